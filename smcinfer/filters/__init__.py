@@ -1,0 +1,1 @@
+"""The estimator contract, the one filtering loop, and a file per filter."""

@@ -1,0 +1,79 @@
+"""The estimator contract."""
+
+import dataclasses
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from smcinfer.errors import InputError, require_choice, require_count
+from smcinfer.kernels.resampling import SCHEMES
+from smcinfer.models.model import Model
+from smcinfer.models.program import BoundModel
+
+
+class Plan(NamedTuple):
+    """What the engine needs to run one filter on one thread."""
+
+    loop: Callable[..., Any]  # `filtering_loop(step)`
+    workspace: tuple[Any, ...]  # the step's settings and buffers
+    most_normals: int = 0  # in one request, besides the model's noise
+
+
+@dataclass(frozen=True, repr=False)
+class Estimator(ABC):
+    """A particle filter's settings. It turns a model, data and parameters into a likelihood.
+
+    Attributes:
+        particles: How many. If None, `fit` chooses by a pilot run.
+        resampling: "systematic", "stratified", "multinomial" or "residual".
+        ess_threshold: Resample when the effective sample size falls below this share of the
+            particles: 1 is at every step and 0 is never.
+    """
+
+    particles: int | None = None
+    _: KW_ONLY
+    resampling: str = "systematic"
+    ess_threshold: float = 0.5
+
+    # Where the pilot starts, and the count for a single run when none is given.
+    _usual_particles: ClassVar[int] = 512
+
+    def __post_init__(self) -> None:
+        if self.particles is not None:
+            object.__setattr__(self, "particles", require_count("particles", self.particles))
+        require_choice("resampling", self.resampling, SCHEMES)
+        if not isinstance(self.ess_threshold, numbers.Real) or not 0 <= self.ess_threshold <= 1:
+            raise InputError(f"ess_threshold must lie from 0 to 1, not {self.ess_threshold!r}.")
+
+    def __repr__(self) -> str:
+        shown = [] if self.particles is None else [str(self.particles)]
+        shown += [
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in dataclasses.fields(self)[1:]
+            if getattr(self, field.name) != field.default
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    @property
+    def unbiased(self) -> bool:
+        """Whether exp(estimate) has the true likelihood as its mean, making particle MH exact."""
+        return True
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the estimate is continuous in the parameters under a fixed seed."""
+        return False
+
+    @property
+    def online(self) -> bool:
+        """Whether each step uses no later observation."""
+        return True
+
+    def _needs(self, model: Model) -> tuple[str, ...]:
+        """The model's optional functions to compile. Refuses a model that will not do."""
+        return ()
+
+    @abstractmethod
+    def _plan(self, model: BoundModel, particles: int) -> Plan: ...

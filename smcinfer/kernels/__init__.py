@@ -1,0 +1,1 @@
+"""Compiled vector maths, random streams and resampling. Knows no model."""

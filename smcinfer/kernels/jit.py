@@ -1,0 +1,55 @@
+"""The compiler settings that all compiled code shares."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from smcinfer.kernels.cache import DiskCache
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.uint32]
+Words: TypeAlias = NDArray[np.uint64]
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compile_function(function: F, *, cached: bool = False, **options: Any) -> F:
+    """Compile lazily. A cached function's qualified name must identify all that it captures."""
+    settings: dict[str, Any] = {
+        "error_model": "numpy",
+        "fastmath": {"contract"},  # full fast-math would delete the checks for NaN and infinity
+        "_nrt": False,  # no allocation, and so no reference counting in the loops
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    }
+    dispatcher: Any = numba.njit(**settings | options)(function)
+    if cached:
+        dispatcher._cache = DiskCache(f"{function.__module__}.{function.__qualname__}")
+    return cast(F, dispatcher)
+
+
+def kernel(function: F) -> F:
+    """A function that only compiled code calls."""
+    return compile_function(function)
+
+
+def inline(function: F) -> F:
+    """A kernel that is always inlined, so that a loop around it can vectorise."""
+    return compile_function(function, forceinline=True)
+
+
+def view(function: F) -> F:
+    """A kernel that returns part of an array, which needs inlining before Numba types it."""
+    return compile_function(function, inline="always")
+
+
+def reduction(function: F) -> F:
+    """A kernel whose sums may be reordered, which they need to vectorise."""
+    return compile_function(function, fastmath={"contract", "reassoc"})
+
+
+def entry_point(function: F) -> F:
+    """A kernel that Python calls. It releases the GIL and is cached on disk."""
+    return compile_function(function, cached=True, nogil=True, no_cpython_wrapper=False)

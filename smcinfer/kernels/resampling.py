@@ -1,0 +1,96 @@
+"""Four unbiased resampling schemes (Douc, Cappe & Moulines 2005), each linear in the particles.
+
+A scheme only decides `ends[i]`, the number of offspring of particles 0..i together. One shared
+pass without branches turns that into ancestor indices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smcinfer.kernels.jit import Floats, Indices, kernel
+from smcinfer.kernels.memory import aligned_zeros
+from smcinfer.kernels.random import Stream, uniforms
+from smcinfer.kernels.vector_math import log_of_normal_number
+
+SCHEMES = ("systematic", "stratified", "multinomial", "residual")
+_SYSTEMATIC, _STRATIFIED, _MULTINOMIAL, _RESIDUAL = range(len(SCHEMES))
+_ROUND_UP = 1.0 + 2.0**-50  # so that rounding never leaves the last place without a parent
+
+
+class Resampler(NamedTuple):
+    scheme: int
+    running_sum: Floats
+    ends: Indices
+    ancestors: Indices  # one spare place at the end
+
+
+def new_resampler(scheme: str, particles: int) -> Resampler:
+    ends, ancestors = np.zeros(particles, np.uint32), np.zeros(particles + 1, np.uint32)
+    return Resampler(SCHEMES.index(scheme), aligned_zeros(particles), ends, ancestors)
+
+
+@kernel
+def _accumulate(values: Floats, out: Floats) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += values[i]
+        out[i] = total
+    return total
+
+
+@kernel
+def _add_multinomial(running_sum: Floats, draws: int, stream: Stream, ends: Indices) -> None:
+    """Sums of exponentials are sorted uniforms, which one merge matches to the particles."""
+    points = uniforms(stream, draws + 1)
+    for k in range(points.size):
+        points[k] = -log_of_normal_number(1.0 - points[k], 0.0)
+    scale = _accumulate(points, points) / running_sum[-1] * _ROUND_UP
+    drawn = 0
+    for i in range(ends.size):
+        while drawn < draws and points[drawn] < running_sum[i] * scale:
+            drawn += 1
+        ends[i] += drawn
+
+
+@kernel
+def draw_ancestors(resampler: Resampler, weights: Floats, stream: Stream) -> None:
+    """Sorted parent indices into `resampler.ancestors`, from weights with a positive sum."""
+    scheme, running_sum, ends, ancestors = resampler
+    n = weights.size
+    scale = n / _accumulate(weights, running_sum) * _ROUND_UP
+    if scheme == _SYSTEMATIC:
+        offset = uniforms(stream, 1)[0]
+        for i in range(n):
+            ends[i] = np.int32(min(running_sum[i] * scale + offset, float(n)))
+    elif scheme == _STRATIFIED:
+        offsets = uniforms(stream, n + 1)
+        for i in range(n):
+            stratum = np.uint32(running_sum[i] * scale)
+            ends[i] = min(stratum + (offsets[stratum] < running_sum[i] * scale - stratum), n)
+    else:
+        certain, remainder = 0, 0.0
+        for i in range(n):
+            copies = int(weights[i] * scale) if scheme == _RESIDUAL else 0
+            certain += copies
+            remainder += weights[i] * scale - copies
+            ends[i], running_sum[i] = certain, remainder
+        if certain < n:
+            _add_multinomial(running_sum, n - certain, stream, ends)
+
+    for i in range(n):
+        ancestors[i] = 0
+    for i in range(n):
+        ancestors[ends[i]] = i + 1  # of particles that share an end, the last has the offspring
+    parent = np.uint32(0)
+    for i in range(n):
+        parent = max(parent, ancestors[i])
+        ancestors[i] = parent
+
+
+@kernel
+def gather(source: Floats, columns: Indices, out: Floats) -> None:
+    """out[:, k] = source[:, columns[k]]"""
+    for row in range(source.shape[0]):
+        for k in range(out.shape[1]):
+            out[row, k] = source[row, columns[k]]

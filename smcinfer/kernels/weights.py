@@ -1,0 +1,64 @@
+"""Importance weights, kept as logarithms."""
+
+import math
+
+import numpy as np
+
+from smcinfer.kernels.bits import interleave
+from smcinfer.kernels.jit import Floats, kernel, reduction
+from smcinfer.kernels.vector_math import exp
+
+
+@reduction
+def _sums(weights: Floats) -> tuple[float, float]:
+    total = squares = 0.0
+    for i in range(weights.size):
+        total += weights[i]
+        squares += weights[i] * weights[i]
+    return total, squares
+
+
+@kernel
+def reweight(
+    log_weights: Floats, log_total: float, gains: Floats, weights: Floats
+) -> tuple[float, float, float]:
+    """Multiply weights that sum to exp(log_total) by exp(gains).
+
+    Returns the log of the weighted mean gain, the new log total and the effective sample size.
+    The first is -inf if all weights vanish, and NaN if a gain is NaN or +inf.
+    """
+    for i in range(weights.size):
+        interleave(4)
+        # A particle without weight stays so, whatever the model now makes of it.
+        updated = log_weights[i] + (gains[i] - log_total)
+        log_weights[i] = -np.inf if log_weights[i] == -np.inf else updated
+        weights[i] = exp(log_weights[i])
+    total, squares = _sums(weights)
+    peak = 0.0
+    if not 1e-100 < total < 1e100:  # only now is it worth a pass to find the largest weight
+        peak = -np.inf
+        for value in log_weights:
+            if not value < np.inf:
+                return np.nan, np.nan, np.nan
+            peak = max(peak, value)
+        if peak == -np.inf:
+            return peak, peak, 0.0
+        for i in range(weights.size):
+            log_weights[i] -= peak
+            weights[i] = exp(log_weights[i])
+        total, squares = _sums(weights)
+    log_total = math.log(total)
+    return peak + log_total, log_total, total * total / squares
+
+
+@reduction
+def weighted_moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    """The mean and standard deviation. A value without weight is ignored, even if infinite."""
+    total = first = second = 0.0
+    for i in range(values.size):
+        total += weights[i]
+        first += weights[i] * values[i] if weights[i] > 0.0 else 0.0
+    mean = first / total
+    for i in range(values.size):
+        second += weights[i] * (values[i] - mean) ** 2 if weights[i] > 0.0 else 0.0
+    return mean, math.sqrt(second / total)

@@ -1,0 +1,1 @@
+"""The model contract, parameters and priors, and the built-in models."""

@@ -1,0 +1,133 @@
+"""The model contract. docs/models.md is its manual."""
+
+import keyword
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import ModelError, require_count
+from smcinfer.kernels.jit import Floats
+from smcinfer.models.parameters import Parameters
+from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names
+from smcinfer.models.simulation import Simulation, simulate
+
+Function: TypeAlias = Callable[..., Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model:
+    """A state-space model, written as plain functions of one particle.
+
+    Each function names the arguments it wants: any parameter or constant, and those listed here.
+    `noise` is standard normal, `t` counts observations from 0, and `y_prev` is the observation
+    before time t (NaN if missing). A size of 1 gives a float, and a larger one an array. A
+    function that takes `out` is handed whole blocks of shape (size, particles) and fills `out`.
+
+    Attributes:
+        priors: A scipy distribution for each parameter.
+        initial: `(noise)` -> the state at the first observation.
+        move: `(x, noise, t, y_prev)` -> the state at time t, from the state x at time t - 1.
+        log_density: `(x, y, t, y_prev)` -> log p(y | x). Not called where all of y is missing.
+        observe: `(x, rng, t, y_prev)` -> a draw of y, for simulation.
+        gradient: `(x, y, t, y_prev)` -> d log_density / dx. Differences stand in if absent.
+        nudge: `(x, y, t, y_prev, parent, step)` -> x moved towards y, for `NuPF(move="model")`.
+        constants: Parameters -> a dict of numbers and arrays, computed once per filter run.
+        guess: `(y)` -> rough values of some parameters, where the search for a start begins.
+        fixed: Parameters held at given values.
+        bounds: The open interval where a parameter makes sense; by default its prior's support.
+        noise_dim: Normal draws per particle and step; by default `state_dim`.
+        description: Printed above a fit's summary.
+    """
+
+    initial: Function
+    move: Function
+    log_density: Function
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    observe: Function | None = None
+    gradient: Function | None = None
+    nudge: Function | None = None
+    constants: Function | None = None
+    guess: Function | None = None
+    fixed: Mapping[str, float] | None = None
+    bounds: Mapping[str, tuple[float, float]] | None = None
+    state_dim: int = 1
+    observation_dim: int = 1
+    noise_dim: int | None = None
+    state_names: Sequence[str] | None = None
+    name: str = "custom model"
+    description: str = ""
+    _parameters: Parameters = field(init=False)
+    _sizes: Sizes = field(init=False)
+    _constants_take: tuple[str, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        for name in self.priors:
+            if not str(name).isidentifier() or keyword.iskeyword(name) or name in RESERVED:
+                raise ModelError(
+                    f"{name!r} cannot name a parameter: use a Python name other than "
+                    f"{', '.join(sorted(RESERVED))}."
+                )
+        for role in (*ROLES, "constants", "guess"):
+            function = getattr(self, role)
+            required = role in ("initial", "move", "log_density")
+            if not callable(function) and (required or function is not None):
+                raise ModelError(f"The model's {role} must be a function, not {function!r}.")
+        parameters = Parameters(self.priors, self.fixed or {}, self.bounds or {})
+        sizes = Sizes(
+            require_count("state_dim", self.state_dim),
+            require_count("observation_dim", self.observation_dim),
+            require_count("noise_dim", self.noise_dim or self.state_dim),
+        )
+        names = tuple(self.state_names or _numbered("x", sizes.state))
+        if len(names) != sizes.state:
+            raise ModelError(f"There are {len(names)} state_names for {sizes.state} states.")
+        takes = argument_names(self.constants, "constants", self.priors) if self.constants else ()
+        derived = {"_parameters": parameters, "_sizes": sizes, "_constants_take": takes}
+        copies = {"priors": dict(self.priors), "fixed": parameters.fixed, "state_names": names}
+        for attribute, value in (derived | copies).items():
+            object.__setattr__(self, attribute, value)
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {', '.join(self.parameter_names) or 'no parameters'}>"
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self._parameters.names
+
+    def simulate(
+        self, params: Mapping[str, float] | None, length: int, seed: int | None = None
+    ) -> Simulation:
+        """Draw `length` observations, with the states behind them."""
+        if self.observe is None:
+            raise ModelError("The model cannot be simulated, because it has no observe function.")
+        y, states = simulate(
+            {role: getattr(self, role) for role in ("initial", "move", "observe")},
+            self._sizes,
+            self._with_constants(self._parameters.complete(params)),
+            require_count("length", length),
+            np.random.default_rng(seed if seed is None else require_count("seed", seed, 0)),
+        )
+        frame = pd.DataFrame(y, columns=_numbered("y", self.observation_dim))
+        return Simulation(frame.squeeze("columns"), pd.DataFrame(states, columns=self.state_names))
+
+    def _with_constants(self, values: dict[str, float]) -> dict[str, Any]:
+        if self.constants is None:
+            return values
+        constants = self.constants(**{name: values[name] for name in self._constants_take})
+        if not isinstance(constants, dict) or not RESERVED.isdisjoint(constants):
+            raise ModelError(
+                "The model's constants must return a dict, with names other than "
+                f"{', '.join(sorted(RESERVED))}."
+            )
+        return values | constants
+
+    def _concerns(self, y: Floats) -> list[str]:
+        """Sentences on features of the data that will mislead this model."""
+        return []
+
+
+def _numbered(stem: str, count: int) -> list[str]:
+    return [stem] if count == 1 else [f"{stem}{k}" for k in range(count)]

@@ -1,0 +1,147 @@
+"""A scipy distribution as a prior, with the map between its support and the real line.
+
+The map is the identity on the whole line, a logarithm on a half line and a logit on an interval.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import stats
+
+from smcinfer.errors import InputError
+from smcinfer.kernels.jit import Floats
+
+WHOLE_LINE = (-math.inf, math.inf)
+_NODES = np.cos(np.linspace(0.0, np.pi, 33))
+_DEGREE = 10
+_TOLERANCE = 1e-10
+
+
+class Prior:
+    """`distribution`, cut to the parameter's `bounds` where it reaches beyond them."""
+
+    def __init__(self, name: str, distribution: Any, bounds: tuple[float, float] = WHOLE_LINE):
+        try:
+            low, high = map(float, distribution.support())
+            self._quantile = getattr(distribution, "ppf", None) or distribution.icdf
+            distribution.logpdf(self._quantile(0.5))
+            usable = low < high and not getattr(distribution, "pmf", np.zeros_like)(
+                self._quantile(0.5)
+            )
+        except (AttributeError, TypeError, ValueError):
+            usable = False
+        if not usable:
+            raise InputError(
+                f"The prior of {name} must be one continuous scipy distribution with valid "
+                "arguments, such as scipy.stats.norm(0, 1)."
+            )
+        self.distribution = distribution
+        self.low, self.high = max(low, bounds[0]), min(high, bounds[1])
+        self.truncated = (self.low, self.high) != (low, high)
+        self._below = float(distribution.cdf(self.low))
+        self._mass = float(distribution.cdf(self.high)) - self._below
+        if not self._mass > 1e-12:
+            raise InputError(
+                f"The prior of {name} has no mass in ({bounds[0]:g}, {bounds[1]:g}), "
+                f"where {name} must lie."
+            )
+        self._has_low, self._has_high = math.isfinite(self.low), math.isfinite(self.high)
+        lower, upper = (self.unconstrain(self.quantile(p)) for p in (0.25, 0.75))
+        # A length, on the real line, over which the density changes gently.
+        self.spread = (upper - lower) / 2
+        if self._has_low or self._has_high:
+            self.spread = min(self.spread, 1.0)
+        self._cells: dict[int, list[float]] = {}
+
+    def quantile(self, probability: float) -> float:
+        value = float(self._quantile(self._below + probability * self._mass))
+        return min(
+            max(value, math.nextafter(self.low, math.inf)), math.nextafter(self.high, -math.inf)
+        )
+
+    def constrain(self, u: float) -> float:
+        """Far out, rounding may land on a limit; the log density there is -inf."""
+        if self._has_low and self._has_high:
+            share = (self.high - self.low) / (1.0 + math.exp(min(abs(u), 709.0)))
+            return self.high - share if u > 0.0 else self.low + share
+        if self._has_low:
+            return self.low + math.exp(min(u, 709.0))
+        return self.high - math.exp(min(u, 709.0)) if self._has_high else u
+
+    def unconstrain(self, value: float) -> float:
+        if self._has_low and self._has_high:
+            return math.log(value - self.low) - math.log(self.high - value)
+        if self._has_low:
+            return math.log(value - self.low)
+        return math.log(self.high - value) if self._has_high else value
+
+    def log_jacobian(self, u: float) -> float:
+        if self._has_low and self._has_high:
+            return math.log(self.high - self.low) - abs(u) - 2.0 * math.log1p(math.exp(-abs(u)))
+        return u if self._has_low or self._has_high else 0.0
+
+    def log_density(self, u: float) -> float:
+        """The log density on the real line, Jacobian included.
+
+        One scipy call costs as much as a small filter run. So each cell of the line gets a
+        polynomial when first visited, and keeps it only if it agrees with scipy to 1e-10.
+        """
+        if not abs(u) < 1e300:
+            return -math.inf
+        cell, within = divmod(u / self.spread, 1.0)
+        coefficients = self._cells.get(int(cell))
+        if coefficients is None:
+            coefficients = self._cells[int(cell)] = self._fit_cell(cell)
+        if not coefficients:
+            return float(self._from_scipy([u])[0])
+        total, z = 0.0, 2.0 * within - 1.0
+        for coefficient in coefficients:
+            total = total * z + coefficient
+        return total
+
+    def _fit_cell(self, cell: float) -> list[float]:
+        exact = self._from_scipy(((cell + (_NODES + 1.0) / 2.0) * self.spread).tolist())
+        if not np.all(np.abs(exact) < 1e100):
+            return []
+        coefficients = polynomial.polyfit(_NODES, exact, _DEGREE)
+        agrees = np.abs(polynomial.polyval(_NODES, coefficients) - exact).max() < _TOLERANCE
+        return coefficients[::-1].tolist() if agrees else []
+
+    def _from_scipy(self, points: list[float]) -> Floats:
+        values = np.array([self.constrain(u) for u in points])
+        with np.errstate(all="ignore"):
+            density = self.distribution.logpdf(values) + [self.log_jacobian(u) for u in points]
+        inside = (self.low < values) & (values < self.high) & np.isfinite(density)
+        return np.where(inside, density - math.log(self._mass), -np.inf)
+
+    def __str__(self) -> str:
+        record = to_record(self.distribution)
+        if record is None:
+            text = type(getattr(self.distribution, "dist", self.distribution)).__name__
+        else:
+            arguments = [f"{value:g}" for value in record["args"]]
+            arguments += [f"{key}={value:g}" for key, value in record["kwds"].items()]
+            text = f"{record['name']}({', '.join(arguments)})"
+        return f"{text} cut to ({self.low:g}, {self.high:g})" if self.truncated else text
+
+
+def to_record(distribution: Any) -> dict[str, Any] | None:
+    """Plain values from which `from_record` rebuilds one of scipy's named distributions."""
+    family = getattr(distribution, "dist", None)
+    name = getattr(family, "name", None)
+    if not isinstance(name, str) or type(getattr(stats, name, None)) is not type(family):
+        return None
+    return {
+        "name": name,
+        "args": [float(value) for value in distribution.args],
+        "kwds": {key: float(value) for key, value in distribution.kwds.items()},
+    }
+
+
+def from_record(record: dict[str, Any]) -> Any:
+    family = getattr(stats, record["name"], None)
+    if not isinstance(family, stats.rv_continuous):
+        raise InputError(f"{record['name']!r} is not a continuous distribution of scipy.stats.")
+    return family(*record["args"], **record["kwds"])

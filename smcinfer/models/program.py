@@ -1,0 +1,111 @@
+"""A model as the filters see it: block functions behind addresses, and a packed vector."""
+
+import ctypes
+import math
+import threading
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smcinfer.errors import warn
+from smcinfer.kernels.calls import BlockFunction
+from smcinfer.kernels.jit import Floats
+from smcinfer.models.compiled import compile_block
+from smcinfer.models.interpreted import Interpreted
+from smcinfer.models.layout import Layout
+from smcinfer.models.model import Model
+from smcinfer.models.rebinding import UncompilableError
+from smcinfer.models.roles import extra_rows, result_size
+
+_building = threading.Lock()
+
+
+class BoundModel(NamedTuple):
+    """A model with its data. A function that is absent or not needed has address 0."""
+
+    packed: Floats
+    y: Floats  # row t + 1 is the observation at time t; row 0 is NaN
+    state_dim: int
+    noise_dim: int
+    initial: int
+    move: int
+    log_density: int
+    gradient: int = 0
+    nudge: int = 0
+
+
+class Program:
+    """Compiles the functions that an estimator needs, after trying each once as Python.
+
+    The trial gives a mistake in the model an ordinary error, where Numba's would be obscure.
+    """
+
+    def __init__(self, model: Model, roles: Iterable[str], params: dict[str, float], y: Floats):
+        self._model, self._sizes, self._y = model, model._sizes, y
+        self._values = model._with_constants(params)
+        self.layout = Layout(self._values)
+        self._functions: dict[str, BlockFunction] = {}
+        self.interpreted: list[str] = []
+        self._trial_time = int(np.argmax(~np.isnan(y[1:]).all(axis=1)))
+        # A width that no size shares, so that broadcasting along the wrong axis shows.
+        width = next(n for n in (7, 11, 13, 17) if n not in self._sizes)
+        self._trial_states = np.zeros((self._sizes.state, width))
+        with _building:
+            for role in ("initial", "move", "log_density", *roles):
+                if getattr(model, role) is not None:
+                    self._functions[role] = self._build(role)
+
+    def bind(self) -> BoundModel:
+        addresses = {role: function.address for role, function in self._functions.items()}
+        packed = np.zeros(self.layout.size)
+        return BoundModel(packed, self._y, self._sizes.state, self._sizes.noise, **addresses)
+
+    def _build(self, role: str) -> BlockFunction:
+        function = getattr(self._model, role)
+        python = Interpreted(function, role, self._sizes, self._values)
+        result = self._try(python, role)
+        if role == "initial":
+            self._trial_states = result
+        try:
+            return compile_block(function, python.takes, role, self._sizes, self.layout)
+        except UncompilableError as reason:
+            notice = f"The model's {role} runs as Python, which is slower ({reason})."
+        if not np.array_equal(result, self._try(python, role), equal_nan=True):
+            notice += " A seed cannot repeat its results unless all its randomness is `noise`."
+        python.broadcasts = True
+        try:
+            python.broadcasts = np.allclose(self._try(python, role), result, 1e-10, 0.0, True)
+        except Exception:  # it works on one particle, as the first trial showed
+            python.broadcasts = False
+        warn(notice)
+        self.interpreted.append(role)
+        return self._as_callback(python, role)
+
+    def _try(self, python: Interpreted, role: str) -> Floats:
+        x, t = self._trial_states.copy(), self._trial_time
+        if role == "move":
+            t = min(1, len(self._y) - 2)
+        rows, width = extra_rows(role, self._sizes), x.shape[1]
+        extra = np.random.default_rng(0).standard_normal((rows, width))
+        if role == "nudge":
+            extra[:-1], extra[-1] = x, 0.01
+        out = np.zeros((result_size(role, self._sizes), width))
+        if role != "log_density" or not np.isnan(self._y[t + 1]).all():
+            python(self._values, t, self._y[t : t + 2], x, extra, out)
+        return out
+
+    def _as_callback(self, python: Interpreted, role: str) -> BlockFunction:
+        layout, sizes, y = self.layout, self._sizes, self._y
+        heights = (sizes.state, extra_rows(role, sizes), result_size(role, sizes))
+
+        def block(packed: int, t: int, _: int, x: int, extra: int, out: int, n: int) -> None:
+            blocks = (_view(at, (rows, n)) for at, rows in zip((x, extra, out), heights, strict=True))
+            python(layout.unpack(_view(packed, (layout.size,))), t, y[t : t + 2], *blocks)
+
+        return BlockFunction.callback(block)
+
+
+def _view(address: int, shape: tuple[int, ...]) -> Floats:
+    memory: Any = (ctypes.c_double * math.prod(shape)).from_address(address)
+    return np.ndarray(shape, np.float64, memory)
