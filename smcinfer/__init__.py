@@ -1,0 +1,77 @@
+"""Bayesian parameter inference in state-space models, by particle filters."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from smcinfer.errors import InputError, ModelError, SmcinferWarning
+from smcinfer.version import __version__
+
+if TYPE_CHECKING:
+    from smcinfer.filters.bootstrap import BPF
+    from smcinfer.filters.likelihood import FilterResult, Likelihood, likelihood, run_filter
+    from smcinfer.filters.nudged import NuPF
+    from smcinfer.inference.comparison import Comparison, compare
+    from smcinfer.inference.fit import Fit, load
+    from smcinfer.inference.random_walk import RandomWalk
+    from smcinfer.inference.sampling import fit
+    from smcinfer.models.linear_gaussian import LinearGaussian
+    from smcinfer.models.model import Model
+    from smcinfer.models.stochastic_volatility import StochasticVolatility
+    from smcinfer.returns import datasets
+    from smcinfer.returns.reading import read_returns
+
+# Numba, SciPy and pandas take a second to import, so each name is loaded on first use.
+_HOMES = {
+    "BPF": "filters.bootstrap",
+    "Comparison": "inference.comparison",
+    "FilterResult": "filters.likelihood",
+    "Fit": "inference.fit",
+    "Likelihood": "filters.likelihood",
+    "LinearGaussian": "models.linear_gaussian",
+    "Model": "models.model",
+    "NuPF": "filters.nudged",
+    "RandomWalk": "inference.random_walk",
+    "StochasticVolatility": "models.stochastic_volatility",
+    "compare": "inference.comparison",
+    "datasets": "returns.datasets",
+    "fit": "inference.sampling",
+    "likelihood": "filters.likelihood",
+    "load": "inference.fit",
+    "read_returns": "returns.reading",
+    "run_filter": "filters.likelihood",
+}
+__all__ = [
+    "BPF",
+    "Comparison",
+    "FilterResult",
+    "Fit",
+    "InputError",
+    "Likelihood",
+    "LinearGaussian",
+    "Model",
+    "ModelError",
+    "NuPF",
+    "RandomWalk",
+    "SmcinferWarning",
+    "StochasticVolatility",
+    "__version__",
+    "compare",
+    "datasets",
+    "fit",
+    "likelihood",
+    "load",
+    "read_returns",
+    "run_filter",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'smcinfer' has no attribute {name!r}")
+    module = import_module(f"smcinfer.{_HOMES[name]}")
+    globals()[name] = module if name == "datasets" else getattr(module, name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

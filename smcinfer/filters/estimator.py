@@ -29,13 +29,14 @@ class Estimator(ABC):
         particles: How many. If None, `fit` chooses by a pilot run.
         resampling: "systematic", "stratified", "multinomial" or "residual".
         ess_threshold: Resample when the effective sample size falls below this share of the
-            particles: 1 is at every step and 0 is never.
+            particles: 1 is at every step and 0 is never. If None it is 0.5, but `compare` makes
+            it 1, as in the nudging paper.
     """
 
     particles: int | None = None
     _: KW_ONLY
     resampling: str = "systematic"
-    ess_threshold: float = 0.5
+    ess_threshold: float | None = None
 
     # Where the pilot starts, and the count for a single run when none is given.
     _usual_particles: ClassVar[int] = 512
@@ -44,7 +45,7 @@ class Estimator(ABC):
         if self.particles is not None:
             object.__setattr__(self, "particles", require_count("particles", self.particles))
         require_choice("resampling", self.resampling, SCHEMES)
-        if not isinstance(self.ess_threshold, numbers.Real) or not 0 <= self.ess_threshold <= 1:
+        if not isinstance(self._threshold, numbers.Real) or not 0 <= self._threshold <= 1:
             raise InputError(f"ess_threshold must lie from 0 to 1, not {self.ess_threshold!r}.")
 
     def __repr__(self) -> str:
@@ -70,6 +71,10 @@ class Estimator(ABC):
     def online(self) -> bool:
         """Whether each step uses no later observation."""
         return True
+
+    @property
+    def _threshold(self) -> float:
+        return 0.5 if self.ess_threshold is None else self.ess_threshold
 
     def _needs(self, model: Model) -> tuple[str, ...]:
         """The model's optional functions to compile. Refuses a model that will not do."""

@@ -45,7 +45,9 @@ class Likelihood:
         self.model = StochasticVolatility() if model is None else model
         self.estimator = BPF() if estimator is None else estimator
         if not isinstance(self.model, Model):
-            raise InputError(f"model must be a model such as StochasticVolatility(), not {model!r}.")
+            raise InputError(
+                f"model must be a model such as StochasticVolatility(), not {model!r}."
+            )
         if not isinstance(self.estimator, Estimator):
             raise InputError(f"estimator must be a filter such as BPF(500), not {estimator!r}.")
         rows = self.y.to_numpy().reshape(len(self.y), -1)
@@ -87,12 +89,16 @@ class Likelihood:
         other._program = self._program
         return other
 
-    def _load(self, values: dict[str, float]) -> Runner:
-        """This thread's runner, set to parameter values that are known to be valid."""
+    def _prepare(self, values: dict[str, float]) -> Program:
+        """Compile the model on first use, trying it at these parameter values."""
         if self._program is None:
             ordered = {name: values[name] for name in self.model.parameter_names}
             self._program = Program(self.model, self._roles, ordered, self._padded)
-        program = self._program
+        return self._program
+
+    def _load(self, values: dict[str, float]) -> Runner:
+        """This thread's runner, set to parameter values that are known to be valid."""
+        program = self._prepare(values)
         if not hasattr(self._local, "runner"):
             self._local.program = program  # its addresses must outlive the runner
             self._local.runner = Runner(program.bind(), self.estimator, self.particles)
@@ -121,7 +127,9 @@ class Likelihood:
         return f"at time step {t}{dated}, with {describe_values(values)}"
 
 
-def likelihood(y: Any, model: Model | None = None, estimator: Estimator | None = None) -> Likelihood:
+def likelihood(
+    y: Any, model: Model | None = None, estimator: Estimator | None = None
+) -> Likelihood:
     """The function `(params, seed=None) -> float` that estimates log p(y | params)."""
     return Likelihood(y, model, estimator)
 

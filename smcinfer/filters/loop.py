@@ -43,7 +43,8 @@ class Record(NamedTuple):
 
 def new_swarm(states: int, particles: int) -> Swarm:
     block = (states, particles)
-    return Swarm(*map(aligned_zeros, (block, particles, particles, 3, block, particles)))
+    row = (particles,)
+    return Swarm(*map(aligned_zeros, (block, row, row, (3,), block, row)))
 
 
 def new_record(times: int, states: int) -> Record:

@@ -33,7 +33,7 @@ _VECTOR_WIDTH = 16  # a block padded to a multiple of this has no slow scalar re
 
 class _Nudge(NamedTuple):
     batch: bool
-    count: float  # how many are nudged, or how many on average
+    nudged: float  # how many are nudged, or how many on average
     move: int
     tries: int
     step: float
@@ -47,7 +47,13 @@ class _Nudge(NamedTuple):
 
 @inline
 def _propose(
-    nudge: _Nudge, model: BoundModel, t: int, parents: Floats, x: Floats, out: Floats, stream: Stream
+    nudge: _Nudge,
+    model: BoundModel,
+    t: int,
+    parents: Floats,
+    x: Floats,
+    out: Floats,
+    stream: Stream,
 ) -> None:
     states, width = x.shape
     scratch = as_block(nudge.scratch, states + 1, width)
@@ -79,9 +85,9 @@ def _apply(
     states, n = particles.shape
     chosen = nudge.chosen
     if nudge.batch:
-        count = choose_batch(n, int(nudge.count), stream, nudge.taken, chosen)
+        count = choose_batch(n, int(nudge.nudged), stream, nudge.taken, chosen)
     else:
-        count = choose_independently(n, nudge.count / n, stream, chosen)
+        count = choose_independently(n, nudge.nudged / n, stream, chosen)
     for _ in range(nudge.tries):
         if count == 0:
             break

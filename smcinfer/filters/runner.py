@@ -21,7 +21,7 @@ class Runner:
         self.swarm = new_swarm(model.state_dim, particles)
         self._loop = plan.loop
         self._no_record = new_record(0, model.state_dim)
-        threshold = estimator.ess_threshold
+        threshold = estimator._threshold
         self._arguments = (
             plan.workspace,
             model,

@@ -94,7 +94,7 @@ def _fill_uniforms(lanes: Words, out: Floats) -> None:
 
 
 @kernel
-def _refill(lanes: Words, buffer: Floats, used: int, count: int, kind: int) -> int:
+def _refill(lanes: Words, buffer: Floats, used: int, count: int, kind: np.int64) -> int:
     """Extend the unspent draws, kept at the buffer's end, to at least `count`."""
     left = buffer.size - used
     fresh = (count - left + _BATCH - 1) // _BATCH * _BATCH
@@ -110,7 +110,7 @@ def _refill(lanes: Words, buffer: Floats, used: int, count: int, kind: int) -> i
 
 
 @inline
-def _reserve(stream: Stream, buffer: Floats, count: int, kind: int) -> int:
+def _reserve(stream: Stream, buffer: Floats, count: int, kind: np.int64) -> int:
     start = stream.used[kind]
     if start + count > buffer.size:
         start = _refill(stream.lanes, buffer, start, count, kind)

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, Indices, kernel
+from smcinfer.kernels.jit import Floats, Indices, kernel, reduction
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.random import Stream, uniforms
 from smcinfer.kernels.vector_math import log_of_normal_number
 
 SCHEMES = ("systematic", "stratified", "multinomial", "residual")
 _SYSTEMATIC, _STRATIFIED, _MULTINOMIAL, _RESIDUAL = range(len(SCHEMES))
-_ROUND_UP = 1.0 + 2.0**-50  # so that rounding never leaves the last place without a parent
 
 
 class Resampler(NamedTuple):
     scheme: int
+    point: int  # binary places that leave room for the particle count in an int64
     running_sum: Floats
     ends: Indices
     ancestors: Indices  # one spare place at the end
@@ -27,16 +27,8 @@ class Resampler(NamedTuple):
 
 def new_resampler(scheme: str, particles: int) -> Resampler:
     ends, ancestors = np.zeros(particles, np.uint32), np.zeros(particles + 1, np.uint32)
-    return Resampler(SCHEMES.index(scheme), aligned_zeros(particles), ends, ancestors)
-
-
-@kernel
-def _accumulate(values: Floats, out: Floats) -> float:
-    total = 0.0
-    for i in range(values.size):
-        total += values[i]
-        out[i] = total
-    return total
+    point = 62 - particles.bit_length()
+    return Resampler(SCHEMES.index(scheme), point, aligned_zeros(particles), ends, ancestors)
 
 
 @kernel
@@ -45,7 +37,9 @@ def _add_multinomial(running_sum: Floats, draws: int, stream: Stream, ends: Indi
     points = uniforms(stream, draws + 1)
     for k in range(points.size):
         points[k] = -log_of_normal_number(1.0 - points[k], 0.0)
-    scale = _accumulate(points, points) / running_sum[-1] * _ROUND_UP
+    for k in range(draws):
+        points[k + 1] += points[k]
+    scale = points[draws] / running_sum[-1] * (1.0 + 2.0**-50)
     drawn = 0
     for i in range(ends.size):
         while drawn < draws and points[drawn] < running_sum[i] * scale:
@@ -53,21 +47,34 @@ def _add_multinomial(running_sum: Floats, draws: int, stream: Stream, ends: Indi
         ends[i] += drawn
 
 
+@reduction
+def _total(values: Floats) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += values[i]
+    return total
+
+
 @kernel
 def draw_ancestors(resampler: Resampler, weights: Floats, stream: Stream) -> None:
     """Sorted parent indices into `resampler.ancestors`, from weights with a positive sum."""
-    scheme, running_sum, ends, ancestors = resampler
+    scheme, point, running_sum, ends, ancestors = resampler
     n = weights.size
-    scale = n / _accumulate(weights, running_sum) * _ROUND_UP
+    scale = n / _total(weights)
+    # Integer sums take a third as long as floating ones, so the first two schemes count offspring
+    # in fixed point. Rounding up ensures that the last place never lacks a parent.
+    unit = 1 << point
+    fixed_scale = scale * unit * (1.0 + (n + 4) * 2.0**-51)
     if scheme == _SYSTEMATIC:
-        offset = uniforms(stream, 1)[0]
+        reached = int(uniforms(stream, 1)[0] * unit)
         for i in range(n):
-            ends[i] = np.int32(min(running_sum[i] * scale + offset, float(n)))
+            reached += int(weights[i] * fixed_scale)
+            ends[i] = min(reached >> point, n)
     elif scheme == _STRATIFIED:
-        offsets = uniforms(stream, n + 1)
+        offsets, reached = uniforms(stream, n + 1), 0
         for i in range(n):
-            stratum = np.uint32(running_sum[i] * scale)
-            ends[i] = min(stratum + (offsets[stratum] < running_sum[i] * scale - stratum), n)
+            reached += int(weights[i] * fixed_scale)
+            ends[i] = min((reached + int(offsets[np.uint64(reached >> point)] * unit)) >> point, n)
     else:
         certain, remainder = 0, 0.0
         for i in range(n):

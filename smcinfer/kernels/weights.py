@@ -10,11 +10,14 @@ from smcinfer.kernels.vector_math import exp
 
 
 @reduction
-def _sums(weights: Floats) -> tuple[float, float]:
+def _exponentiate(log_weights: Floats, shift: float, weights: Floats) -> tuple[float, float]:
     total = squares = 0.0
     for i in range(weights.size):
-        total += weights[i]
-        squares += weights[i] * weights[i]
+        interleave(4)
+        log_weights[i] -= shift
+        weight = weights[i] = exp(log_weights[i])
+        total += weight
+        squares += weight * weight
     return total, squares
 
 
@@ -28,12 +31,10 @@ def reweight(
     The first is -inf if all weights vanish, and NaN if a gain is NaN or +inf.
     """
     for i in range(weights.size):
-        interleave(4)
         # A particle without weight stays so, whatever the model now makes of it.
-        updated = log_weights[i] + (gains[i] - log_total)
+        updated = log_weights[i] + gains[i]
         log_weights[i] = -np.inf if log_weights[i] == -np.inf else updated
-        weights[i] = exp(log_weights[i])
-    total, squares = _sums(weights)
+    total, squares = _exponentiate(log_weights, log_total, weights)
     peak = 0.0
     if not 1e-100 < total < 1e100:  # only now is it worth a pass to find the largest weight
         peak = -np.inf
@@ -43,10 +44,7 @@ def reweight(
             peak = max(peak, value)
         if peak == -np.inf:
             return peak, peak, 0.0
-        for i in range(weights.size):
-            log_weights[i] -= peak
-            weights[i] = exp(log_weights[i])
-        total, squares = _sums(weights)
+        total, squares = _exponentiate(log_weights, peak, weights)
     log_total = math.log(total)
     return peak + log_total, log_total, total * total / squares
 

@@ -96,14 +96,18 @@ class _Matrices:
 
     def _evaluate(self, name: str, params: Mapping[str, float]) -> Floats:
         entry = self._entries[name]
-        value = entry(**{key: params[key] for key in self._takes[name]}) if callable(entry) else entry
+        value = (
+            entry(**{key: params[key] for key in self._takes[name]}) if callable(entry) else entry
+        )
         try:
             return np.array(value, dtype=np.float64)
         except (TypeError, ValueError):
-            raise InputError(f"{name} must be a number, an array or a function giving one.") from None
+            raise InputError(
+                f"{name} must be a number, an array or a function giving one."
+            ) from None
 
     def _checked(self, names: Collection[str], params: Mapping[str, float]) -> dict[str, Floats]:
-        arrays = {}
+        arrays: dict[str, Floats] = {}
         for name in sorted(names):
             try:
                 arrays |= self._check(name, self._evaluate(name, params))
@@ -114,7 +118,9 @@ class _Matrices:
 
     def _check(self, name: str, value: Floats) -> dict[str, Floats]:
         rows = self.observed if name.startswith("observation") else self.states
-        shape = {"initial_mean": (rows,), "observation": (rows, self.states)}.get(name, (rows, rows))
+        shape = {"initial_mean": (rows,), "observation": (rows, self.states)}.get(
+            name, (rows, rows)
+        )
         if value.ndim == 0 and name != "observation":
             value = np.full(shape, value) if name == "initial_mean" else value * np.eye(rows)
         value = np.atleast_2d(value) if len(shape) == 2 else value

@@ -100,7 +100,9 @@ class Program:
         heights = (sizes.state, extra_rows(role, sizes), result_size(role, sizes))
 
         def block(packed: int, t: int, _: int, x: int, extra: int, out: int, n: int) -> None:
-            blocks = (_view(at, (rows, n)) for at, rows in zip((x, extra, out), heights, strict=True))
+            blocks = (
+                _view(at, (rows, n)) for at, rows in zip((x, extra, out), heights, strict=True)
+            )
             python(layout.unpack(_view(packed, (layout.size,))), t, y[t : t + 2], *blocks)
 
         return BlockFunction.callback(block)

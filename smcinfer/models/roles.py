@@ -39,7 +39,7 @@ def argument_names(
 ) -> tuple[str, ...]:
     """The arguments that smcinfer supplies; any others must have defaults."""
     offered = (*ROLES.get(role, ()), *values)
-    names = []
+    names: list[str] = []
     for name, argument in inspect.signature(function).parameters.items():
         if argument.kind is argument.VAR_KEYWORD:
             return (*names, *(value for value in values if value not in names))

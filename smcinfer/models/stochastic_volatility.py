@@ -104,8 +104,7 @@ class StochasticVolatility(Model):
             bounds=_BOUNDS,
             state_names=("h",),
             name="sv",
-            description="y[t] = exp(h[t] / 2) eps[t]\n"
-            "h[t+1] = mu + phi (h[t] - mu) + sigma eta[t]",
+            description="y[t] = exp(h[t] / 2) eps[t]\nh[t+1] = mu + phi (h[t] - mu) + sigma eta[t]",
         )
 
     def _concerns(self, y: Floats) -> list[str]:

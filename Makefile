@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The priors of the nudging paper.
+EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
+
+.PHONY: demo compare test lint benchmark
+
+demo: $(VENV)/installed
+	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
+
+compare: $(VENV)/installed
+	$(BIN)/smcinfer compare $(EXAMPLE) --estimators bpf,nupf --particles 100,500,1000 --out results/compare
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy smcinfer
+
+benchmark: $(VENV)/installed .venv-particles/installed-peer .venv-jax/installed-peer
+	$(BIN)/python -m benchmarks.filters
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+# particles pins NumPy below 2, so each peer has an environment of its own.
+.venv-%/installed-peer: benchmarks/peers/%.txt
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --requirement $<
+	touch $@

@@ -1,0 +1,5 @@
+import sys
+
+from smcinfer.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,76 @@
+"""`smcinfer fit`"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option
+
+import smcinfer as smc
+from smcinfer.cli import options
+from smcinfer.cli.output import check_folder, print_json, write_files
+
+_FILES: dict[str, Callable[["smc.Fit"], Any]] = {
+    "fit.nc": lambda fit: fit,
+    "summary.csv": lambda fit: fit.summary(),
+}
+_CHAIN_PLOTS: dict[str, Callable[["smc.Fit"], Any]] = {
+    "trace.png": lambda fit: fit.plot("trace"),
+    "acf.png": lambda fit: fit.plot("acf"),
+    "pair.png": lambda fit: fit.plot("pair"),
+}
+
+
+def fit(
+    data: options.Data,
+    model_name: options.ModelName = "sv",
+    priors: options.Priors = "stochvol",
+    fix: options.Fix = None,
+    estimator: Annotated[str, Option(help="bpf or nupf.")] = "bpf",
+    particles: Annotated[int | None, Option(help="By default a pilot run chooses.")] = None,
+    step: options.Step = None,
+    resampling: options.Resampling = "systematic",
+    ess_threshold: options.Threshold = None,
+    draws: options.Draws = 5000,
+    warmup: options.Warmup = 1000,
+    chains: Annotated[int, Option(help="Independent chains.")] = 4,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    column: options.Column = None,
+    kind: options.Kind = None,
+    start: options.Start = None,
+    end: options.End = None,
+    demean: options.Demean = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Fit a stochastic-volatility model by particle Metropolis-Hastings."""
+    y = options.read_data(data, column, kind, start, end, demean)
+    model = options.build_model(model_name, priors, fix)
+    chosen = options.build_estimator(estimator, particles, step, resampling, ess_threshold)
+    files = _FILES | (_CHAIN_PLOTS if model._parameters.free else {})
+    check_folder(out, files, overwrite)
+
+    result = smc.fit(y, model, chosen, draws, warmup, chains, seed, workers)
+    if json:
+        print_json(_document(result, model_name))
+    else:
+        print(result._report(), flush=True)
+    write_files(out, {name: partial(make, result) for name, make in files.items()})
+
+
+def _document(result: "smc.Fit", model_name: str) -> dict[str, Any]:
+    return {
+        "model": model_name,
+        "observations": len(result.y),
+        "estimator": str(result.estimator),
+        "particles": result.estimator.particles,
+        "exact": result.exact,
+        "seed": result.seed,
+        "summary": result.summary().to_dict("index"),
+        "acceptance_rate": result.acceptance_rate,
+        "log_likelihood_sd": result.log_likelihood_sd,
+        "converged": result.converged,
+        "warnings": result.warnings,
+    }

@@ -1,0 +1,63 @@
+"""The `smcinfer` command. Results go to standard output, and all else to standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from smcinfer.cli.compare import compare
+from smcinfer.cli.fit import fit
+from smcinfer.errors import InputError, ModelError
+from smcinfer.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command()(fit)
+app.command()(compare)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"smcinfer {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bayesian inference for stochastic volatility, by particle filters.
+
+    Try: smcinfer fit eurusd
+    """
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            return int(app(arguments, prog_name="smcinfer", standalone_mode=False) or 0)
+        except (InputError, ModelError) as error:
+            message = f"Error: {error}"
+        except Exception as error:
+            # Typer has moved its usage errors between packages, but they keep this method.
+            if not hasattr(error, "format_message"):
+                raise
+            message = error.format_message()
+            message = message if message.startswith("Usage:") else f"Error: {message}"
+    print(message, file=sys.stderr)
+    return 2

@@ -1,0 +1,85 @@
+"""The options that commands share, and the objects that they stand for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import smcinfer as smc
+from smcinfer.errors import InputError, require_choice
+
+MODELS = {"sv": ("normal", False)}
+
+Data = Annotated[
+    str, Argument(metavar="DATA", help="A CSV file, - for standard input, eurusd or eurusd-full.")
+]
+Column = Annotated[str | None, Option(help="The file's column to use.")]
+Kind = Annotated[str | None, Option(help="prices or returns; by default told from the values.")]
+Start = Annotated[str | None, Option(metavar="DATE", help="The first return to use.")]
+End = Annotated[str | None, Option(metavar="DATE", help="The last return to use.")]
+Demean = Annotated[bool, Option("--demean", help="Subtract the returns' mean.")]
+ModelName = Annotated[str, Option("--model", help=f"{', '.join(MODELS)}.")]
+Priors = Annotated[str, Option(help="stochvol or persistent.")]
+Fix = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter fixed; may be repeated.")
+]
+Step = Annotated[float | None, Option(help="NuPF's step size.  [default: 0.1]")]
+Resampling = Annotated[str, Option(help="systematic, stratified, multinomial or residual.")]
+Threshold = Annotated[
+    float | None,
+    Option(help="Resample below this share of the particles; by default 0.5, and 1 in compare."),
+]
+Draws = Annotated[int, Option(help="Draws kept from each chain.")]
+Warmup = Annotated[int, Option(help="Iterations of each chain before those.")]
+Seed = Annotated[int | None, Option(help="By default a new one, which is printed.")]
+Workers = Annotated[int | None, Option(help="Threads; by default one per core.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the results and plots.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in that folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+
+
+def read_data(
+    data: str,
+    column: str | None,
+    kind: str | None,
+    start: str | None,
+    end: str | None,
+    demean: bool,
+) -> Any:
+    if data not in ("eurusd", "eurusd-full"):
+        return smc.read_returns(data, column, kind, start=start, end=end, demean=demean)
+    if column is not None or kind is not None:
+        raise InputError(f"--column and --kind are for files, and {data} is a bundled series.")
+    from smcinfer.returns.selection import select
+
+    return select(smc.datasets.eurusd(full=data == "eurusd-full"), start, end, demean)
+
+
+def assignments(option: str, entries: Sequence[str] | None) -> dict[str, float]:
+    values = {}
+    for entry in ",".join(entries).split(",") if entries else ():
+        name, _, value = entry.partition("=")
+        try:
+            values[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(
+                f"{option} takes NAME=VALUE, such as phi=0.9, not {entry!r}."
+            ) from None
+    return values
+
+
+def build_model(name: str, priors: str, fix: Sequence[str] | None) -> "smc.StochasticVolatility":
+    require_choice("--model", name, MODELS)
+    return smc.StochasticVolatility(*MODELS[name], priors, assignments("--fix", fix))
+
+
+def build_estimator(
+    name: str, particles: int | None, step: float | None, resampling: str, threshold: float | None
+) -> Any:
+    from smcinfer.filters import records
+
+    settings = {"step": step} if name == "nupf" and step is not None else {}
+    return records.build_estimator(
+        name, particles=particles, resampling=resampling, ess_threshold=threshold, **settings
+    )

@@ -1,0 +1,187 @@
+"""The result of particle Metropolis-Hastings."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from smcinfer.errors import InputError, describe_values
+from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.records import build_estimator, describe_estimator
+from smcinfer.inference.pilot import particles_for
+from smcinfer.inference.random_walk import RandomWalk
+from smcinfer.models.model import Model
+from smcinfer.models.records import describe_model, rebuild_model
+from smcinfer.report import arviz_bridge, diagnostics, storage, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_GROUPS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
+_NOISY_SD = 2.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Posterior draws with their diagnostics. Printing it gives the whole report.
+
+    Attributes:
+        posterior: The free parameters, by (chain, draw).
+        sample_stats: For each draw `accepted`, `log_likelihood_estimate`, the `filter_seed` that
+            repeats that estimate, and `lp`, the log posterior of the transformed parameters.
+        model: None in a loaded fit of your own model, unless you pass it to `load`.
+        estimator: With the particle count that was used.
+        proposal: As it was frozen after warm-up. It can be passed to another `fit`.
+        log_likelihood_sd: The estimator's noise at the centre of the posterior.
+        sampling_seconds: Processor time of the kept draws, summed over the chains.
+    """
+
+    posterior: xr.Dataset
+    sample_stats: xr.Dataset
+    warmup_posterior: xr.Dataset
+    warmup_sample_stats: xr.Dataset
+    y: "pd.Series | pd.DataFrame"
+    model: Model | None
+    estimator: Estimator
+    proposal: RandomWalk
+    seed: int
+    log_likelihood_sd: float
+    sampling_seconds: float
+    _model_record: dict[str, Any]
+    _notes: dict[str, Any]
+
+    @property
+    def acceptance_rate(self) -> float:
+        return float(self.sample_stats["accepted"].mean())
+
+    @property
+    def longest_rejection_run(self) -> int:
+        return max(diagnostics.rejection_runs(self.sample_stats["accepted"].to_numpy()))
+
+    @property
+    def exact(self) -> bool:
+        """Whether the chains' limit is the true posterior, which needs an unbiased estimator."""
+        return self.estimator.unbiased
+
+    @property
+    def converged(self) -> bool:
+        """Whether no chain is stuck and every R-hat and effective sample size passes."""
+        return not self._convergence_problems
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each reason to doubt this result, as a sentence."""
+        return [*self._notes["concerns"], *self._sampling_warnings]
+
+    def summary(self) -> pd.DataFrame:
+        """A row per free parameter: mean, sd, quantiles, Monte Carlo error, ESS and R-hat."""
+        return self._summary.copy()
+
+    def autocorrelation(self, max_lag: int = 100) -> pd.DataFrame:
+        """The draws' autocorrelation by lag, averaged over the chains."""
+        return diagnostics.autocorrelation(self.posterior, max_lag)
+
+    def plot(self, kind: str = "trace") -> "Figure":
+        """A figure of the given kind: "trace", "acf" or "pair"."""
+        from smcinfer.report.chain_plots import plot_chains
+
+        title = f"{self._model_record['name']}, particle MH with {self.estimator}"
+        return plot_chains(self.posterior, kind, title + ("" if self.exact else " (biased)"))
+
+    def to_arviz(self) -> Any:
+        """An `InferenceData` under ArviZ 0.23, and an `xarray.DataTree` under 1.x."""
+        return arviz_bridge.container(self._groups() | storage.observed_group(self.y))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file that `smcinfer.load` and ArviZ open."""
+        settings = {
+            "model": self._model_record,
+            "estimator": describe_estimator(self.estimator),
+            "proposal": self.proposal._to_record(),
+            "seed": self.seed,
+            "log_likelihood_sd": self.log_likelihood_sd,
+            "sampling_seconds": self.sampling_seconds,
+            "notes": self._notes,
+        }
+        storage.write(path, "fit", self._groups(), self.y, settings)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return {name: getattr(self, name) for name in _GROUPS}
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return diagnostics.summary(self.posterior)
+
+    @cached_property
+    def _convergence_problems(self) -> list[str]:
+        return diagnostics.problems(self._summary, self.sample_stats["accepted"].to_numpy())
+
+    @property
+    def _sampling_warnings(self) -> list[str]:
+        sentences, noise = list(self._convergence_problems), self.log_likelihood_sd
+        if noise > _NOISY_SD:
+            spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
+            sentences.append(
+                f"The likelihood estimate is too noisy ({spread}), which makes chains stick: "
+                f"use at least {particles_for(noise, self.estimator.particles or 1)} particles."
+            )
+        if not self.exact:
+            sentences.append(
+                f"{self.estimator} gives a biased likelihood, so this posterior is approximate; "
+                "compare shows how far it is shifted."
+            )
+        return sentences
+
+    def _setting_lines(self) -> dict[str, str]:
+        record = self._model_record
+        return {
+            "Model": f"{record['name']}\n{record['description']}".strip(),
+            "Data": text.describe_data(self.y),
+            "Priors": "\n".join(f"{name} ~ {prior}" for name, prior in record["priors"].items()),
+            "Fixed": describe_values(record["fixed"]) if record["fixed"] else "",
+        }
+
+    def _report(self) -> str:
+        chains, draws = self.sample_stats["accepted"].shape
+        chosen = ", chosen by a pilot run" if self._notes["piloted"] else ""
+        lines = self._setting_lines() | {
+            "Filter": f"{self.estimator}{chosen}; log-likelihood sd {self.log_likelihood_sd:.2f}",
+            "Sampler": f"particle MH ({'exact' if self.exact else 'approximate: biased filter'}), "
+            f"{chains} x {draws} draws after {self.warmup_posterior.sizes['draw']} of warm-up, "
+            f"seed {self.seed}",
+        }
+        verdict = "The chains have converged." if self.converged else "Convergence is NOT shown."
+        return (
+            f"{text.labelled(lines)}\n\n{text.summary_table(self._summary)}\n\n"
+            f"Acceptance rate {self.acceptance_rate:.2f}, "
+            f"longest run of rejections {self.longest_rejection_run}. {verdict}"
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self._report(), *(f"Warning: {line}" for line in self.warnings)])
+
+
+def load(path: str | PathLike[str], model: Model | None = None) -> Fit:
+    """Read a saved fit. Files hold no code, so pass `model` if the fit was of your own."""
+    with storage.read(path, "fit") as (groups, y, settings):
+        record = settings["model"]
+        if model is not None and any(
+            describe_model(model)[key] != record[key] for key in ("name", "priors", "fixed")
+        ):
+            raise InputError(f"{path} was fitted with another model, or with other priors.")
+        return Fit(
+            **{name: groups[name] for name in _GROUPS},
+            y=y,
+            model=model or rebuild_model(record),
+            estimator=build_estimator(**settings["estimator"]),
+            proposal=RandomWalk._from_record(settings["proposal"]),
+            seed=settings["seed"],
+            log_likelihood_sd=settings["log_likelihood_sd"],
+            sampling_seconds=settings["sampling_seconds"],
+            _model_record=record,
+            _notes=settings["notes"],
+        )

@@ -1,0 +1,1 @@
+"""Diagnostics, plots, printed tables and saved files, from plain pandas and xarray."""

@@ -1,0 +1,119 @@
+"""Saved results: netCDF groups in ArviZ's layout, with the settings as JSON. No pickles.
+
+docs/saved-files.md describes the format.
+"""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smcinfer.errors import InputError
+from smcinfer.report.files import replacing
+from smcinfer.version import __version__
+
+FORMAT_VERSION = 1
+_ENGINE: Any = "h5netcdf"
+
+
+def observed_group(y: "pd.Series | pd.DataFrame") -> dict[str, xr.Dataset]:
+    """The data, with zone-aware dates in UTC."""
+    index = y.index.to_timestamp() if isinstance(y.index, pd.PeriodIndex) else y.index
+    if isinstance(index, pd.DatetimeIndex):
+        times = (index.tz_convert(None) if index.tz else index).to_numpy()
+    else:
+        numeric = index.dtype.kind in "iuf"
+        times = np.array(index.tolist() if numeric else [str(time) for time in index])
+    dimensions = ("time", "series")[: y.ndim]
+    return {"observed_data": xr.Dataset({"y": (dimensions, y.to_numpy())}, {"time": times})}
+
+
+def _describe_labels(y: "pd.Series | pd.DataFrame") -> dict[str, Any]:
+    index = y.index
+    return {
+        "columns": [y.name] if isinstance(y, pd.Series) else list(y.columns),
+        "index_name": index.name,
+        "zone": str(index.tz) if isinstance(index, pd.DatetimeIndex) and index.tz else None,
+        "unit": index.unit if isinstance(index, pd.DatetimeIndex) else None,
+        "period": index.freqstr if isinstance(index, pd.PeriodIndex) else None,
+        "units": y.attrs.get("units"),
+    }
+
+
+def _restore_data(group: xr.Dataset, labels: dict[str, Any]) -> "pd.Series | pd.DataFrame":
+    index: Any = pd.Index(group["time"].to_numpy(), name=labels["index_name"])
+    if labels["unit"]:
+        index = index.as_unit(labels["unit"])
+    if labels["zone"]:
+        index = index.tz_localize("UTC")
+        with suppress(KeyError, ValueError):  # in a zone unknown here, the instants are still right
+            index = index.tz_convert(labels["zone"])
+    if labels["period"]:
+        index = index.to_period(labels["period"])
+    values = group["y"].to_numpy()
+    names = [tuple(name) if isinstance(name, list) else name for name in labels["columns"]]
+    y: Any = pd.Series(values, index, name=names[0]) if values.ndim == 1 else None
+    if y is None:
+        y = pd.DataFrame(values, index, names)
+    if labels["units"]:
+        y.attrs["units"] = labels["units"]
+    return y
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def write(
+    path: str | PathLike[str],
+    kind: str,
+    groups: dict[str, xr.Dataset],
+    y: "pd.Series | pd.DataFrame",
+    settings: dict[str, Any],
+) -> None:
+    header = {
+        "inference_library": "smcinfer",
+        "inference_library_version": __version__,
+        "smcinfer_format_version": FORMAT_VERSION,
+        "smcinfer_kind": kind,
+        "smcinfer_settings": json.dumps(settings | {"data": _describe_labels(y)}, default=_plain),
+    }
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=header)} | groups | observed_group(y))
+    # Built in memory, because HDF5 recovers badly from a failed write.
+    content: Any = tree.to_netcdf(engine=_ENGINE)
+    with replacing(Path(path)) as partial:
+        partial.write_bytes(content)
+
+
+@contextmanager
+def read(
+    path: str | PathLike[str], kind: str
+) -> Iterator[tuple[dict[str, xr.Dataset], "pd.Series | pd.DataFrame", dict[str, Any]]]:
+    """The groups, data and settings. Within the context, a missing part is reported as damage."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine=_ENGINE) as tree:
+            header = tree.attrs
+            if header.get("smcinfer_kind") is None:
+                raise InputError(f"{path} was not saved by smcinfer.")
+            if header["smcinfer_format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {header['smcinfer_format_version']}, and this "
+                    f"smcinfer reads up to {FORMAT_VERSION}: upgrade smcinfer."
+                )
+            if header["smcinfer_kind"] != kind:
+                raise InputError(f"{path} holds a {header['smcinfer_kind']}, not a {kind}.")
+            groups = {str(name): node.to_dataset().load() for name, node in tree.children.items()}
+        settings = json.loads(header["smcinfer_settings"])
+        yield groups, _restore_data(groups.pop("observed_data"), settings["data"]), settings
+    except InputError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged, or is not a file that smcinfer saved.") from error

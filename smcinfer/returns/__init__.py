@@ -1,0 +1,1 @@
+"""Reading price files and the bundled data."""

@@ -1,0 +1,25 @@
+"""Data that comes with smcinfer."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from smcinfer.returns.reading import read_returns
+
+__all__ = ["eurusd"]
+
+
+def _bundled(name: str) -> Path:
+    """The wheel carries the repository's data folder inside the package."""
+    package = Path(__file__).parents[1]
+    return (package if (package / "data").is_dir() else package.parent) / "data" / name
+
+
+def eurusd(full: bool = False) -> "pd.Series[float]":
+    """Daily percent log returns of the euro in US dollars: 2015 and 2016, or all from 1999.
+
+    Source: the European Central Bank's euro foreign exchange reference rates.
+    """
+    start, end = (None, None) if full else ("2015", "2016")
+    path = _bundled("eurusd_ecb.csv")
+    return read_returns(path, kind="prices", start=start, end=end).rename("EUR/USD")

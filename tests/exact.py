@@ -1,0 +1,59 @@
+"""Exact answers that owe nothing to the code under test."""
+
+import numpy as np
+from scipy import stats
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+
+def kalman(y, transition, transition_cov, observation, observation_cov, initial_mean, initial_cov):
+    """statsmodels' filter and smoother."""
+    y = np.asarray(y, float).reshape(len(y), -1)
+    states = len(np.atleast_2d(transition))
+    smoother = KalmanSmoother(y.shape[1], states, tolerance=0)
+    smoother.bind(np.ascontiguousarray(y))
+    smoother["transition"] = np.atleast_2d(transition)
+    smoother["selection"] = np.eye(states)
+    smoother["state_cov"] = np.atleast_2d(transition_cov)
+    smoother["design"] = np.atleast_2d(observation) * 1.0
+    smoother["obs_cov"] = np.atleast_2d(observation_cov) * 1.0
+    smoother.initialize_known(np.atleast_1d(initial_mean), np.atleast_2d(initial_cov))
+    return smoother.smooth()
+
+
+def sv_quadrature(y, mu, phi, sigma, nudge=None, nodes=400):
+    """The log-likelihood of plain SV on a grid. `nudge` is (probability, move(h, y))."""
+    sd = sigma / np.sqrt(1 - phi**2)
+    grid, width = np.linspace(mu - 7 * sd, mu + 7 * sd, nodes, retstep=True)
+    places, masses, total = np.array([mu]), np.ones(1), 0.0
+    for t, value in enumerate(y):
+        masses = masses @ stats.norm.pdf(
+            grid, mu + phi * (places[:, None] - mu), sigma if t else sd
+        )
+        places, masses = grid, masses * width
+        if np.isnan(value):
+            continue
+        if nudge:
+            places = np.r_[grid, nudge[1](grid, value)]
+            masses = np.r_[(1 - nudge[0]) * masses, nudge[0] * masses]
+        masses = masses * stats.norm.pdf(value, 0, np.exp(places / 2))
+        total += np.log(masses.sum())
+        masses /= masses.sum()
+    return total
+
+
+def errors_from_unbiased(loglik, params, exact, runs):
+    """How many standard errors the mean of exp(estimate - exact) lies from 1."""
+    ratios = np.exp([loglik(params, seed=seed) - exact for seed in range(runs)])
+    error = ratios.std() / np.sqrt(runs)
+    assert error < 0.05, "too noisy to show a bias"
+    return abs(ratios.mean() - 1) / error
+
+
+def errors_from_moments(fit, name, mean, sd):
+    """How many Monte Carlo standard errors the draws' mean and variance lie from the exact ones.
+
+    By batch means, so that it does not lean on the diagnostics under test.
+    """
+    draws = fit.posterior[name].to_numpy()
+    batches = [z.reshape(40, -1).mean(axis=1) for z in (draws - mean, (draws - mean) ** 2 - sd**2)]
+    return max(abs(batch.mean()) / stats.sem(batch) for batch in batches)

@@ -1,0 +1,88 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import smcinfer as smc
+from smcinfer.cli.main import main
+from smcinfer.inference import metropolis
+
+QUICK = "--end 2015-02 --draws 100 --warmup 50 --seed 1"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+@pytest.mark.filterwarnings("default::smcinfer.SmcinferWarning")
+def test_fit_prints_the_summary_and_writes_its_files(run, tmp_path):
+    status, out, err = run(f"fit eurusd {QUICK} --estimator nupf --particles 30 --out results")
+    assert status == 0
+    assert all(word in out for word in ("r_hat", "Acceptance rate", "approximate", "2015-02-27"))
+    assert "Warning: NuPF(30) gives a biased likelihood" in err
+    written = {path.name for path in (tmp_path / "results").iterdir()}
+    assert written >= {"fit.nc", "summary.csv", "trace.png", "acf.png", "pair.png"}
+    table = pd.read_csv("results/summary.csv", index_col=0)
+    pd.testing.assert_frame_equal(table, smc.load("results/fit.nc").summary())
+
+
+def test_a_file_gives_what_python_gives(run, eurusd):
+    eurusd.to_csv("returns.csv")
+    _, out, _ = run(f"fit returns.csv {QUICK} --fix mu=-1 --json")
+    model = smc.StochasticVolatility(fixed={"mu": -1})
+    expected = smc.fit(eurusd[:"2015-02"], model, draws=100, warmup=50, seed=1).summary()
+    assert json.loads(out)["summary"]["phi"]["mean"] == pytest.approx(expected.loc["phi", "mean"])
+
+
+def test_compare_has_a_row_per_filter_and_count(run, tmp_path):
+    status, out, _ = run(f"compare eurusd {QUICK} --particles 16,32 --trials 2 --out results")
+    assert status == 0
+    assert "shift" in out
+    rows = pd.read_csv("results/comparison.csv")["estimator"].tolist()
+    assert rows == ["BPF(16)", "NuPF(16)", "BPF(32)", "NuPF(32)"]
+    assert (tmp_path / "results" / "comparison.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("fit absent.csv", "No such file"),
+        ("fit empty.csv", "empty"),
+        ("fit constant.csv", "constant"),
+        ("fit infinite.csv", "inf"),
+        ("fit eurusd --fix phi=1.2", "phi = 1.2 is outside"),
+        ("fit eurusd --fix phi", "NAME=VALUE"),
+        ("fit eurusd --out empty.csv/results", "Cannot write"),
+        ("fit eurusd --out .", "--overwrite"),
+        ("fit eurusd --particles 0", "particles must be"),
+        ("fit eurusd --draws many", "--draws"),
+        ("fit eurusd --model garch", "--model must be"),
+        ("fit eurusd --colour", "--colour"),
+        ("compare eurusd --estimators bpf,kf", "'kf'"),
+        ("compare eurusd --particles 1e3", "--particles"),
+        ("compare eurusd --out empty.csv", "a file has that name"),
+    ],
+)
+def test_a_mistake_gets_one_sentence_before_sampling(run, tmp_path, monkeypatch, line, cause):
+    monkeypatch.delattr(metropolis, "run_chain")
+    files = {"empty.csv": "", "constant.csv": "5\n" * 50, "infinite.csv": "1\ninf\n", "fit.nc": ""}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys; from smcinfer.cli.main import main; main(['--help']); print(*sys.modules)"
+    out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "compare" in out
+    assert not {"arviz", "matplotlib", "numba", "pandas", "scipy"} & set(out.split())
+
+
+def test_every_public_name_loads():
+    assert all(getattr(smc, name) is not None for name in smc.__all__)

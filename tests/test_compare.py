@@ -1,0 +1,38 @@
+import pytest
+
+import smcinfer as smc
+
+
+def test_nudging_mixes_faster_and_shifts_mu(eurusd, persistent):
+    estimators = {"BPF": smc.BPF(100), "NuPF": smc.NuPF(100)}
+    result = smc.compare(eurusd, persistent, estimators, seed=1)
+    plain, nudged = result.table.loc["BPF"], result.table.loc["NuPF"]
+
+    rates = [
+        fit.sample_stats["accepted"].to_numpy().reshape(20, -1).mean(1)
+        for fit in result.fits.values()
+    ]
+    error = sum(rate.var() / 20 for rate in rates) ** 0.5
+    assert nudged["acceptance_rate"] > plain["acceptance_rate"] + 3 * error
+    columns = ["acf_mu", "acf_phi", "acf_sigma"]
+    assert nudged[columns].mean() < plain[columns].mean()
+    assert abs(plain["shift_mu"]) < 4 * plain["shift_error"]
+    assert nudged["shift_mu"] == pytest.approx(-1.6, abs=4 * nudged["shift_error"])
+
+    assert result.table["unbiased"].tolist() == [True, False]
+    assert all(fit.proposal is result.proposal for fit in result.fits.values())
+    assert "biased" in " ".join(result.fits["NuPF"].warnings)
+    assert "weigh its mixing against its shift" in str(result)
+    assert len(result.plot().axes) == 9
+
+
+def test_settings_reach_the_rows(eurusd):
+    estimators = [smc.BPF(20), smc.BPF(20, ess_threshold=0.3)]
+    result = smc.compare(eurusd[:20], None, estimators, 50, 10, trials=3, seed=1)
+    assert [fit.estimator.ess_threshold for fit in result.fits.values()] == [1, 0.3]
+    assert result.fits["BPF(20)"].posterior.sizes == {"chain": 3, "draw": 50}
+
+
+def test_nothing_to_compare_is_refused(eurusd):
+    with pytest.raises(smc.InputError, match="Give estimators"):
+        smc.compare(eurusd, None, {})
