@@ -8,10 +8,13 @@ from smcinfer.version import __version__
 
 if TYPE_CHECKING:
     from smcinfer.filters.bootstrap import BPF
-    from smcinfer.filters.likelihood import FilterResult, Likelihood, likelihood, run_filter
+    from smcinfer.filters.defaults import likelihood
+    from smcinfer.filters.guided import GuidedPF
+    from smcinfer.filters.likelihood import FilterResult, Likelihood, run_filter
     from smcinfer.filters.nudged import NuPF
     from smcinfer.inference.comparison import Comparison, compare
     from smcinfer.inference.fit import Fit, load
+    from smcinfer.inference.model_choice import ModelComparison
     from smcinfer.inference.random_walk import RandomWalk
     from smcinfer.inference.sampling import fit
     from smcinfer.models.linear_gaussian import LinearGaussian
@@ -26,16 +29,18 @@ _HOMES = {
     "Comparison": "inference.comparison",
     "FilterResult": "filters.likelihood",
     "Fit": "inference.fit",
+    "GuidedPF": "filters.guided",
     "Likelihood": "filters.likelihood",
     "LinearGaussian": "models.linear_gaussian",
     "Model": "models.model",
+    "ModelComparison": "inference.model_choice",
     "NuPF": "filters.nudged",
     "RandomWalk": "inference.random_walk",
     "StochasticVolatility": "models.stochastic_volatility",
     "compare": "inference.comparison",
     "datasets": "returns.datasets",
     "fit": "inference.sampling",
-    "likelihood": "filters.likelihood",
+    "likelihood": "filters.defaults",
     "load": "inference.fit",
     "read_returns": "returns.reading",
     "run_filter": "filters.likelihood",
@@ -45,10 +50,12 @@ __all__ = [
     "Comparison",
     "FilterResult",
     "Fit",
+    "GuidedPF",
     "InputError",
     "Likelihood",
     "LinearGaussian",
     "Model",
+    "ModelComparison",
     "ModelError",
     "NuPF",
     "RandomWalk",

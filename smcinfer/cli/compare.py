@@ -1,21 +1,26 @@
 """`smcinfer compare`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.output import check_folder, print_json, write_files
-from smcinfer.errors import InputError
 
 _TABLE, _FIGURE = "comparison.csv", "comparison.png"
 
 
 def compare(
     data: options.Data,
-    estimators: Annotated[str, Option(help="Filters, separated by commas.")] = "bpf,nupf",
-    particles: Annotated[str, Option(help="Particle counts, separated by commas.")] = "100",
+    estimators: Annotated[
+        str | None,
+        Option("--estimators", "--estimator", help="Filters to compare; by default bpf,nupf."),
+    ] = None,
+    particles: Annotated[str | None, Option(help="Counts to compare; by default 100.")] = None,
+    models: Annotated[
+        str | None, Option(help="Instead, models to compare by evidence, such as sv,sv-t.")
+    ] = None,
     trials: Annotated[int, Option("--trials", "--chains", help="Chains for each row.")] = 4,
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
@@ -24,7 +29,7 @@ def compare(
     resampling: options.Resampling = "systematic",
     ess_threshold: options.Threshold = None,
     draws: options.Draws = 5000,
-    warmup: options.Warmup = 500,
+    warmup: options.Warmup = 1000,
     seed: options.Seed = None,
     workers: options.Workers = None,
     column: options.Column = None,
@@ -36,27 +41,26 @@ def compare(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Compare filters in particle MH: how well each mixes, and how far its posterior shifts."""
+    """Compare filters by mixing and bias, or models by their evidence."""
     y = options.read_data(data, column, kind, start, end, demean)
-    model = options.build_model(model_name, priors, fix)
+    counts = (
+        options.numbers("--particles", particles, int) if particles else [None if models else 100]
+    )
     rows = [
-        options.build_estimator(name.strip(), count, step, resampling, ess_threshold)
-        for count in _counts(particles)
-        for name in estimators.split(",")
+        options.build_estimator(name, count, step, resampling, ess_threshold)
+        for count in counts
+        for name in (estimators or ("guided" if models else "bpf,nupf")).split(",")
     ]
+    names = (models or model_name).split(",")
+    built = [options.build_model(name.strip(), priors, fix) for name in names]
+    several = bool(models) or len(built) > 1
+    compared: tuple[Any, Any] = (built, rows[0] if len(rows) == 1 else rows) if several else (built[0], rows)
     check_folder(out, (_TABLE, _FIGURE), overwrite)
 
-    result = smc.compare(y, model, rows, draws, warmup, seed=seed, workers=workers, trials=trials)
+    result = smc.compare(y, *compared, draws, warmup, seed=seed, workers=workers, trials=trials)
     if json:
         table = result.table.to_dict("index")
         print_json({"table": table, "seed": result.seed, "warnings": result.warnings})
     else:
         print(result._report(), flush=True)
     write_files(out, {_TABLE: lambda: result.table, _FIGURE: result.plot})
-
-
-def _counts(particles: str) -> list[int]:
-    try:
-        return [int(count) for count in particles.split(",")]
-    except ValueError:
-        raise InputError(f"--particles takes counts such as 100,500, not {particles!r}.") from None

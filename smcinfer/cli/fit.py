@@ -8,7 +8,9 @@ from typer import Option
 
 import smcinfer as smc
 from smcinfer.cli import options
+from smcinfer.cli.forecast import FORECAST_FILES
 from smcinfer.cli.output import check_folder, print_json, write_files
+from smcinfer.errors import require_count
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
     "fit.nc": lambda fit: fit,
@@ -26,11 +28,12 @@ def fit(
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
     fix: options.Fix = None,
-    estimator: Annotated[str, Option(help="bpf or nupf.")] = "bpf",
+    estimator: Annotated[str, Option(help="guided, bpf or nupf.")] = "guided",
     particles: Annotated[int | None, Option(help="By default a pilot run chooses.")] = None,
     step: options.Step = None,
     resampling: options.Resampling = "systematic",
     ess_threshold: options.Threshold = None,
+    proposal: Annotated[str, Option(help="independence or random-walk.")] = "independence",
     draws: options.Draws = 5000,
     warmup: options.Warmup = 1000,
     chains: Annotated[int, Option(help="Independent chains.")] = 4,
@@ -41,6 +44,7 @@ def fit(
     start: options.Start = None,
     end: options.End = None,
     demean: options.Demean = False,
+    horizon: options.Horizon = 20,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -50,9 +54,11 @@ def fit(
     model = options.build_model(model_name, priors, fix)
     chosen = options.build_estimator(estimator, particles, step, resampling, ess_threshold)
     files = _FILES | (_CHAIN_PLOTS if model._parameters.free else {})
+    require_count("--horizon", horizon)
+    files |= {name: partial(make, horizon=horizon) for name, make in FORECAST_FILES.items()}
     check_folder(out, files, overwrite)
 
-    result = smc.fit(y, model, chosen, draws, warmup, chains, seed, workers)
+    result = smc.fit(y, model, chosen, draws, warmup, chains, seed, workers, proposal=proposal)
     if json:
         print_json(_document(result, model_name))
     else:
@@ -71,6 +77,8 @@ def _document(result: "smc.Fit", model_name: str) -> dict[str, Any]:
         "summary": result.summary().to_dict("index"),
         "acceptance_rate": result.acceptance_rate,
         "log_likelihood_sd": result.log_likelihood_sd,
+        "log_evidence": result.log_evidence if result.exact else None,
+        "log_evidence_error": result.log_evidence_error if result.exact else None,
         "converged": result.converged,
         "warnings": result.warnings,
     }

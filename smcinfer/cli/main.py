@@ -10,6 +10,8 @@ import typer
 
 from smcinfer.cli.compare import compare
 from smcinfer.cli.fit import fit
+from smcinfer.cli.forecast import forecast
+from smcinfer.cli.simulate import simulate
 from smcinfer.errors import InputError, ModelError
 from smcinfer.version import __version__
 
@@ -21,6 +23,8 @@ app = typer.Typer(
 )
 app.command()(fit)
 app.command()(compare)
+app.command()(forecast)
+app.command()(simulate)
 
 
 def _print_version(wanted: bool) -> None:

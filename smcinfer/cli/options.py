@@ -9,8 +9,6 @@ from typer import Argument, Option
 import smcinfer as smc
 from smcinfer.errors import InputError, require_choice
 
-MODELS = {"sv": ("normal", False)}
-
 Data = Annotated[
     str, Argument(metavar="DATA", help="A CSV file, - for standard input, eurusd or eurusd-full.")
 ]
@@ -19,7 +17,7 @@ Kind = Annotated[str | None, Option(help="prices or returns; by default told fro
 Start = Annotated[str | None, Option(metavar="DATE", help="The first return to use.")]
 End = Annotated[str | None, Option(metavar="DATE", help="The last return to use.")]
 Demean = Annotated[bool, Option("--demean", help="Subtract the returns' mean.")]
-ModelName = Annotated[str, Option("--model", help=f"{', '.join(MODELS)}.")]
+ModelName = Annotated[str, Option("--model", help="sv, sv-t, sv-leverage or sv-t-leverage.")]
 Priors = Annotated[str, Option(help="stochvol or persistent.")]
 Fix = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter fixed; may be repeated.")
@@ -34,6 +32,7 @@ Draws = Annotated[int, Option(help="Draws kept from each chain.")]
 Warmup = Annotated[int, Option(help="Iterations of each chain before those.")]
 Seed = Annotated[int | None, Option(help="By default a new one, which is printed.")]
 Workers = Annotated[int | None, Option(help="Threads; by default one per core.")]
+Horizon = Annotated[int, Option(help="Periods to forecast.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the results and plots.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in that folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
@@ -69,9 +68,19 @@ def assignments(option: str, entries: Sequence[str] | None) -> dict[str, float]:
     return values
 
 
+def numbers(option: str, listed: str, kind: type) -> list[Any]:
+    try:
+        return [kind(entry) for entry in listed.split(",")]
+    except ValueError:
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{option} takes {wanted} separated by commas, not {listed!r}.") from None
+
+
 def build_model(name: str, priors: str, fix: Sequence[str] | None) -> "smc.StochasticVolatility":
-    require_choice("--model", name, MODELS)
-    return smc.StochasticVolatility(*MODELS[name], priors, assignments("--fix", fix))
+    from smcinfer.models.stochastic_volatility import VARIANTS
+
+    require_choice("--model", name, VARIANTS)
+    return smc.StochasticVolatility(*VARIANTS[name], priors, assignments("--fix", fix))
 
 
 def build_estimator(
@@ -79,6 +88,7 @@ def build_estimator(
 ) -> Any:
     from smcinfer.filters import records
 
+    name = name.strip().lower()
     settings = {"step": step} if name == "nupf" and step is not None else {}
     return records.build_estimator(
         name, particles=particles, resampling=resampling, ess_threshold=threshold, **settings

@@ -43,6 +43,11 @@ def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]]) ->
     print(f"Wrote {', '.join(makers)} in {folder}", file=sys.stderr)
 
 
+def with_units(table: Any) -> Any:
+    """A CSV file has no other place for them."""
+    return table.assign(units=table.attrs["units"])
+
+
 def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(document), indent=2))
 

@@ -40,6 +40,8 @@ class Estimator(ABC):
 
     # Where the pilot starts, and the count for a single run when none is given.
     _usual_particles: ClassVar[int] = 512
+    # The noise of the log-likelihood that the pilot aims at.
+    _best_noise: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
         if self.particles is not None:

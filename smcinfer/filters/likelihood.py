@@ -17,6 +17,7 @@ from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.loop import Record, new_record
 from smcinfer.filters.observations import as_observations, label
 from smcinfer.filters.runner import Runner
+from smcinfer.kernels.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.models.program import Program
 from smcinfer.models.stochastic_volatility import StochasticVolatility
@@ -29,6 +30,14 @@ def resolve_seed(seed: int | None) -> int:
     if require_count("seed", seed, 0) >= 2**64:
         raise InputError(f"seed must be below 2**64, not {seed}.")
     return int(seed)
+
+
+def log_mean_exp(logs: Floats) -> tuple[float, float]:
+    """The log of the mean of independent draws, given as logs, and its standard error."""
+    if logs.max() == -math.inf:
+        return -math.inf, math.inf
+    log_mean = float(logsumexp(logs)) - math.log(len(logs))
+    return log_mean, float(np.exp(logs - log_mean).std(ddof=1)) / math.sqrt(len(logs))
 
 
 class LikelihoodEstimate(NamedTuple):
@@ -77,12 +86,8 @@ class Likelihood:
         source = np.random.default_rng(resolve_seed(seed)).bit_generator
         seeds = source.random_raw(require_count("runs", runs, 2)).tolist()
         logs = np.array([self._run(values, run_seed) for run_seed in seeds])
-        if logs.max() == -math.inf:
-            return LikelihoodEstimate(-math.inf, math.inf, math.inf)
-        log_mean = float(logsumexp(logs)) - math.log(runs)
-        error = float(np.exp(logs - log_mean).std(ddof=1)) / math.sqrt(runs)
         sd = float(logs.std(ddof=1)) if logs.min() > -math.inf else math.inf
-        return LikelihoodEstimate(log_mean, error, sd)
+        return LikelihoodEstimate(*log_mean_exp(logs), sd)
 
     def _with_particles(self, particles: int) -> "Likelihood":
         other = Likelihood(self.y, self.model, replace(self.estimator, particles=particles))
@@ -114,6 +119,9 @@ class Likelihood:
             error.add_note(f"Raised by the model {self._where(runner.time, values)}.")
             raise
         if math.isnan(result):
+            if record is None:  # recording looks at every step, and so finds the first bad one
+                times, states = len(self.y), self.model.state_dim
+                runner.advance(0, times, seed, new_record(states, self.particles, moments=times))
             culprit = (
                 "The model's state became NaN"
                 if np.isnan(runner.swarm.particles).any()
@@ -127,18 +135,13 @@ class Likelihood:
         return f"at time step {t}{dated}, with {describe_values(values)}"
 
 
-def likelihood(
-    y: Any, model: Model | None = None, estimator: Estimator | None = None
-) -> Likelihood:
-    """The function `(params, seed=None) -> float` that estimates log p(y | params)."""
-    return Likelihood(y, model, estimator)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class FilterResult:
     """One run of a filter, with a row per observation.
 
-    If all weights vanish, that time's increment is -inf and the later rows are NaN.
+    If all weights vanish, that time's increment is -inf and the later rows are NaN. An estimator
+    that is not `online` weights by later data too: its states are near the smoothed ones, and its
+    increments are not one-step predictive densities.
 
     Attributes:
         states: The filtered mean of the state, given the data up to and including that time.
@@ -171,10 +174,10 @@ def run_filter(
     estimator: Estimator | None = None,
     seed: int | None = None,
 ) -> FilterResult:
-    """Run a filter once at given parameters, keeping its output at every time."""
+    """Run a filter (by default `BPF`) once, keeping its output at every time."""
     function, seed = Likelihood(y, model, estimator), resolve_seed(seed)
     index, names = function.y.index, function.model.state_names
-    record = new_record(len(index), function.model.state_dim)
+    record = new_record(function.model.state_dim, function.particles, moments=len(index))
     values = function.model._parameters.complete(params)
     total = function._run(values, seed, record)
     if total == -math.inf:

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, entry_point, kernel
+from smcinfer.kernels.jit import Floats, Indices, entry_point, kernel
 from smcinfer.kernels.memory import aligned_zeros, copy
 from smcinfer.kernels.random import Stream, seed_stream
 from smcinfer.kernels.resampling import Resampler, draw_ancestors, gather
-from smcinfer.kernels.weights import reweight, weighted_moments
+from smcinfer.kernels.weights import normalise, reweight, weighted_moments
 from smcinfer.models.program import BoundModel
 
-TIME, LOG_TOTAL, ESS = range(3)
+TIME, LOG_TOTAL, ESS, RESAMPLE = range(4)
 
 
 class Swarm(NamedTuple):
@@ -27,28 +27,34 @@ class Swarm(NamedTuple):
     particles: Floats  # (state, particle)
     log_weights: Floats
     weights: Floats
-    status: Floats  # indexed by TIME, LOG_TOTAL and ESS
+    status: Floats  # indexed by TIME, LOG_TOTAL, ESS and RESAMPLE
     spare: Floats
     gains: Floats
 
 
 class Record(NamedTuple):
-    """A row per time, or no rows when only the likelihood is wanted."""
+    """A row per time of one call of the loop. What is not wanted has no rows."""
 
     increments: Floats
     ess: Floats
     means: Floats
     sds: Floats
+    history: Floats  # (time, state, particle)
+    ancestors: Indices  # each particle's parent in the row before
 
 
 def new_swarm(states: int, particles: int) -> Swarm:
     block = (states, particles)
     row = (particles,)
-    return Swarm(*map(aligned_zeros, (block, row, row, (3,), block, row)))
+    return Swarm(*map(aligned_zeros, (block, row, row, (4,), block, row)))
 
 
-def new_record(times: int, states: int) -> Record:
-    return Record(*(np.full(shape, np.nan) for shape in [times] * 2 + [(times, states)] * 2))
+def new_record(states: int, particles: int, moments: int = 0, history: int = 0) -> Record:
+    """Room for so many times of the moments, and of the particles themselves."""
+    increments, ess = np.full((2, moments), np.nan)
+    means, sds = np.full((2, moments, states), np.nan)
+    ancestors = np.zeros((history, particles), np.uint32)
+    return Record(increments, ess, means, sds, np.zeros((history, states, particles)), ancestors)
 
 
 @kernel
@@ -68,8 +74,20 @@ def _write(
         record.means[t, row], record.sds[t, row] = weighted_moments(particles[row], weights)
 
 
-def filtering_loop(step: Callable[..., bool]) -> Callable[..., float]:
-    """The loop compiled around one filter's step."""
+@kernel
+def _keep(record: Record, row: int, particles: Floats, ancestors: Indices, resampled: bool) -> None:
+    for state in range(len(particles)):
+        copy(particles[state], record.history[row, state])
+    for i in range(particles.shape[1]):
+        record.ancestors[row, i] = ancestors[i] if resampled else i
+
+
+def filtering_loop(step: Callable[..., bool], check_every: int = 1) -> Callable[..., float]:
+    """The loop compiled around one filter's step.
+
+    A filter whose weights change slowly saves time by looking at them only every few steps; its
+    step must then always return True.
+    """
 
     def advance(
         workspace: Any,
@@ -84,34 +102,43 @@ def filtering_loop(step: Callable[..., bool]) -> Callable[..., float]:
         stop: int,
     ) -> float:
         """The log-likelihood of times start to stop - 1. Ends early if that is -inf or NaN."""
-        log_total, ess = swarm.status[LOG_TOTAL], swarm.status[ESS]
+        log_total, ess, resample = swarm.status[LOG_TOTAL], swarm.status[ESS], False
         if start == 0:
             seed_stream(stream, seed)
             log_total, ess = _equalise(swarm)
+        else:
+            resample = swarm.status[RESAMPLE] != 0.0
         particles, parents, swapped = swarm.particles, swarm.spare, False
-        log_likelihood = 0.0
+        recording, log_likelihood = record.increments.size > 0, 0.0
         for t in range(start, stop):
             swarm.status[TIME] = t
-            if t > 0 and ess < resample_below:
+            if resample:
                 draw_ancestors(resampler, swarm.weights, stream)
                 gather(particles, resampler.ancestors, parents)
                 log_total, ess = _equalise(swarm)
             else:
                 particles, parents, swapped = parents, particles, not swapped
-            increment = 0.0
-            if step(workspace, model, t, parents, particles, swarm.gains, stream):
-                increment, log_total, ess = reweight(
-                    swarm.log_weights, log_total, swarm.gains, swarm.weights
-                )
+            weighted = step(workspace, model, t, parents, particles, swarm.gains, stream)
+            if len(record.history):
+                _keep(record, t - start, particles, resampler.ancestors, resample)
+            checking, increment = (t + 1) % check_every == 0, 0.0
+            if weighted:
+                reweight(swarm.log_weights, swarm.gains)
+                if checking or recording or t == stop - 1:
+                    increment, log_total, ess = normalise(
+                        swarm.log_weights, log_total, swarm.weights
+                    )
+            resample = weighted and checking and ess < resample_below
             log_likelihood += increment
             if not increment > -np.inf:
                 break
-            if record.increments.size:
-                _write(record, t, increment, ess, particles, swarm.weights)
+            if recording:
+                _write(record, t - start, increment, ess, particles, swarm.weights)
         if swapped:
             for row in range(len(particles)):
                 copy(particles[row], swarm.particles[row])
         swarm.status[LOG_TOTAL], swarm.status[ESS] = log_total, ess
+        swarm.status[RESAMPLE] = resample
         return log_likelihood
 
     advance.__qualname__ = f"advance_{step.__module__.rpartition('.')[2]}_{step.__name__}"

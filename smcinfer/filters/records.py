@@ -6,9 +6,10 @@ from typing import Any
 from smcinfer.errors import require_choice
 from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.guided import GuidedPF
 from smcinfer.filters.nudged import NuPF
 
-ESTIMATORS: dict[str, type[Estimator]] = {"bpf": BPF, "nupf": NuPF}
+ESTIMATORS: dict[str, type[Estimator]] = {"guided": GuidedPF, "bpf": BPF, "nupf": NuPF}
 
 
 def describe_estimator(estimator: Estimator) -> dict[str, Any]:

@@ -20,7 +20,7 @@ class Runner:
         self.packed = model.packed
         self.swarm = new_swarm(model.state_dim, particles)
         self._loop = plan.loop
-        self._no_record = new_record(0, model.state_dim)
+        self._no_record = new_record(model.state_dim, particles)
         threshold = estimator._threshold
         self._arguments = (
             plan.workspace,

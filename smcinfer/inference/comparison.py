@@ -12,13 +12,17 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, require_count, warn
+from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
 from smcinfer.inference.fit import Fit
+from smcinfer.inference.independence import Independence
+from smcinfer.inference.model_choice import ModelComparison, named_models, require_unbiased
 from smcinfer.inference.random_walk import RandomWalk
-from smcinfer.inference.sampling import ProposalChoice, data_concerns, fixed_proposal, sample
+from smcinfer.inference.sampling import ProposalChoice, checked_proposal, data_concerns, sample
 from smcinfer.inference.target import COMPARISON, generator, next_seed
 from smcinfer.models.model import Model
+from smcinfer.models.parameters import Parameters
 from smcinfer.report import text
 
 if TYPE_CHECKING:
@@ -47,7 +51,7 @@ class Comparison:
     table: pd.DataFrame
     fits: dict[str, Fit]
     reference: Fit
-    proposal: RandomWalk
+    proposal: RandomWalk | Independence
     seed: int
 
     @property
@@ -86,15 +90,15 @@ class Comparison:
         return f"{text.labelled(lines)}\n\n{text.comparison_table(self.table)}\n\n{legend}"
 
     def __repr__(self) -> str:
-        return "\n".join([self._report(), *(f"Warning: {line}" for line in self.warnings)])
+        return text.with_warnings(self._report(), self.warnings)
 
 
 def compare(
     y: Any,
-    model: Model | None,
-    estimators: Mapping[str, Estimator] | Sequence[Estimator],
+    model: Model | Mapping[str, Model] | Sequence[Model | str] | None,
+    estimators: Mapping[str, Estimator] | Sequence[Estimator] | Estimator | None = None,
     draws: int = 5000,
-    warmup: int = 500,
+    warmup: int = 1000,
     chains: int = 4,
     seed: int | None = None,
     workers: int | None = None,
@@ -102,17 +106,78 @@ def compare(
     trials: int | None = None,
     proposal: ProposalChoice = None,
     progress: bool = True,
-) -> Comparison:
-    """Run particle MH with each estimator, and compare their mixing and their posteriors.
+) -> Comparison | ModelComparison:
+    """Compare estimators on one model, or models by their evidence.
 
     Args:
-        estimators: By name, or a list. One with no `ess_threshold` resamples at every step, as in
-            the nudging paper.
-        trials: Independent chains per estimator; the paper's word for `chains`.
-        proposal: The shared `RandomWalk`; by default one fitted to the reference posterior.
+        model: One model; or several, as a dict or as a list of models or names such as "sv-t".
+        estimators: For one model, a dict or list. One with no `ess_threshold` resamples at every
+            step, as in the nudging paper. For several models, at most one unbiased estimator.
+        trials: Independent chains per row; the paper's word for `chains`.
+        proposal: What the estimators share; by default a random walk fitted to the reference.
 
     The other arguments are those of `fit`.
     """
+    trials = require_count("chains", chains) if trials is None else require_count("trials", trials)
+    draws, warmup = require_count("draws", draws), require_count("warmup", warmup, 0)
+    seed = resolve_seed(seed)
+    rng = generator(seed, COMPARISON)
+
+    def run(
+        likelihoods: dict[str, Likelihood], proposal: ProposalChoice, start: Any
+    ) -> dict[str, Fit]:
+        return {
+            name: sample(
+                likelihood, draws, warmup, trials, next_seed(rng), workers, proposal, start,
+                progress, f"{name} ({number} of {len(likelihoods)}):",
+            )
+            for number, (name, likelihood) in enumerate(likelihoods.items(), 1)
+        }  # fmt: skip
+
+    result: Comparison | ModelComparison
+    if isinstance(model, Mapping | Sequence):
+        estimator = require_unbiased(estimators)
+        models = named_models(model).items()
+        likelihoods = {name: defaults.likelihood(y, entry, estimator) for name, entry in models}
+        _warn_of_data(likelihoods)
+        result = ModelComparison._of(run(likelihoods, proposal, None), seed)
+    else:
+        likelihoods = _likelihoods(y, model, estimators)
+        unbiased = defaults.likelihood(y, model)
+        parameters = unbiased.model._parameters
+        if not parameters.free:
+            raise InputError("Every parameter is fixed, so there are no posteriors to compare.")
+        shared = checked_proposal(proposal, parameters)
+        _warn_of_data(likelihoods)
+        reference = sample(
+            unbiased, max(draws, 1000), max(warmup, 1000), 4, next_seed(rng), workers, None, None,
+            progress, "reference:",
+        )  # fmt: skip
+        visited = reference.posterior.to_dataframe()
+        if isinstance(shared, str):
+            jumping = proposal == "independence"
+            shared = reference.proposal if jumping else _shared_walk(visited, parameters)
+        starts = visited.sample(trials, replace=True, random_state=rng).to_dict("records")
+        fits = run(likelihoods, shared, starts)
+        table = pd.DataFrame([_row(fit, reference) for fit in fits.values()], list(fits))
+        result = Comparison(table.rename_axis("estimator"), fits, reference, shared, seed)
+    for sentence in result.warnings:
+        warn(sentence)
+    return result
+
+
+def _warn_of_data(likelihoods: dict[str, Likelihood]) -> None:
+    for concern in {line: None for each in likelihoods.values() for line in data_concerns(each)}:
+        warn(concern)
+
+
+def _shared_walk(visited: pd.DataFrame, parameters: Parameters) -> RandomWalk:
+    transformed = [parameters.position_of(row) for row in visited.to_dict("records")]
+    covariance = np.atleast_2d(np.cov(transformed, rowvar=False))
+    return RandomWalk._for_posterior(list(parameters.free), covariance * _SHORTER)
+
+
+def _likelihoods(y: Any, model: Model | None, estimators: Any) -> dict[str, Likelihood]:
     if isinstance(estimators, list | tuple):
         estimators = {str(estimator): estimator for estimator in estimators}
     if not isinstance(estimators, Mapping) or not estimators:
@@ -121,39 +186,7 @@ def compare(
     for name, likelihood in likelihoods.items():
         if likelihood.estimator.ess_threshold is None:
             likelihoods[name] = Likelihood(y, model, replace(likelihood.estimator, ess_threshold=1))
-    unbiased = Likelihood(y, model, None)
-    parameters = unbiased.model._parameters
-    if not parameters.free:
-        raise InputError("Every parameter is fixed, so there are no posteriors to compare.")
-    trials = require_count("chains", chains) if trials is None else require_count("trials", trials)
-    draws, warmup = require_count("draws", draws), require_count("warmup", warmup, 0)
-    walk, seed = fixed_proposal(proposal, parameters), resolve_seed(seed)
-    for concern in data_concerns(unbiased):
-        warn(concern)
-
-    rng = generator(seed, COMPARISON)
-    reference = sample(
-        unbiased, max(draws, 1000), max(warmup, 1000), 4, next_seed(rng), workers, None, None,
-        progress, "reference:",
-    )  # fmt: skip
-    visited = reference.posterior.to_dataframe()
-    if walk is None:
-        transformed = [parameters.position_of(row) for row in visited.to_dict("records")]
-        covariance = np.atleast_2d(np.cov(transformed, rowvar=False))
-        walk = RandomWalk._for_posterior(list(parameters.free), covariance * _SHORTER)
-    starts: Any = visited.sample(trials, replace=True, random_state=rng).to_dict("records")
-    fits = {
-        name: sample(
-            likelihood, draws, warmup, trials, next_seed(rng), workers, walk, starts, progress,
-            f"{name} ({number} of {len(likelihoods)}):",
-        )
-        for number, (name, likelihood) in enumerate(likelihoods.items(), 1)
-    }  # fmt: skip
-    table = pd.DataFrame([_row(fit, reference) for fit in fits.values()], list(fits))
-    result = Comparison(table.rename_axis("estimator"), fits, reference, walk, seed)
-    for sentence in result.warnings:
-        warn(sentence)
-    return result
+    return likelihoods
 
 
 def _resampling(fit: Fit) -> str:

@@ -6,14 +6,22 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smcinfer.errors import InputError, describe_values
+from smcinfer.errors import InputError, describe_values, require_choice, warn
 from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.likelihood import Likelihood, log_mean_exp
 from smcinfer.filters.records import build_estimator, describe_estimator
+from smcinfer.inference import evidence
+from smcinfer.inference.hidden import HiddenStates
+from smcinfer.inference.independence import Independence
 from smcinfer.inference.pilot import particles_for
 from smcinfer.inference.random_walk import RandomWalk
+from smcinfer.inference.states import Run
+from smcinfer.inference.target import Target
+from smcinfer.kernels.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.models.records import describe_model, rebuild_model
 from smcinfer.report import arviz_bridge, diagnostics, storage, text
@@ -26,13 +34,14 @@ _NOISY_SD = 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(HiddenStates):
     """Posterior draws with their diagnostics. Printing it gives the whole report.
 
     Attributes:
         posterior: The free parameters, by (chain, draw).
         sample_stats: For each draw `accepted`, `log_likelihood_estimate`, the `filter_seed` that
-            repeats that estimate, and `lp`, the log posterior of the transformed parameters.
+            repeats that estimate, `lp`, the log posterior of the transformed parameters, and
+            `log_importance`, the weight of that iteration's candidate if it was independent.
         model: None in a loaded fit of your own model, unless you pass it to `load`.
         estimator: With the particle count that was used.
         proposal: As it was frozen after warm-up. It can be passed to another `fit`.
@@ -47,7 +56,7 @@ class Fit:
     y: "pd.Series | pd.DataFrame"
     model: Model | None
     estimator: Estimator
-    proposal: RandomWalk
+    proposal: RandomWalk | Independence
     seed: int
     log_likelihood_sd: float
     sampling_seconds: float
@@ -61,6 +70,16 @@ class Fit:
     @property
     def longest_rejection_run(self) -> int:
         return max(diagnostics.rejection_runs(self.sample_stats["accepted"].to_numpy()))
+
+    @property
+    def log_evidence(self) -> float:
+        """log p(y) under the model and its priors. NaN if the estimator is biased."""
+        return self._evidence[0]
+
+    @property
+    def log_evidence_error(self) -> float:
+        """Its Monte Carlo standard error."""
+        return self._evidence[1]
 
     @property
     def exact(self) -> bool:
@@ -85,12 +104,16 @@ class Fit:
         """The draws' autocorrelation by lag, averaged over the chains."""
         return diagnostics.autocorrelation(self.posterior, max_lag)
 
-    def plot(self, kind: str = "trace") -> "Figure":
-        """A figure of the given kind: "trace", "acf" or "pair"."""
-        from smcinfer.report.chain_plots import plot_chains
+    def plot(self, kind: str = "trace", horizon: int = 20) -> "Figure":
+        """A figure: "trace", "acf", "pair", or "volatility" with a forecast up to `horizon`."""
+        from smcinfer.report.chain_plots import KINDS, plot_chains
 
-        title = f"{self._model_record['name']}, particle MH with {self.estimator}"
-        return plot_chains(self.posterior, kind, title + ("" if self.exact else " (biased)"))
+        require_choice("kind", kind, (*KINDS, "volatility"))
+        bias = "" if self.exact else " (biased)"
+        title = f"{self._model_record['name']}, particle MH with {self.estimator}{bias}"
+        if kind == "volatility":
+            return self._plot_volatility(title, horizon)
+        return plot_chains(self.posterior, kind, title)
 
     def to_arviz(self) -> Any:
         """An `InferenceData` under ArviZ 0.23, and an `xarray.DataTree` under 1.x."""
@@ -112,6 +135,36 @@ class Fit:
     def _groups(self) -> dict[str, xr.Dataset]:
         return {name: getattr(self, name) for name in _GROUPS}
 
+    def _runs(self, count: int) -> list[Run]:
+        seeds = self.sample_stats["filter_seed"].to_numpy().ravel()
+        chosen = ((np.arange(count) + 0.5) / count * len(seeds)).astype(int)
+        columns = {str(name): draws.to_numpy().ravel() for name, draws in self.posterior.items()}
+        fixed = self._model_record["fixed"]
+        return [
+            Run({name: float(draws[k]) for name, draws in columns.items()} | fixed, int(seeds[k]))
+            for k in chosen
+        ]
+
+    @property
+    def _log_weights(self) -> Floats:
+        weights = self.sample_stats["log_importance"].to_numpy()
+        return weights[~np.isnan(weights)]
+
+    @property
+    def _has_evidence(self) -> bool:
+        """Whether the chains' own proposals give it, with no more filter runs."""
+        return self.exact and len(self._log_weights) >= evidence.LEAST_WEIGHTS
+
+    @cached_property
+    def _evidence(self) -> tuple[float, float]:
+        if self._has_evidence:
+            return log_mean_exp(self._log_weights)
+        if not self.exact:
+            warn(f"{self.estimator} gives a biased likelihood, so there is no log evidence.")
+            return math.nan, math.nan
+        target = Target(Likelihood(self.y, self._own_model(), self.estimator))
+        return log_mean_exp(evidence.fresh_log_weights(target, self.posterior, self.seed))
+
     @cached_property
     def _summary(self) -> pd.DataFrame:
         return diagnostics.summary(self.posterior)
@@ -127,7 +180,7 @@ class Fit:
             spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
             sentences.append(
                 f"The likelihood estimate is too noisy ({spread}), which makes chains stick: "
-                f"use at least {particles_for(noise, self.estimator.particles or 1)} particles."
+                f"use at least {particles_for(noise, self.estimator)} particles."
             )
         if not self.exact:
             sentences.append(
@@ -154,15 +207,19 @@ class Fit:
             f"{chains} x {draws} draws after {self.warmup_posterior.sizes['draw']} of warm-up, "
             f"seed {self.seed}",
         }
+        lines["Proposal"] = str(self.proposal) if self.posterior.data_vars else ""
+        found = ""
+        if self._has_evidence:
+            found = f"Log evidence {self.log_evidence:.2f} +- {self.log_evidence_error:.2f}. "
         verdict = "The chains have converged." if self.converged else "Convergence is NOT shown."
         return (
             f"{text.labelled(lines)}\n\n{text.summary_table(self._summary)}\n\n"
-            f"Acceptance rate {self.acceptance_rate:.2f}, "
-            f"longest run of rejections {self.longest_rejection_run}. {verdict}"
+            f"{found}Acceptance rate {self.acceptance_rate:.2f}, "
+            f"longest run of rejections {self.longest_rejection_run}.\n{verdict}"
         )
 
     def __repr__(self) -> str:
-        return "\n".join([self._report(), *(f"Warning: {line}" for line in self.warnings)])
+        return text.with_warnings(self._report(), self.warnings)
 
 
 def load(path: str | PathLike[str], model: Model | None = None) -> Fit:
@@ -173,12 +230,13 @@ def load(path: str | PathLike[str], model: Model | None = None) -> Fit:
             describe_model(model)[key] != record[key] for key in ("name", "priors", "fixed")
         ):
             raise InputError(f"{path} was fitted with another model, or with other priors.")
+        kind = Independence if "mixture" in settings["proposal"] else RandomWalk
         return Fit(
             **{name: groups[name] for name in _GROUPS},
             y=y,
             model=model or rebuild_model(record),
             estimator=build_estimator(**settings["estimator"]),
-            proposal=RandomWalk._from_record(settings["proposal"]),
+            proposal=kind._from_record(settings["proposal"]),
             seed=settings["seed"],
             log_likelihood_sd=settings["log_likelihood_sd"],
             sampling_seconds=settings["sampling_seconds"],

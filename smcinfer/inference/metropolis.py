@@ -7,8 +7,9 @@ as its limit for any number of particles.
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from smcinfer.inference.target import Point, Target, generator
 from smcinfer.inference.workers import Workers
 from smcinfer.models.parameters import Parameters, Position
 
-# From the current position to a candidate and log q(current | candidate) / q(candidate | current).
-Move: TypeAlias = Callable[[Position], tuple[Position, float]]
+# From the current position to a candidate, log q(current | candidate) / q(candidate | current),
+# and log q(candidate) if that does not depend on the current position or else NaN.
+Move: TypeAlias = Callable[[Position], tuple[Position, float, float]]
 _BLOCK = 100  # iterations whose random numbers are drawn together
 
 
@@ -27,15 +29,22 @@ class Proposal(Protocol):
     ) -> list[Move]: ...
 
 
-class Chain(NamedTuple):
-    points: list[Point]
-    accepted: list[bool]
-    seconds: float  # of processor time
+@dataclass
+class Chain:
+    points: list[Point] = field(default_factory=list)
+    accepted: list[bool] = field(default_factory=list)
+    candidates: list[Position] = field(default_factory=list)
+    log_importance: list[float] = field(default_factory=list)  # of independent candidates
+    seconds: float = 0.0  # of processor time
 
-    def followed_by(self, other: "Chain") -> "Chain":
-        return Chain(
-            self.points + other.points, self.accepted + other.accepted, self.seconds + other.seconds
-        )
+    def add(self, point: Point, candidate: Point, log_density: float) -> None:
+        self.points.append(point)
+        self.accepted.append(point is candidate)
+        self.candidates.append(candidate.position)
+        self.log_importance.append(candidate.log_posterior - log_density)
+
+    def __add__(self, other: "Chain") -> "Chain":
+        return Chain(**{name: value + vars(other)[name] for name, value in vars(self).items()})
 
 
 def run_chain(
@@ -46,7 +55,7 @@ def run_chain(
     branch: tuple[int, ...],
     tick: Callable[[], None],
 ) -> Chain:
-    points, accepted, began = [], [], time.thread_time()
+    chain, began = Chain(), time.thread_time()
     for first in range(0, iterations, _BLOCK):
         rng = generator(*branch, first // _BLOCK)
         moves = proposal._moves(target.parameters, rng, _BLOCK)
@@ -54,14 +63,14 @@ def run_chain(
         log_uniforms = (-rng.standard_exponential(_BLOCK)).tolist()
         block = zip(moves, seeds, log_uniforms, strict=True)
         for move, seed, log_uniform in islice(block, iterations - first):
-            position, log_hastings = move(current.position)
+            position, log_hastings, log_density = move(current.position)
             candidate = target.evaluate(position, seed)
             if log_uniform < candidate.log_posterior - current.log_posterior + log_hastings:
                 current = candidate
-            points.append(current)
-            accepted.append(current is candidate)
+            chain.add(current, candidate, log_density)
             tick()
-    return Chain(points, accepted, time.thread_time() - began)
+    chain.seconds = time.thread_time() - began
+    return chain
 
 
 def run_chains(

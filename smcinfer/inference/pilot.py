@@ -2,23 +2,25 @@
 
 Particle MH gives the most effective draws per second when that noise has an sd a little above 1
 (Doucet, Pitt, Deligiannidis & Kohn 2015). Its variance falls in proportion to the particles.
+A filter with a fixed cost per run does best with less noise, and says how much.
 """
 
 import math
 
 import numpy as np
 
+from smcinfer.filters.estimator import Estimator
 from smcinfer.inference.target import Target
 from smcinfer.models.parameters import Position
 
-TARGET_SD = 1.0
 MOST_PARTICLES = 8192
 _GRAIN = 16  # whole vectors
 
 
-def particles_for(sd: float, particles: int) -> int:
-    """The count that would bring the noise measured at `particles` to its target."""
-    wanted = particles * min((sd / TARGET_SD) ** 2, 100.0)
+def particles_for(sd: float, estimator: Estimator) -> int:
+    """The count that would bring the noise measured with this estimator to its target."""
+    particles = estimator.particles or estimator._usual_particles
+    wanted = particles * min((sd / estimator._best_noise) ** 2, 100.0)
     return max(round(wanted / _GRAIN), 1) * _GRAIN
 
 
@@ -27,7 +29,7 @@ def choose_particles(
 ) -> Target:
     for _ in range(4):
         particles = target.likelihood.particles
-        wanted = particles_for(target.noise(position, runs, rng), particles)
+        wanted = particles_for(target.noise(position, runs, rng), target.likelihood.estimator)
         wanted = min(wanted, 8 * particles, MOST_PARTICLES)
         target = Target(target.likelihood._with_particles(wanted))
         if abs(math.log(wanted / particles)) < math.log(1.5):

@@ -97,18 +97,19 @@ class RandomWalk:
         return cls(covariance=covariance, transformed=record["transformed"])
 
 
-def _step(step: list[float], position: Position) -> tuple[Position, float]:
-    return tuple(map(add, position, step)), 0.0
+def _step(step: list[float], position: Position) -> tuple[Position, float, float]:
+    return tuple(map(add, position, step)), 0.0, math.nan
 
 
 def _step_in_own_units(
     parameters: Parameters, step: list[float], position: Position
-) -> tuple[Position, float]:
+) -> tuple[Position, float, float]:
     values = parameters.values_at(position)
     for name, change in zip(parameters.free, step, strict=True):
         values[name] += change
     try:
         candidate = parameters.position_of(values)
     except InputError:
-        return (math.inf,) * len(position), 0.0  # which no prior allows
-    return candidate, parameters.log_jacobian(position) - parameters.log_jacobian(candidate)
+        return (math.inf,) * len(position), 0.0, math.nan  # which no prior allows
+    log_hastings = parameters.log_jacobian(position) - parameters.log_jacobian(candidate)
+    return candidate, log_hastings, math.nan

@@ -8,21 +8,23 @@ import numpy as np
 import xarray as xr
 
 from smcinfer.errors import InputError, require_choice, require_count, warn
+from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
 from smcinfer.inference.fit import Fit
+from smcinfer.inference.independence import Independence
 from smcinfer.inference.metropolis import Chain, run_chains
 from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.inference.start import first_guess
 from smcinfer.inference.target import DRAWS, PILOT, Target, generator
 from smcinfer.inference.warmup import centre_of, warm_up
-from smcinfer.inference.workers import Workers, available_cores
+from smcinfer.inference.workers import Workers, default_threads
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.records import describe_model
 
 Start: TypeAlias = Mapping[str, float] | Sequence[Mapping[str, float]] | None
-ProposalChoice: TypeAlias = RandomWalk | Mapping[str, float] | str | None
+ProposalChoice: TypeAlias = RandomWalk | Independence | Mapping[str, float] | str | None
 
 
 def fit(
@@ -44,20 +46,21 @@ def fit(
     Args:
         y: The observations, oldest first unless dated. NaN is a missing value.
         model: By default `StochasticVolatility()`.
-        estimator: By default `BPF()`. Without a particle count, a pilot run chooses one.
+        estimator: By default `GuidedPF()` where it suits the model, and otherwise `BPF()`. Without
+            a particle count, a pilot run chooses one.
         draws: Iterations kept from each chain.
         warmup: Iterations before those, in which the proposal adapts. They are stored apart.
         chains: Independent chains. R-hat needs at least two.
         seed: Gives the same draws for any number of workers. If None, one is drawn and recorded.
         workers: Threads; by default one per core.
-        proposal: "random-walk" adapts in warm-up. A `RandomWalk`, or a dict of its sds, is used
-            as it is.
+        proposal: "independence" (the default) or "random-walk", fitted in warm-up. A `RandomWalk`,
+            a dict of its sds, or another fit's `proposal` is used as it is.
         start: Values for some or all parameters, or a list of them with an entry per chain.
         progress: Whether to show a progress bar in a terminal or notebook.
 
     Whatever should make you doubt the result is raised as a warning and kept in `Fit.warnings`.
     """
-    likelihood = Likelihood(y, model, estimator)
+    likelihood = defaults.likelihood(y, model, estimator)
     for concern in data_concerns(likelihood):
         warn(concern)
     result = sample(likelihood, draws, warmup, chains, seed, workers, proposal, start, progress)
@@ -77,15 +80,16 @@ def data_concerns(likelihood: Likelihood) -> list[str]:
     return likelihood.model._concerns(y)
 
 
-def fixed_proposal(choice: ProposalChoice, parameters: Parameters) -> RandomWalk | None:
+def checked_proposal(
+    choice: ProposalChoice, parameters: Parameters
+) -> RandomWalk | Independence | str:
     if isinstance(choice, Mapping):
         choice = RandomWalk(choice)
-    if isinstance(choice, RandomWalk):
+    if isinstance(choice, RandomWalk | Independence):
         choice._require_fit(parameters)
-        return choice
-    if choice is not None:
-        require_choice("proposal", choice, ("random-walk",))
-    return None
+    elif choice is not None:
+        require_choice("proposal", choice, ("independence", "random-walk"))
+    return choice or "independence"
 
 
 def _per_chain(start: Start, chains: int) -> Sequence[Mapping[str, float] | None]:
@@ -110,18 +114,17 @@ def sample(
     """`fit`, without raising its warnings."""
     draws, warmup = require_count("draws", draws), require_count("warmup", warmup, 0)
     starts = _per_chain(start, require_count("chains", chains))
-    threads = available_cores() if workers is None else require_count("workers", workers)
     seed, target = resolve_seed(seed), Target(likelihood)
-    walk = fixed_proposal(proposal, target.parameters)
+    chosen = checked_proposal(proposal, target.parameters)
     concerns = data_concerns(likelihood)
     guess = target.parameters.values_at(first_guess(target, starts[0] or {}))
-    if likelihood._prepare(guess).interpreted and workers is None:
-        threads = 1  # Python code holds the GIL, and may not be safe to share
+    threads = default_threads(likelihood._prepare(guess))
+    threads = threads if workers is None else require_count("workers", workers)
 
     with Workers(threads, len(starts) * (warmup + draws), progress, title) as pool:
-        target, walk, points, warmup_chains = warm_up(target, walk, starts, warmup, seed, pool)
+        target, frozen, points, warmup_chains = warm_up(target, chosen, starts, warmup, seed, pool)
         pool.announce(f"sampling with {target.likelihood.particles} particles")
-        kept = run_chains(target, walk, points, draws, (seed, DRAWS), pool)
+        kept = run_chains(target, frozen, points, draws, (seed, DRAWS), pool)
         noise = target.noise(centre_of(kept), 100, generator(seed, PILOT, 1))
 
     return Fit(
@@ -130,7 +133,7 @@ def sample(
         y=likelihood.y,
         model=likelihood.model,
         estimator=replace(likelihood.estimator, particles=target.likelihood.particles),
-        proposal=walk,
+        proposal=frozen,
         seed=seed,
         log_likelihood_sd=noise,
         sampling_seconds=sum(chain.seconds for chain in kept),
@@ -163,6 +166,7 @@ def _datasets(chains: Sequence[Chain], parameters: Parameters, prefix: str) -> d
             lp=np.array([point.log_posterior for point in points]),
             log_likelihood_estimate=np.array([point.log_likelihood for point in points]),
             accepted=np.array([chain.accepted for chain in chains], dtype=bool),
+            log_importance=np.array([chain.log_importance for chain in chains]),
             filter_seed=np.array([point.seed for point in points], dtype=np.uint64),
         ),
     }

@@ -15,16 +15,9 @@ _MOST_SWEEPS = 60
 
 
 def first_guess(target: Target, given: Mapping[str, float]) -> Position:
-    """The user's values, else the model's guess where the prior allows it, else prior medians."""
-    model, parameters = target.likelihood.model, target.parameters
-    guess = model.guess(target.likelihood.y.to_numpy()) if model.guess else {}
-    values = {}
-    for name, prior in parameters.free.items():
-        value = guess.get(name, math.nan)
-        allowed = prior.low < value < prior.high
-        allowed = allowed and prior.log_density(prior.unconstrain(value)) > -math.inf
-        values[name] = value if allowed else prior.quantile(0.5)
-    return parameters.position_of(parameters.complete(values | dict(given)))
+    """The user's values, filled in with the model's guess."""
+    guess = target.likelihood.model._guess_values(target.likelihood.y.to_numpy())
+    return target.parameters.position_of(target.parameters.complete(guess | dict(given)))
 
 
 def point_near(

@@ -1,8 +1,8 @@
 """Warm-up: place the chains, choose the particle count, and fit the proposal.
 
-The chains run in windows of growing length and pool what they learn between windows. The step
-follows the posterior's covariance. It does not chase an acceptance rate, which the likelihood's
-noise caps however small the step is.
+The chains run in windows of growing length and pool what they learn between windows. The walk's
+step follows the posterior's covariance. It does not chase an acceptance rate, which the
+likelihood's noise caps however small the step is.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcinfer.inference.independence import Independence, fit_independence
 from smcinfer.inference.metropolis import Chain, run_chains
 from smcinfer.inference.pilot import choose_particles
 from smcinfer.inference.random_walk import RandomWalk
@@ -21,12 +22,13 @@ from smcinfer.kernels.jit import Floats
 from smcinfer.models.parameters import Position
 
 _SHORTEST_WINDOW = 25
+_WALKING_ONLY = 50  # iterations before there is enough to fit an independence proposal to
 _WEIGHT_OF_OLD = 10  # accepted moves per parameter that the previous covariance is worth
 
 
 class Warmed(NamedTuple):
     target: Target
-    proposal: RandomWalk
+    proposal: RandomWalk | Independence
     points: list[Point]
     chains: list[Chain]
 
@@ -54,8 +56,6 @@ def _updated(covariance: Floats, chains: Sequence[Chain], noise: float) -> Float
     visited = positions(chains)
     deviations = np.concatenate(visited - visited.mean(axis=1, keepdims=True))
     moves, old = sum(sum(chain.accepted) for chain in chains), _WEIGHT_OF_OLD * len(covariance)
-    if not old:
-        return covariance
     blend = (moves * deviations.T @ deviations / len(deviations) + old * covariance) / (moves + old)
     best_rate = math.erfc(noise / 2)  # of a step too small to matter
     return blend / 4 if moves < 0.05 * best_rate * len(deviations) - 1 else blend
@@ -63,13 +63,13 @@ def _updated(covariance: Floats, chains: Sequence[Chain], noise: float) -> Float
 
 def warm_up(
     target: Target,
-    proposal: RandomWalk | None,
+    proposal: RandomWalk | Independence | str,
     starts: Sequence[Mapping[str, float] | None],
     iterations: int,
     seed: int,
     workers: Workers,
 ) -> Warmed:
-    """`starts` has an entry per chain. A proposal of None is adapted."""
+    """`starts` has an entry per chain. A proposal given by name is adapted."""
     rng, pilot_rng = generator(seed, START), generator(seed, PILOT)
     choosing = target.likelihood.estimator.particles is None
     names = list(target.parameters.free)
@@ -90,17 +90,23 @@ def warm_up(
     ]
 
     workers.announce("warm-up")
-    covariance = np.diag(sds**2)
-    history = [Chain([], [], 0.0) for _ in starts]
-    windows = _windows(iterations)
-    for number, length in enumerate(windows):
-        walk = proposal or RandomWalk._for_posterior(names, covariance)
-        chains = run_chains(target, walk, points, length, (seed, WARMUP, number), workers)
-        history = [old.followed_by(new) for old, new in zip(history, chains, strict=True)]
+    covariance, lengths = np.diag(sds**2), _windows(iterations)
+    current = (
+        RandomWalk._for_posterior(names, covariance) if isinstance(proposal, str) else proposal
+    )
+    windows: list[list[Chain]] = []
+    for number, length in enumerate(lengths):
+        chains = run_chains(target, current, points, length, (seed, WARMUP, number), workers)
+        windows.append(chains)
         points, centre = [chain.points[-1] for chain in chains], centre_of(chains)
-        if proposal is None:
+        if isinstance(proposal, str) and names:
             covariance = _updated(covariance, chains, target.noise(centre, 8, pilot_rng))
-        if choosing and number == len(windows) - 2:  # the last window absorbs the change
+            current = RandomWalk._for_posterior(names, covariance)
+            if proposal == "independence" and sum(lengths[: number + 1]) >= _WALKING_ONLY:
+                final = number == len(lengths) - 1
+                current = fit_independence(windows[-3:], current, covariance, final)
+        if choosing and number == len(lengths) - 2:  # the last window absorbs the change
             target = choose_particles(target, centre, 100, pilot_rng)
             points = [point_near(target, point.position, in_place, rng) for point in points]
-    return Warmed(target, proposal or RandomWalk._for_posterior(names, covariance), points, history)
+    history = [sum((window[k] for window in windows), Chain()) for k in range(len(starts))]
+    return Warmed(target, current, points, history)

@@ -10,11 +10,16 @@ from typing import Self, TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from smcinfer.models.program import Program
+
 T = TypeVar("T")
 _REFRESH_SECONDS = 0.2
 
 
-def available_cores() -> int:
+def default_threads(program: Program) -> int:
+    """One per core; but a model that runs as Python holds the GIL, and may be unsafe to share."""
+    if program.interpreted:
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from smcinfer.kernels.bits import interleave
-from smcinfer.kernels.jit import Floats, kernel, reduction
+from smcinfer.kernels.jit import Floats, inline, kernel, reduction
 from smcinfer.kernels.vector_math import exp
 
 
@@ -21,19 +21,21 @@ def _exponentiate(log_weights: Floats, shift: float, weights: Floats) -> tuple[f
     return total, squares
 
 
-@kernel
-def reweight(
-    log_weights: Floats, log_total: float, gains: Floats, weights: Floats
-) -> tuple[float, float, float]:
-    """Multiply weights that sum to exp(log_total) by exp(gains).
-
-    Returns the log of the weighted mean gain, the new log total and the effective sample size.
-    The first is -inf if all weights vanish, and NaN if a gain is NaN or +inf.
-    """
-    for i in range(weights.size):
+@inline
+def reweight(log_weights: Floats, gains: Floats) -> None:
+    for i in range(log_weights.size):
         # A particle without weight stays so, whatever the model now makes of it.
         updated = log_weights[i] + gains[i]
         log_weights[i] = -np.inf if log_weights[i] == -np.inf else updated
+
+
+@kernel
+def normalise(log_weights: Floats, log_total: float, weights: Floats) -> tuple[float, float, float]:
+    """Bring `weights` up to date with log weights whose sum was exp(log_total) before reweighting.
+
+    Returns the log of the sum's growth, the new log total and the effective sample size.
+    The first is -inf if all weights vanish, and NaN if one is NaN or +inf.
+    """
     total, squares = _exponentiate(log_weights, log_total, weights)
     peak = 0.0
     if not 1e-100 < total < 1e100:  # only now is it worth a pass to find the largest weight

@@ -23,11 +23,19 @@ _outcomes: dict[str, BlockFunction | str] = {}  # by key: the code, or why there
 
 
 def compile_block(
-    function: Callable[..., Any], takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout
+    function: Callable[..., Any],
+    takes: tuple[str, ...],
+    role: str,
+    sizes: Sizes,
+    layout: Layout,
+    along_time: bool,
 ) -> BlockFunction:
-    """Raises UncompilableError if Numba cannot compile the function."""
+    """Raises UncompilableError if Numba cannot compile the function.
+
+    If `along_time`, column i of a block belongs to time t + i, and not all to time t.
+    """
     rebound = Rebinding(function, check_bounds="out" not in takes)
-    source = _source(takes, role, sizes, layout)
+    source = _source(takes, role, sizes, layout, along_time)
     key = hashlib.sha256((rebound.key + source).encode()).hexdigest()[:24]
     if key not in _outcomes:
         scope: dict[str, Any] = {
@@ -55,32 +63,39 @@ def _cause(error: Exception) -> str:
     return next(telling, type(error).__name__).rstrip(".:")
 
 
-def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> str:
-    size = result_size(role, sizes)
-    blockwise = "out" in takes
+def _source(
+    takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout, along_time: bool
+) -> str:
+    size, blockwise = result_size(role, sizes), "out" in takes
     lines = [
         f"packed = carray(packed_at, {layout.size})",
-        f"y = carray(y_at, (t + 2, {sizes.observation}))",
+        f"y = carray(y_at, (t + n + 1, {sizes.observation}))[t:]",
+        "y_prev, y = y, y[1:]",
         f"x = carray(x_at, ({sizes.state}, n))",
         f"extra = carray(extra_at, ({extra_rows(role, sizes)}, n))",
         f"out = carray(out_at, ({size}, n))",
     ]
+    columns = "i : i + 1" if along_time else ":"
 
     def particle(block: str, rows: int) -> str:
         if blockwise:
-            return f"{block}[:{rows}]"
+            return f"{block}[:{rows}, {columns}]" if along_time else f"{block}[:{rows}]"
         return f"{block}[0, i]" if rows == 1 else f"{block}[:{rows}, i]"
 
-    entry = ", 0" if sizes.observation == 1 and not blockwise else ""
-    shared = {"y": f"y[t + 1{entry}]", "y_prev": f"y[t{entry}]", "step": "extra[-1, 0]", "t": "t"}
-    for name, (start, stop, shape) in layout.places.items():
-        shared[name] = f"packed[{start}:{stop}].reshape({shape})" if shape else f"packed[{start}]"
+    time = "i" if along_time else "0"
+    entry = f"[{time}, 0]" if sizes.observation == 1 and not blockwise else f"[{time}]"
     passed = {
         "x": particle("x", sizes.state),
         "noise": particle("extra", sizes.noise),
         "parent": particle("extra", sizes.state),
-        "out": "out[0]" if role == "log_density" else "out",
+        "out": f"out[0, {columns}]" if role == "log_density" else particle("out", size),
     }
+    shared = {"step": "extra[-1, 0]"}
+    (passed if along_time else shared).update(
+        y=f"y{entry}", y_prev=f"y_prev{entry}", t=f"t + {time}"
+    )
+    for name, (start, stop, shape) in layout.places.items():
+        shared[name] = f"packed[{start}:{stop}].reshape({shape})" if shape else f"packed[{start}]"
     for name in takes:
         if name in shared:  # read before the loop, where no store can be feared to change it
             lines.append(f"shared_{name} = {shared[name]}")
@@ -88,14 +103,19 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
     call = f"function({', '.join(f'{name}={passed[name]}' for name in takes)})"
 
     if blockwise:
-        lines.append(call)
+        body = [call]
+    elif size == 1:
+        body = [f"out[0, i] = {call}"]
+    elif size <= _MOST_UNROLLED:  # constant indices also suit a tuple of mixed types
+        body = [f"result = {call}", *(f"out[{row}, i] = result[{row}]" for row in range(size))]
     else:
-        lines += ["for i in range(n):", "    interleave(4)", f"    result = {call}"]
-        if size == 1:
-            lines.append("    out[0, i] = result")
-        elif size <= _MOST_UNROLLED:  # constant indices also suit a tuple of mixed types
-            lines += [f"    out[{row}, i] = result[{row}]" for row in range(size)]
-        else:
-            lines.append(f"    for row in range({size}): out[row, i] = result[row]")
+        body = [f"result = {call}", f"for row in range({size}): out[row, i] = result[row]"]
+    if along_time and role == "log_density":  # which is never shown a missing observation
+        observed = " or ".join(f"y[i, {j}] == y[i, {j}]" for j in range(sizes.observation))
+        body = ["out[0, i] = 0.0", f"if {observed}: {body[0]}"]
+        if not blockwise:
+            body = [f"out[0, i] = {call} if {observed} else 0.0"]
+    if along_time or not blockwise:
+        body = ["for i in range(n):", *(f"    {line}" for line in ["interleave(4)", *body])]
     header = "def block(packed_at, t, y_at, x_at, extra_at, out_at, n):"
-    return "\n    ".join([header, *lines, "return True"])
+    return "\n    ".join([header, *lines, *body, "return True"])

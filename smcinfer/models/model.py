@@ -124,6 +124,16 @@ class Model:
             )
         return values | constants
 
+    def _guess_values(self, y: Floats) -> dict[str, float]:
+        """The model's guess where the prior allows it, and otherwise the prior's median."""
+        guess, values = self.guess(y) if self.guess else {}, {}
+        for name, prior in self._parameters.free.items():
+            value = guess.get(name, np.nan)
+            allowed = prior.low < value < prior.high
+            allowed = allowed and prior.log_density(prior.unconstrain(value)) > -np.inf
+            values[name] = value if allowed else prior.quantile(0.5)
+        return self._parameters.complete(values)
+
     def _concerns(self, y: Floats) -> list[str]:
         """Sentences on features of the data that will mislead this model."""
         return []

@@ -18,6 +18,7 @@ from smcinfer.models.model import Model
 from smcinfer.models.rebinding import UncompilableError
 from smcinfer.models.roles import extra_rows, result_size
 
+_ALONG = "_along"
 _building = threading.Lock()
 
 
@@ -33,6 +34,8 @@ class BoundModel(NamedTuple):
     log_density: int
     gradient: int = 0
     nudge: int = 0
+    move_along: int = 0  # these two take a column per time
+    log_density_along: int = 0
 
 
 class Program:
@@ -53,7 +56,7 @@ class Program:
         self._trial_states = np.zeros((self._sizes.state, width))
         with _building:
             for role in ("initial", "move", "log_density", *roles):
-                if getattr(model, role) is not None:
+                if getattr(model, role.removesuffix(_ALONG)) is not None:
                     self._functions[role] = self._build(role)
 
     def bind(self) -> BoundModel:
@@ -61,14 +64,15 @@ class Program:
         packed = np.zeros(self.layout.size)
         return BoundModel(packed, self._y, self._sizes.state, self._sizes.noise, **addresses)
 
-    def _build(self, role: str) -> BlockFunction:
+    def _build(self, wanted: str) -> BlockFunction:
+        role, along_time = wanted.removesuffix(_ALONG), wanted.endswith(_ALONG)
         function = getattr(self._model, role)
         python = Interpreted(function, role, self._sizes, self._values)
         result = self._try(python, role)
         if role == "initial":
             self._trial_states = result
         try:
-            return compile_block(function, python.takes, role, self._sizes, self.layout)
+            return compile_block(function, python.takes, role, self._sizes, self.layout, along_time)
         except UncompilableError as reason:
             notice = f"The model's {role} runs as Python, which is slower ({reason})."
         if not np.array_equal(result, self._try(python, role), equal_nan=True):
@@ -78,9 +82,10 @@ class Program:
             python.broadcasts = np.allclose(self._try(python, role), result, 1e-10, 0.0, True)
         except Exception:  # it works on one particle, as the first trial showed
             python.broadcasts = False
-        warn(notice)
-        self.interpreted.append(role)
-        return self._as_callback(python, role)
+        if role not in self.interpreted:
+            warn(notice)
+            self.interpreted.append(role)
+        return self._as_callback(python, role, along_time)
 
     def _try(self, python: Interpreted, role: str) -> Floats:
         x, t = self._trial_states.copy(), self._trial_time
@@ -95,15 +100,23 @@ class Program:
             python(self._values, t, self._y[t : t + 2], x, extra, out)
         return out
 
-    def _as_callback(self, python: Interpreted, role: str) -> BlockFunction:
+    def _as_callback(self, python: Interpreted, role: str, along_time: bool) -> BlockFunction:
         layout, sizes, y = self.layout, self._sizes, self._y
         heights = (sizes.state, extra_rows(role, sizes), result_size(role, sizes))
 
         def block(packed: int, t: int, _: int, x: int, extra: int, out: int, n: int) -> None:
-            blocks = (
+            values = layout.unpack(_view(packed, (layout.size,)))
+            blocks = [
                 _view(at, (rows, n)) for at, rows in zip((x, extra, out), heights, strict=True)
-            )
-            python(layout.unpack(_view(packed, (layout.size,))), t, y[t : t + 2], *blocks)
+            ]
+            if not along_time:
+                python(values, t, y[t : t + 2], *blocks)
+                return
+            blocks[-1].fill(0.0)
+            for i, time in enumerate(range(t, t + n)):
+                if role != "log_density" or not np.isnan(y[time + 1]).all():
+                    columns = (rows[:, i : i + 1] for rows in blocks)
+                    python(values, time, y[time : time + 2], *columns)
 
         return BlockFunction.callback(block)
 

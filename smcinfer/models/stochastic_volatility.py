@@ -1,8 +1,4 @@
-"""The stochastic-volatility model, in the conventions of R's stochvol.
-
-y[t] = exp(h[t] / 2) eps[t]
-h[t+1] = mu + phi (h[t] - mu) + sigma eta[t],    h[0] ~ N(mu, sigma^2 / (1 - phi^2))
-"""
+"""The four stochastic-volatility models, with their priors."""
 
 import math
 from collections.abc import Mapping
@@ -11,63 +7,77 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from smcinfer.errors import InputError, require_choice
+from smcinfer.errors import require_choice
 from smcinfer.kernels.jit import Floats
+from smcinfer.models import sv_equations as equations
 from smcinfer.models.model import Model
 
+_SHARED_PRIORS = {"nu": stats.expon(loc=2, scale=10), "rho": stats.beta(4, 4, loc=-1, scale=2)}
 PRIOR_SETS = {
     "stochvol": {
         "mu": stats.norm(0, 100),
         "phi": stats.beta(5, 1.5, loc=-1, scale=2),
         "sigma": stats.halfnorm(scale=1),
+        **_SHARED_PRIORS,
     },
     "persistent": {
         "mu": stats.norm(0, 1),
         "phi": stats.beta(120, 2),
         "sigma": stats.gamma(2, scale=0.1),
+        **_SHARED_PRIORS,
     },
 }
-_BOUNDS = {"mu": (-math.inf, math.inf), "phi": (-1.0, 1.0), "sigma": (0.0, math.inf)}
-_LOG_TWO_PI = math.log(2 * math.pi)
+# By name: the errors, and whether there is leverage.
+VARIANTS = {
+    "sv": ("normal", False),
+    "sv-t": ("t", False),
+    "sv-leverage": ("normal", True),
+    "sv-t-leverage": ("t", True),
+}
+_BOUNDS = {
+    "mu": (-math.inf, math.inf),
+    "phi": (-1.0, 1.0),
+    "sigma": (0.0, math.inf),
+    "nu": (2.0, math.inf),
+    "rho": (-1.0, 1.0),
+}
 _MOST_ZEROS = 0.05
 
 
-def _initial(noise: float, mu: float, phi: float, sigma: float) -> float:
-    return mu + sigma / math.sqrt((1.0 - phi) * (1.0 + phi)) * noise
+def _functions(heavy: bool, leverage: bool) -> dict[str, Any]:
+    parts: dict[str, Any] = {
+        "initial": equations.initial,
+        "move": equations.leverage_move if leverage else equations.move,
+        "log_density": equations.t_log_density if heavy else equations.log_density,
+        "gradient": equations.t_gradient if heavy else equations.gradient,
+        "observe": equations.t_observe if heavy else equations.observe,
+        "constants": equations.t_constants if heavy else None,
+    }
+    if heavy and leverage:
+        parts["initial"], parts["move"] = equations.t_leverage_initial, equations.t_leverage_move
+        parts["constants"], parts["noise_dim"] = equations.t_leverage_constants, 2
+    return parts
 
 
-def _move(x: float, noise: float, mu: float, phi: float, sigma: float) -> float:
-    return mu + phi * (x - mu) + sigma * noise
-
-
-def _squared_shock(x: float, y: float) -> float:
-    return y * y * np.exp(-x) if y != 0.0 else 0.0  # never 0 * inf
-
-
-def _log_density(x: float, y: float) -> float:
-    return -0.5 * (_LOG_TWO_PI + x + _squared_shock(x, y))
-
-
-def _gradient(x: float, y: float) -> float:
-    return 0.5 * (_squared_shock(x, y) - 1.0)
-
-
-def _observe(x: float, rng: np.random.Generator) -> float:
-    return np.exp(x / 2) * rng.standard_normal()
+def _description(heavy: bool, leverage: bool) -> str:
+    error = ", eps Student-t with nu degrees of freedom and variance 1" if heavy else ""
+    shock = "the normal part of eps[t]" if heavy else "eps[t]"
+    link = f", eta[t] correlated by rho with {shock}" if leverage else ""
+    return f"y[t] = exp(h[t] / 2) eps[t]{error}\nh[t+1] = mu + phi (h[t] - mu) + sigma eta[t]{link}"
 
 
 def _guess(y: Floats) -> dict[str, float]:
     moves = np.abs(y[np.abs(y) > 0])
     level = {"mu": 2 * math.log(np.median(moves) / stats.norm.ppf(0.75))} if moves.size else {}
-    return level | {"phi": 0.9, "sigma": 0.3}
+    return level | {"phi": 0.9, "sigma": 0.3, "nu": 10.0, "rho": 0.0}
 
 
 class StochasticVolatility(Model):
     """Returns whose log variance h follows a stationary AR(1) process with mean mu.
 
     Args:
-        errors: The law of the return's shock.
-        leverage: Whether that shock is correlated with the next move of h.
+        errors: "normal", or "t" for Student-t errors with variance 1 and parameter nu.
+        leverage: Whether a return's shock is correlated, by rho, with the next move of h.
         priors: "stochvol" or "persistent", or a dict of scipy distributions that replace some of
             the "stochvol" priors.
         fixed: Parameters held at given values.
@@ -83,28 +93,25 @@ class StochasticVolatility(Model):
         priors: str | Mapping[str, Any] = "stochvol",
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        require_choice("errors", errors, ("normal",))
-        if leverage:
-            raise InputError("The model with leverage is not available.")
-        if not isinstance(priors, Mapping):
+        require_choice("errors", errors, ("normal", "t"))
+        heavy, leverage = errors == "t", bool(leverage)
+        names = ["mu", "phi", "sigma"] + ["nu"] * heavy + ["rho"] * leverage
+        if isinstance(priors, Mapping):
+            for name in priors:
+                require_choice("A prior's name", name, names)
+        else:
             require_choice("priors", priors, PRIOR_SETS)
             priors = PRIOR_SETS[priors]
-        for name in priors:
-            require_choice("A prior's name", name, _BOUNDS)
-        vars(self).update(errors=errors, leverage=bool(leverage))
+        vars(self).update(errors=errors, leverage=leverage)
         super().__init__(
-            priors={**PRIOR_SETS["stochvol"], **priors},
-            initial=_initial,
-            move=_move,
-            log_density=_log_density,
-            gradient=_gradient,
-            observe=_observe,
+            **_functions(heavy, leverage),
+            priors={name: priors.get(name, PRIOR_SETS["stochvol"][name]) for name in names},
             guess=_guess,
             fixed=fixed,
-            bounds=_BOUNDS,
+            bounds={name: _BOUNDS[name] for name in names},
             state_names=("h",),
-            name="sv",
-            description="y[t] = exp(h[t] / 2) eps[t]\nh[t+1] = mu + phi (h[t] - mu) + sigma eta[t]",
+            name=next(name for name, kind in VARIANTS.items() if kind == (errors, leverage)),
+            description=_description(heavy, leverage),
         )
 
     def _concerns(self, y: Floats) -> list[str]:

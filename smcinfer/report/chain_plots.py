@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from smcinfer.errors import InputError, require_choice
+from smcinfer.errors import InputError
 from smcinfer.report.arviz_bridge import arviz, container, is_legacy
 
 KINDS = ("trace", "acf", "pair")
@@ -16,7 +16,6 @@ _LAGS = 100
 
 
 def plot_chains(posterior: xr.Dataset, kind: str, title: str) -> Figure:
-    require_choice("kind", kind, KINDS)
     count = len(posterior.data_vars)
     if count == 0:
         raise InputError("Every parameter is fixed, so there are no chains to plot.")

@@ -52,7 +52,22 @@ def plot_comparison(
         axes.set_ylim(bottom=0)
     entries = density_axes[0].get_legend_handles_labels()
     bottom.legend(*entries, loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle("Particle MH under one shared random walk")
+    figure.suptitle("Particle MH under one shared proposal")
+    return figure
+
+
+def plot_evidence(table: pd.DataFrame) -> Figure:
+    figure, (factors, chances) = plt.subplots(
+        1, 2, figsize=(9, 1.4 + 0.5 * len(table)), sharey=True, layout="constrained"
+    )
+    rows = np.arange(len(table))
+    factors.errorbar(table["log_bayes_factor"], rows, xerr=2 * table["error"], fmt="o")
+    factors.set_xlabel("log Bayes factor against the best, +- 2 standard errors")
+    factors.set_yticks(rows, table.index, parse_math=False)
+    factors.invert_yaxis()
+    chances.bar_label(chances.barh(rows, table["probability"]), fmt="%.2f", padding=3)
+    chances.set(xlabel="probability, from equal odds", xlim=(0, 1.1))
+    figure.suptitle("Which model the data favour")
     return figure
 
 

@@ -1,7 +1,7 @@
 """Results as plain text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -15,6 +15,27 @@ def labelled(lines: Mapping[str, str]) -> str:
         name.ljust(width) + value.replace("\n", "\n" + " " * width)
         for name, value in lines.items()
         if value
+    )
+
+
+def with_warnings(report: str, warnings: Iterable[str]) -> str:
+    return "\n".join([report, *(f"Warning: {line}" for line in warnings)])
+
+
+def forecast_report(table: pd.DataFrame, level: float) -> str:
+    per_year = table.attrs["per_year"]
+    lines = {
+        "Origin": label(table["origin"].iloc[0]),
+        "Units": table.attrs["units"] + (f"; {per_year:.0f} periods a year" if per_year else ""),
+    }
+    places = decimals_for(table["volatility"].iloc[0] / 10)
+    rows = table.drop(columns="origin").reset_index()
+    body = rows.to_string(index=False, float_format=lambda value: f"{value:.{places}f}")
+    return (
+        f"{labelled(lines)}\n\n{body}\n\n"
+        f"volatility: the sd of that period's return; lower to upper is a {level:.0%} band.\n"
+        "var, es: value at risk and expected shortfall, at that percentage, of the loss from the "
+        "origin on."
     )
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from smcinfer.errors import InputError, require_choice
 from smcinfer.returns.selection import select
 
-_PRICE_NAMES = ("adj close", "close", "price")
+_PRICE_NAMES = ("adj close", "close", "price", "return")
 _MISSING = ("", ".", "na", "n/a", "nan", "null")
 
 

@@ -1,0 +1,132 @@
+"""The guided filter: a twisted particle filter (Guarniero, Johansen & Lee 2017) for a scalar state.
+
+The guide's psi_t(x) approximates the density of the data from t on. Each particle's noise is drawn
+from the normal law that psi_t would give it if the move were linear, the model's own move is
+applied to that noise, and the weight corrects for the change of law. The weights also carry the
+guide's view of the later data, which is taken out again a step later. The estimate is therefore
+unbiased for any guide and any move, and nearly noiseless if the guide is good.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from smcinfer.errors import ModelError
+from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.guide import Guide, fit_guide, new_guide
+from smcinfer.filters.loop import filtering_loop
+from smcinfer.filters.model_calls import is_observed, log_density, move
+from smcinfer.kernels.jit import Floats, inline
+from smcinfer.kernels.memory import aligned_zeros, as_block
+from smcinfer.kernels.random import Stream, normals
+from smcinfer.models.model import Model
+from smcinfer.models.program import BoundModel
+
+
+class _Workspace(NamedTuple):
+    guide: Guide
+    scratch: Floats  # (2, particle)
+
+
+@inline
+def _ahead(guide: Guide, t: int) -> tuple[float, float, float]:
+    """The path, slope and curvature of the guide's log density of the data after t."""
+    slope = guide.psi_slope[t] - guide.slope[t]
+    return guide.path[t], slope, guide.psi_curvature[t] - guide.curvature[t]
+
+
+@inline
+def _twist(guide: Guide, t: int, parents: Floats, sd: float, noise: Floats, gains: Floats) -> None:
+    """Redraw a noise that moves the state by `sd` times itself, and start the weight factors."""
+    path, slope_ahead, curvature_ahead = _ahead(guide, t - 1) if t else (0.0, 0.0, 0.0)
+    drift, gain, bend = guide.drift[t], guide.gain[t], 0.5 * guide.bend[t]
+    scale, pull = math.sqrt(guide.shrink[t]), guide.shrink[t] * sd
+    slope, curvature = pull * guide.psi_slope[t], pull * guide.psi_curvature[t]
+    log_jacobian = guide.half_log_shrink[t]
+    for i in range(gains.size):
+        w, plain = parents[i] - path, noise[i]
+        twisted = noise[i] = scale * plain + slope - curvature * (drift + w * (gain + w * bend))
+        counted = w * (slope_ahead - 0.5 * curvature_ahead * w)
+        gains[i] = 0.5 * (plain - twisted) * (plain + twisted) + log_jacobian - counted
+
+
+@inline
+def _twist_jointly(
+    guide: Guide, t: int, parents: Floats, noise: Floats, gains: Floats, scratch: Floats
+) -> None:
+    """With several noises, twist the one combination of them that moves the state."""
+    sd = math.sqrt(guide.variance[t])
+    scale = 1.0 / sd if sd > 0.0 else 0.0
+    plain, twisted = scratch[0], scratch[1]
+    for row in range(len(noise)):
+        share = guide.loadings[row, t] * scale
+        for i in range(gains.size):
+            plain[i] = twisted[i] = share * noise[row, i] + (plain[i] if row else 0.0)
+    _twist(guide, t, parents, sd, twisted, gains)
+    for row in range(len(noise)):
+        share = guide.loadings[row, t] * scale
+        for i in range(gains.size):
+            noise[row, i] += share * (twisted[i] - plain[i])
+
+
+@inline
+def _step(
+    workspace: _Workspace,
+    model: BoundModel,
+    t: int,
+    parents: Floats,
+    particles: Floats,
+    gains: Floats,
+    stream: Stream,
+) -> bool:
+    guide, n = workspace.guide, gains.size
+    if t == 0:
+        fit_guide(guide, model)
+        for i in range(n):
+            parents[0, i] = 0.0
+    noise = as_block(normals(stream, model.noise_dim * n), model.noise_dim, n)
+    if model.noise_dim == 1:
+        _twist(guide, t, parents[0], guide.loadings[0, t], noise[0], gains)
+    else:
+        _twist_jointly(guide, t, parents[0], noise, gains, workspace.scratch)
+    move(model, t, parents, noise, particles)
+
+    densities, observed = workspace.scratch[0], is_observed(model, t)
+    if observed:
+        log_density(model, t, particles, densities)
+    path, slope, curvature = _ahead(guide, t)
+    for i in range(n):
+        u = particles[0, i] - path
+        gains[i] += (densities[i] if observed else 0.0) + u * (slope - 0.5 * curvature * u)
+    return True
+
+
+_LOOP = filtering_loop(_step, check_every=4)
+
+
+@dataclass(frozen=True, repr=False)
+class GuidedPF(Estimator):
+    """The guided particle filter: unbiased, and far less noisy than BPF, for a scalar state.
+
+    It is at its best when the transition is Gaussian and the log density is concave in the state.
+    It looks at all the data before it starts, and considers resampling at every fourth step.
+    """
+
+    _usual_particles: ClassVar[int] = 16
+    _best_noise: ClassVar[float] = 0.5
+
+    @property
+    def online(self) -> bool:
+        return False
+
+    def _needs(self, model: Model) -> tuple[str, ...]:
+        if model.state_dim != 1:
+            raise ModelError(
+                f"GuidedPF needs a scalar state, and this model's has {model.state_dim} "
+                "dimensions: use BPF."
+            )
+        return ("move_along", "log_density_along")
+
+    def _plan(self, model: BoundModel, particles: int) -> Plan:
+        guide = new_guide(len(model.y) - 1, model.noise_dim)
+        return Plan(_LOOP, _Workspace(guide, aligned_zeros((2, particles))))

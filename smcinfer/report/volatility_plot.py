@@ -1,0 +1,54 @@
+"""Returns, their volatility and its forecast."""
+
+from typing import Any
+
+import matplotlib.dates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+
+def time_axis(index: pd.Index, axes: Axes) -> Any:
+    """What to plot against, with ticks to suit."""
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if not isinstance(index, pd.DatetimeIndex):
+        axes.set_xlabel("observation")
+        return np.arange(len(index))
+    locator = matplotlib.dates.AutoDateLocator()
+    axes.xaxis.set(
+        major_locator=locator, major_formatter=matplotlib.dates.ConciseDateFormatter(locator)
+    )
+    return index
+
+
+def draw_band(axes: Axes, x: Any, table: pd.DataFrame, column: str, colour: str = "C0") -> None:
+    axes.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.25, linewidth=0)
+    axes.plot(x, table[column], color=colour, linewidth=1)
+    axes.margins(x=0)
+
+
+def plot_volatility(y: Any, past: pd.DataFrame, future: pd.DataFrame, title: str) -> Figure:
+    figure, ((returns, risk), (history, ahead)) = plt.subplots(
+        2, 2, figsize=(12, 6.5), sharex="col", width_ratios=(3.5, 1), layout="constrained"
+    )
+    times, units = time_axis(y.index, history), past.attrs["units"]
+    returns.plot(times, y, color="0.3", linewidth=0.6)
+    returns.set(title="returns", ylabel=units)
+    draw_band(history, times, past, "volatility")
+    history.set(title="smoothed volatility per period, with 90% band", ylabel=units)
+    ahead.sharey(history)
+    draw_band(ahead, future.index, future, "volatility", "C1")
+    ahead.set(title="forecast", xlabel="periods ahead", ylim=(0, None))
+    for column, name, colour, dashes in [
+        ("es_1", "1% expected shortfall", "C3", "--"),
+        ("var_1", "1% value at risk", "C3", "-"),
+        ("var_5", "5% value at risk", "C1", "-"),
+    ]:
+        risk.plot(future.index, future[column], dashes, color=colour, label=name)
+    risk.set(title="loss up to the horizon", ylim=(0, None))
+    risk.legend(frameon=False, fontsize="small", loc="lower right")
+    ahead.locator_params(axis="x", integer=True, nbins=5)
+    figure.suptitle(title, parse_math=False)
+    return figure
