@@ -54,7 +54,9 @@ def compare(
     names = (models or model_name).split(",")
     built = [options.build_model(name.strip(), priors, fix) for name in names]
     several = bool(models) or len(built) > 1
-    compared: tuple[Any, Any] = (built, rows[0] if len(rows) == 1 else rows) if several else (built[0], rows)
+    compared: tuple[Any, Any] = (
+        (built, rows[0] if len(rows) == 1 else rows) if several else (built[0], rows)
+    )
     check_folder(out, (_TABLE, _FIGURE), overwrite)
 
     result = smc.compare(y, *compared, draws, warmup, seed=seed, workers=workers, trials=trials)

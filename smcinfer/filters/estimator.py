@@ -29,8 +29,8 @@ class Estimator(ABC):
         particles: How many. If None, `fit` chooses by a pilot run.
         resampling: "systematic", "stratified", "multinomial" or "residual".
         ess_threshold: Resample when the effective sample size falls below this share of the
-            particles: 1 is at every step and 0 is never. If None it is 0.5, but `compare` makes
-            it 1, as in the nudging paper.
+            particles: 1 is at every step and 0 is never. If None it is the filter's own choice,
+            usually 0.5; but `compare` makes it 1, as in the nudging paper.
     """
 
     particles: int | None = None
@@ -42,6 +42,7 @@ class Estimator(ABC):
     _usual_particles: ClassVar[int] = 512
     # The noise of the log-likelihood that the pilot aims at.
     _best_noise: ClassVar[float] = 1.0
+    _usual_threshold: ClassVar[float] = 0.5
 
     def __post_init__(self) -> None:
         if self.particles is not None:
@@ -76,7 +77,7 @@ class Estimator(ABC):
 
     @property
     def _threshold(self) -> float:
-        return 0.5 if self.ess_threshold is None else self.ess_threshold
+        return self._usual_threshold if self.ess_threshold is None else self.ess_threshold
 
     def _needs(self, model: Model) -> tuple[str, ...]:
         """The model's optional functions to compile. Refuses a model that will not do."""

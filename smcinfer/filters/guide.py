@@ -16,7 +16,7 @@ import numpy as np
 from smcinfer.filters.model_calls import move
 from smcinfer.kernels.calls import call_block
 from smcinfer.kernels.jit import Floats, inline, kernel
-from smcinfer.kernels.memory import aligned_zeros, as_block
+from smcinfer.kernels.memory import aligned_zeros, shaped
 from smcinfer.kernels.vector_math import log
 from smcinfer.models.program import BoundModel
 
@@ -65,7 +65,7 @@ def _finite_or_zero(value: float) -> float:
 
 @kernel
 def _log_densities(model: BoundModel, x: Floats, out: Floats) -> None:
-    call_block(model.log_density_along, model.packed, 0, model.y, as_block(x, 1, x.size), x, out)
+    call_block(model.log_density_along, model.packed, 0, model.y, shaped(x, (1, x.size)), x, out)
 
 
 @kernel
@@ -74,13 +74,13 @@ def _moves(model: BoundModel, x: Floats, noise: Floats, noisy: int, out: Floats)
     later = x.size - 1
     if noisy >= 0:
         noise[noisy] = 1.0
-    move(model, 0, as_block(x, 1, 1), noise, as_block(out, 1, 1))
+    move(model, 0, shaped(x, (1, 1)), noise, shaped(out, (1, 1)))
     if noisy >= 0:
         noise[noisy] = 0.0
     ones = noise[noisy * later : (noisy + 1) * later] if noisy >= 0 else noise[:0]
     for t in range(ones.size):
         ones[t] = 1.0
-    call_block(model.move_along, model.packed, 1, model.y, as_block(x, 1, later), noise, out[1:])
+    call_block(model.move_along, model.packed, 1, model.y, shaped(x, (1, later)), noise, out[1:])
     for t in range(ones.size):
         ones[t] = 0.0
 
@@ -209,7 +209,7 @@ def _step_path(guide: Guide, model: BoundModel) -> None:
 @kernel
 def fit_guide(guide: Guide, model: BoundModel) -> None:
     path, reach = guide.path, guide.reach
-    move(model, 0, as_block(path, 1, 1), guide.noise, as_block(guide.nodes, 1, 1))
+    move(model, 0, shaped(path, (1, 1)), guide.noise, shaped(guide.nodes, (1, 1)))
     first = _finite_or_zero(guide.nodes[0])
     for t in range(path.size):
         path[t] = first

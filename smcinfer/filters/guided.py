@@ -17,7 +17,7 @@ from smcinfer.filters.guide import Guide, fit_guide, new_guide
 from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import is_observed, log_density, move
 from smcinfer.kernels.jit import Floats, inline
-from smcinfer.kernels.memory import aligned_zeros, as_block
+from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.random import Stream, normals
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
@@ -25,6 +25,7 @@ from smcinfer.models.program import BoundModel
 
 class _Workspace(NamedTuple):
     guide: Guide
+    noise: Floats
     scratch: Floats  # (2, particle)
 
 
@@ -33,6 +34,17 @@ def _ahead(guide: Guide, t: int) -> tuple[float, float, float]:
     """The path, slope and curvature of the guide's log density of the data after t."""
     slope = guide.psi_slope[t] - guide.slope[t]
     return guide.path[t], slope, guide.psi_curvature[t] - guide.curvature[t]
+
+
+@inline
+def _draw_antithetic(stream: Stream, noise: Floats) -> None:
+    """Opposite pairs cancel the guide's leading error, which is cubic, and cost half as much."""
+    n = noise.shape[1]
+    for row in noise:
+        draws = normals(stream, (n + 1) // 2)
+        row[n - 1] = draws[draws.size - 1]
+        for k in range(n // 2):
+            row[2 * k], row[2 * k + 1] = draws[k], -draws[k]
 
 
 @inline
@@ -84,7 +96,8 @@ def _step(
         fit_guide(guide, model)
         for i in range(n):
             parents[0, i] = 0.0
-    noise = as_block(normals(stream, model.noise_dim * n), model.noise_dim, n)
+    noise = workspace.noise
+    _draw_antithetic(stream, noise)
     if model.noise_dim == 1:
         _twist(guide, t, parents[0], guide.loadings[0, t], noise[0], gains)
     else:
@@ -101,7 +114,7 @@ def _step(
     return True
 
 
-_LOOP = filtering_loop(_step, check_every=4)
+_LOOP = filtering_loop(_step, check_every=8)
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,11 +122,13 @@ class GuidedPF(Estimator):
     """The guided particle filter: unbiased, and far less noisy than BPF, for a scalar state.
 
     It is at its best when the transition is Gaussian and the log density is concave in the state.
-    It looks at all the data before it starts, and considers resampling at every fourth step.
+    It looks at all the data before it starts, and considers resampling at every eighth step,
+    by default below an ESS of 0.98.
     """
 
     _usual_particles: ClassVar[int] = 16
-    _best_noise: ClassVar[float] = 0.5
+    _best_noise: ClassVar[float] = 0.4
+    _usual_threshold: ClassVar[float] = 0.98  # pairs cancel only while their weights are close
 
     @property
     def online(self) -> bool:
@@ -129,4 +144,9 @@ class GuidedPF(Estimator):
 
     def _plan(self, model: BoundModel, particles: int) -> Plan:
         guide = new_guide(len(model.y) - 1, model.noise_dim)
-        return Plan(_LOOP, _Workspace(guide, aligned_zeros((2, particles))))
+        return Plan(
+            _LOOP,
+            _Workspace(
+                guide, aligned_zeros((model.noise_dim, particles)), aligned_zeros((2, particles))
+            ),
+        )

@@ -18,7 +18,7 @@ from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import gradient, log_density
 from smcinfer.kernels.calls import call_block
 from smcinfer.kernels.jit import Floats, Indices, inline, kernel
-from smcinfer.kernels.memory import aligned_zeros, as_block
+from smcinfer.kernels.memory import aligned_zeros, shaped
 from smcinfer.kernels.random import Stream, normals
 from smcinfer.kernels.resampling import gather
 from smcinfer.kernels.subsets import choose_batch, choose_independently
@@ -56,7 +56,7 @@ def _propose(
     stream: Stream,
 ) -> None:
     states, width = x.shape
-    scratch = as_block(nudge.scratch, states + 1, width)
+    scratch = shaped(nudge.scratch, (states + 1, width))
     if nudge.move == _MODEL:
         gather(parents, nudge.chosen, scratch)
         scratch[states, 0] = nudge.step
@@ -66,7 +66,7 @@ def _propose(
     if nudge.move == _GRADIENT:
         gradient(model, t, x, out, scratch)
     else:
-        direction = as_block(normals(stream, x.size), states, width)
+        direction = shaped(normals(stream, x.size), (states, width))
     for row in range(states):
         for k in range(width):
             out[row, k] = x[row, k] + nudge.step * direction[row, k]
@@ -94,8 +94,8 @@ def _apply(
         width = _padded(count)
         for k in range(count, width):
             chosen[k] = chosen[0]
-        origins = as_block(nudge.origins, states, width)
-        targets = as_block(nudge.targets, states, width)
+        origins = shaped(nudge.origins, (states, width))
+        targets = shaped(nudge.targets, (states, width))
         gather(particles, chosen, origins)
         _propose(nudge, model, t, parents if t else particles, origins, targets, stream)
         log_density(model, t, targets, nudge.scratch)

@@ -92,4 +92,6 @@ def fit_independence(
     jump_rate = accepted[~walked].sum() / max((~walked).sum(), 1)
     walk_rate = accepted[walked].sum() / max(walked.sum(), 1)
     share = 0.5 if jump_rate <= walk_rate / 2 else 0.1 if final else 0.2
-    return Independence(fit_mixture(points, weights, covariance), walk, share)
+    # Warm-up spends more on the wide component, to find what the others have missed.
+    mixture = fit_mixture(points, weights, covariance, wide_share=0.1 if final else 0.4)
+    return Independence(mixture, walk, share)

@@ -11,9 +11,10 @@ from smcinfer.kernels.jit import Floats
 _MOST_COMPONENTS = 8
 _POINTS_PER_VALUE = 5  # effective points needed for each number that a component adds
 _EM_STEPS = 20
-_DEGREES = 7.0
-# One wide component keeps the importance weights bounded where the others have missed a tail.
-_WIDE_SHARE, _WIDE_DEGREES, _WIDE_SCALE = 0.08, 3.0, 1.5
+_DEGREES = 4.0
+# Wide components bound the importance weights where the others have missed a tail. There is one
+# for the whole, and one per axis, since a parameter often strays alone towards a limit.
+_WIDE_DEGREES, _WIDE_SCALE, _AXIS_SCALE = 3.0, 1.5, 2.0
 
 
 class Mixture(NamedTuple):
@@ -74,7 +75,9 @@ def _split(points: Floats, weights: Floats, parts: int) -> Floats:
     return members
 
 
-def fit_mixture(points: Floats, weights: Floats, rough_covariance: Floats) -> Mixture:
+def fit_mixture(
+    points: Floats, weights: Floats, rough_covariance: Floats, wide_share: float = 0.1
+) -> Mixture:
     """By EM. The weights sum to the effective number of points, which sets how many components.
 
     Each component is pulled towards the whole, and the whole towards `rough_covariance`, by a few
@@ -98,9 +101,11 @@ def fit_mixture(points: Floats, weights: Floats, rough_covariance: Floats) -> Mi
         terms = Density(fitted).by_component(standard)
         members = np.exp(terms - terms.max(axis=0))
         members /= members.sum(axis=0)
+    stretched = [covariance + np.diag(_AXIS_SCALE**2 * row) for row in np.diag(np.diag(covariance))]
+    wide = np.linalg.cholesky([_WIDE_SCALE**2 * covariance, *stretched])
     return Mixture(
-        np.r_[(1 - _WIDE_SHARE) * fitted.shares, _WIDE_SHARE],
-        np.r_[np.full(parts, _DEGREES), _WIDE_DEGREES],
-        np.vstack([mean + fitted.means @ root.T, mean]),
-        np.concatenate([root @ fitted.roots, _WIDE_SCALE * root[None]]),
+        np.r_[(1 - wide_share) * fitted.shares, np.full(len(wide), wide_share / len(wide))],
+        np.r_[np.full(parts, _DEGREES), np.full(len(wide), _WIDE_DEGREES)],
+        np.vstack([mean + fitted.means @ root.T, np.tile(mean, (len(wide), 1))]),
+        np.concatenate([root @ fitted.roots, wide]),
     )

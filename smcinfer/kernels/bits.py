@@ -21,19 +21,19 @@ to_bits = _bit_cast(types.uint64)
 from_bits = _bit_cast(types.float64)
 
 
-def _type_multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+def _on_floats(name: str, count: int) -> tuple[Any, Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double = ir.DoubleType()
-        function = builder.module.declare_intrinsic(
-            "llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3)
-        )
-        return builder.call(function, arguments)
+        kind = ir.FunctionType(double, [double] * count)
+        return builder.call(builder.module.declare_intrinsic(name, [double], kind), arguments)
 
-    return types.float64(types.float64, types.float64, types.float64), lower
+    return types.float64(*[types.float64] * count), lower
 
 
 # a * b + c, in one instruction where the CPU has it.
-multiply_add: Any = intrinsic(_type_multiply_add)
+multiply_add: Any = intrinsic(lambda context, a, b, c: _on_floats("llvm.fmuladd", 3))
+# Numba's own is a library call, which stops a loop vectorising when it stands in a branch.
+square_root: Any = intrinsic(lambda context, x: _on_floats("llvm.sqrt", 1))
 
 
 class _LoopMetadata(ir.values.MDValue):

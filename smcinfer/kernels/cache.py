@@ -56,6 +56,9 @@ class DiskCache(NullCache):
         key = repr((self._name, str(signature), codegen.magic_tuple()))
         return cache_directory() / _engine_digest() / hashlib.sha256(key.encode()).hexdigest()[:32]
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        return os.access(self._path(signature, context.codegen()), os.R_OK)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         try:

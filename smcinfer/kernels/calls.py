@@ -14,6 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from smcinfer.kernels.cache import DiskCache
 from smcinfer.kernels.jit import Floats, inline
 
 _POINTER = types.CPointer(types.float64)
@@ -39,6 +40,11 @@ class BlockFunction:
 
     def __init__(self, address: int, owner: object) -> None:
         self.address, self._owner = address, owner
+
+    @staticmethod
+    def is_cached(dispatcher: Any) -> bool:
+        cache, signature = dispatcher._cache, types.boolean(*_ARGUMENTS)
+        return isinstance(cache, DiskCache) and cache.holds(signature, dispatcher.targetctx)
 
     @classmethod
     def compiled(cls, dispatcher: Any) -> "BlockFunction":

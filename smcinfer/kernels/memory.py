@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -27,20 +28,24 @@ def copy(source: Floats, out: Floats) -> None:
         out[i] = source[i]
 
 
-def _type_as_block(typing_context: Any, flat: Any, rows: Any, columns: Any) -> Any:
-    block = flat.copy(ndim=2, layout="C")
+def _type_shaped(typing_context: Any, flat: Any, shape: Any) -> Any:
+    dimensions = types.UniTuple(types.intp, len(shape))
+    block = types.Array(flat.dtype, len(shape), "C")
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source = context.make_array(flat)(context, builder, arguments[0])
+        data, itemsize = arguments[0], context.get_constant(types.intp, flat.dtype.bitwidth // 8)
+        if isinstance(flat, types.Array):
+            data = context.make_array(flat)(context, builder, data).data
         result = context.make_array(block)(context, builder)
-        strides = [builder.mul(arguments[2], source.itemsize), source.itemsize]
-        populate_array(
-            result, source.data, list(arguments[1:]), strides, source.itemsize, meminfo=None
-        )
+        sizes, strides = cgutils.unpack_tuple(builder, arguments[1]), [itemsize]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(size, strides[0]))
+        populate_array(result, data, sizes, strides, itemsize, meminfo=None)
         return result._getvalue()
 
-    return block(flat, types.intp, types.intp), lower
+    return block(flat, dimensions), lower
 
 
-# The start of a flat buffer as a (rows, columns) array; `reshape` costs a call into the runtime.
-as_block: Any = intrinsic(_type_as_block)
+# The start of a flat buffer or a pointer, with a shape. `reshape` costs a call, which also hides
+# the strides from LLVM.
+shaped: Any = intrinsic(_type_shaped)

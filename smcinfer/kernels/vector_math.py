@@ -6,7 +6,7 @@ are Chebyshev interpolants (`mpmath.chebyfit`) of the function named above them,
 
 import numpy as np
 
-from smcinfer.kernels.bits import from_bits, multiply_add, to_bits
+from smcinfer.kernels.bits import from_bits, multiply_add, square_root, to_bits
 from smcinfer.kernels.jit import inline
 
 # (exp(r) - 1 - r) / r^2 for |r| <= ln(2) / 2
@@ -98,6 +98,11 @@ def log1p(x: float) -> float:
     rounded = 1.0 + x
     lost = (x - (rounded - 1.0)) / rounded  # first-order term for what the sum rounded away
     return log(rounded) + (lost if abs(lost) < 1.0 else 0.0)
+
+
+@inline
+def sqrt(x: float) -> float:
+    return square_root(x)
 
 
 @inline

@@ -8,12 +8,10 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
-import numba
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
-
 from smcinfer.kernels.bits import interleave
 from smcinfer.kernels.calls import BlockFunction
 from smcinfer.kernels.jit import compile_function
+from smcinfer.kernels.memory import shaped
 from smcinfer.models.layout import Layout
 from smcinfer.models.rebinding import Rebinding, UncompilableError
 from smcinfer.models.roles import Sizes, extra_rows, result_size
@@ -34,27 +32,43 @@ def compile_block(
 
     If `along_time`, column i of a block belongs to time t + i, and not all to time t.
     """
-    rebound = Rebinding(function, check_bounds="out" not in takes)
-    source = _source(takes, role, sizes, layout, along_time)
+    source, blockwise = _source(takes, role, sizes, layout, along_time), "out" in takes
+    rebound = Rebinding(function, check_bounds=not blockwise, allocates=blockwise)
     key = hashlib.sha256((rebound.key + source).encode()).hexdigest()[:24]
     if key not in _outcomes:
-        scope: dict[str, Any] = {
-            "__name__": __name__,
-            "carray": numba.carray,
-            "interleave": interleave,
-            "function": rebound.function,
-        }
-        exec(source, scope)
-        scope["block"].__qualname__ = f"block_{key}"
-        try:
-            dispatcher = compile_function(scope["block"], cached=rebound.repeatable, _nrt=True)
-            _outcomes.setdefault(key, BlockFunction.compiled(dispatcher))
-        except (NumbaError, UnsupportedBytecodeError, TypeError, NotImplementedError) as error:
-            _outcomes[key] = _cause(error)
+        # Counting references stops a loop vectorising, so it is off unless the function allocates.
+        attempts = [_dispatcher(source, key, rebound)]
+        if not blockwise:
+            attempts.append(_dispatcher(source, key, Rebinding(function, True, allocates=True)))
+        _outcomes[key] = _first_to_compile(
+            sorted(attempts, key=BlockFunction.is_cached, reverse=True)
+        )
     outcome = _outcomes[key]
     if isinstance(outcome, str):
         raise UncompilableError(outcome)
     return outcome
+
+
+def _dispatcher(source: str, key: str, rebound: Rebinding) -> Any:
+    scope: dict[str, Any] = {
+        "__name__": __name__,
+        "interleave": interleave,
+        "shaped": shaped,
+        "function": rebound.function,
+    }
+    exec(source, scope)
+    scope["block"].__qualname__ = f"block_{key}_{rebound.allocates}"
+    return compile_function(scope["block"], cached=rebound.repeatable, _nrt=rebound.allocates)
+
+
+def _first_to_compile(dispatchers: list[Any]) -> BlockFunction | str:
+    cause = ""
+    for dispatcher in dispatchers:
+        try:
+            return BlockFunction.compiled(dispatcher)
+        except Exception as error:  # Numba's refusals are of many kinds
+            cause = _cause(error)
+    return cause
 
 
 def _cause(error: Exception) -> str:
@@ -68,12 +82,12 @@ def _source(
 ) -> str:
     size, blockwise = result_size(role, sizes), "out" in takes
     lines = [
-        f"packed = carray(packed_at, {layout.size})",
-        f"y = carray(y_at, (t + n + 1, {sizes.observation}))[t:]",
+        f"packed = shaped(packed_at, ({layout.size},))",
+        f"y = shaped(y_at, (t + n + 1, {sizes.observation}))[t:]",
         "y_prev, y = y, y[1:]",
-        f"x = carray(x_at, ({sizes.state}, n))",
-        f"extra = carray(extra_at, ({extra_rows(role, sizes)}, n))",
-        f"out = carray(out_at, ({size}, n))",
+        f"x = shaped(x_at, ({sizes.state}, n))",
+        f"extra = shaped(extra_at, ({extra_rows(role, sizes)}, n))",
+        f"out = shaped(out_at, ({size}, n))",
     ]
     columns = "i : i + 1" if along_time else ":"
 
@@ -94,8 +108,8 @@ def _source(
     (passed if along_time else shared).update(
         y=f"y{entry}", y_prev=f"y_prev{entry}", t=f"t + {time}"
     )
-    for name, (start, stop, shape) in layout.places.items():
-        shared[name] = f"packed[{start}:{stop}].reshape({shape})" if shape else f"packed[{start}]"
+    for name, (start, _, shape) in layout.places.items():
+        shared[name] = f"shaped(packed[{start}:], {shape})" if shape else f"packed[{start}]"
     for name in takes:
         if name in shared:  # read before the loop, where no store can be feared to change it
             lines.append(f"shared_{name} = {shared[name]}")

@@ -1,6 +1,6 @@
 """Preparing a plain Python function for compilation.
 
-The function is copied with exp, log and log1p bound to the vector versions, and with the helpers
+The function is copied with exp, log, log1p and sqrt bound to the vector versions, and the helpers
 that it calls treated likewise. The same walk records all that the compiled code would freeze,
 which becomes the cache key: change a global or a helper, and the key changes.
 """
@@ -45,7 +45,7 @@ def _vector_version(fast: Callable[[float], float], general: Any) -> Callable[[A
 
 
 _VECTOR_VERSIONS: dict[int, Callable[[Any], Any]] = {}
-for _name in ("exp", "log", "log1p"):
+for _name in ("exp", "log", "log1p", "sqrt"):
     _version = _vector_version(getattr(vector_math, _name), getattr(np, _name))
     _VECTOR_VERSIONS |= {id(getattr(module, _name)): _version for module in (np, math)}
 
@@ -60,8 +60,8 @@ def _nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
 class Rebinding:
     """`function` is ready for Numba, and `key` identifies what it computes."""
 
-    def __init__(self, function: Any, check_bounds: bool) -> None:
-        self._check_bounds = check_bounds
+    def __init__(self, function: Any, check_bounds: bool, allocates: bool) -> None:
+        self._check_bounds, self.allocates = check_bounds, allocates
         self._digest = hashlib.sha256()
         self._copies: dict[int, Any] = {}
         self.repeatable = True  # whether another process would arrive at the same key
@@ -97,7 +97,7 @@ class Rebinding:
         # Cached code from different processes is linked by name, so names must not collide.
         copy.__qualname__ = f"function_{self._digest.hexdigest()[:24]}"
         self._copies[id(function)] = compile_function(
-            copy, forceinline=True, boundscheck=self._check_bounds, _nrt=True
+            copy, forceinline=True, boundscheck=self._check_bounds, _nrt=self.allocates
         )
         return self._copies[id(function)]
 

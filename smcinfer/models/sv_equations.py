@@ -90,6 +90,10 @@ def t_leverage_initial(noise: Floats, mu: float, phi: float, sigma: float) -> fl
     return initial(noise[0], mu, phi, sigma)
 
 
+def _cubic(c: Floats, first: int, z: float) -> float:
+    return ((c[first] * z + c[first + 1]) * z + c[first + 2]) * z + c[first + 3]
+
+
 def t_leverage_move(
     x: float,
     noise: Floats,
@@ -102,9 +106,10 @@ def t_leverage_move(
     chi: Floats,
 ) -> float:
     """Given the error e, 1 / tau is a chi-squared with nu + 1 degrees over nu - 2 + e^2."""
-    z, root = min(max(noise[1] * (1.0 / _LAST_NODE), -1.0), 1.0), 0.0
-    for k in range(len(chi)):
-        root = root * z + chi[k]
+    z = min(max(noise[1] * (1.0 / _LAST_NODE), -1.0), 1.0)
+    z4 = (z * z) ** 2  # written out, as a loop here would stop the loop over particles vectorising
+    root = _cubic(chi, 0, z) * z4 + _cubic(chi, 4, z)
+    root = (root * z4 + _cubic(chi, 8, z)) * z4 + _cubic(chi, 12, z)
     error = _error(x, y_prev)
     shock = error * root / np.sqrt(nu - 2.0 + error * error)
     return move(x, _correlated(noise[0], shock, rho), mu, phi, sigma)
