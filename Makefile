@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The priors of the nudging paper.
 EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
 
-.PHONY: demo compare test lint benchmark
+.PHONY: demo compare test lint benchmark validate
 
 demo: $(VENV)/installed
 	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
@@ -22,6 +22,11 @@ lint: $(VENV)/installed-dev
 
 benchmark: $(VENV)/installed .venv-particles/installed-peer .venv-jax/installed-peer
 	$(BIN)/python -m benchmarks.filters
+	$(BIN)/python -m benchmarks.sampler
+
+validate: $(VENV)/installed
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.calibration
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

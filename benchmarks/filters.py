@@ -81,10 +81,10 @@ def sampler_overhead():
 
 
 def two_cores():
-    for count in (100, 500):
-        run = partial(smc.fit, Y, SV, smc.BPF(count), 500_000 // count, 100_000 // count, 2)
+    for estimator in (smc.BPF(100), smc.BPF(500), smc.GuidedPF(16)):
+        run = partial(smc.fit, Y, SV, estimator, chains=2)
         seconds, _ = take_turns({n: partial(timed, run, workers=n) for n in (1, 2)}, 3)
-        report(f"Two chains of BPF({count}), two cores over one", seconds[1] / seconds[2], ">= 1.7")
+        report(f"Two chains of {estimator}, two cores over one", seconds[1] / seconds[2], ">= 1.7")
 
 
 def memory():

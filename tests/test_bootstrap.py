@@ -150,7 +150,7 @@ def test_bad_data_are_refused(y, cause):
 )
 def test_bad_parameters_are_refused(eurusd, params, cause):
     with pytest.raises(smc.InputError, match=cause):
-        smc.likelihood(eurusd)(params)
+        smc.likelihood(eurusd, None, smc.BPF())(params)
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ def test_fit_prints_the_summary_and_writes_its_files(run, tmp_path):
     assert "Warning: NuPF(30) gives a biased likelihood" in err
     written = {path.name for path in (tmp_path / "results").iterdir()}
     assert written >= {"fit.nc", "summary.csv", "trace.png", "acf.png", "pair.png"}
+    assert written >= {"volatility.csv", "forecast.csv", "volatility.png"}
     table = pd.read_csv("results/summary.csv", index_col=0)
     pd.testing.assert_frame_equal(table, smc.load("results/fit.nc").summary())
 
@@ -47,6 +48,27 @@ def test_compare_has_a_row_per_filter_and_count(run, tmp_path):
     assert (tmp_path / "results" / "comparison.png").stat().st_size > 10_000
 
 
+def test_simulate_fit_and_forecast_work_together(run, tmp_path):
+    status, out, err = run(
+        "simulate --model sv-t-leverage --length 80 --params mu=2,rho=0.5 --seed 3"
+    )
+    assert status == 0
+    assert "mu = 2, phi = 0.97" in err
+    (tmp_path / "simulated.csv").write_text(out)
+    assert run("fit simulated.csv --model sv-t-leverage --draws 100 --warmup 100 --out a")[0] == 0
+    written = pd.read_csv("a/forecast.csv")
+    assert written["units"][0] == "the returns' units"
+    rows = json.loads(run("forecast a/fit.nc --horizon 3 --json")[1])["forecast"]
+    assert [row["var_1"] for row in rows] == pytest.approx(written["var_1"][:3])
+    assert "es_2.5" in run("forecast a/fit.nc --risk 0.025")[1]
+
+
+def test_compare_ranks_models(run):
+    status, out, _ = run("compare eurusd --end 2015-02 --models sv,sv-t --draws 300 --warmup 100")
+    assert status == 0
+    assert all(word in out for word in ("log_evidence", "sv-t", "The data favour"))
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -63,6 +85,10 @@ def test_compare_has_a_row_per_filter_and_count(run, tmp_path):
         ("fit eurusd --model garch", "--model must be"),
         ("fit eurusd --colour", "--colour"),
         ("compare eurusd --estimators bpf,kf", "'kf'"),
+        ("compare eurusd --models sv,sv-t --estimators nupf", "cannot rank"),
+        ("forecast empty.csv", "not a file that smcinfer saved"),
+        ("simulate --params nu=5", "no parameter 'nu'"),
+        ("fit eurusd --horizon 0", "--horizon"),
         ("compare eurusd --particles 1e3", "--particles"),
         ("compare eurusd --out empty.csv", "a file has that name"),
     ],

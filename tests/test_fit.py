@@ -40,7 +40,7 @@ def noise_problem():
     return y, model, mean, np.sqrt(np.average((grid - mean) ** 2, weights=weights))
 
 
-@pytest.mark.parametrize("proposal", ["random-walk", {"scale": 0.7}], ids=str)
+@pytest.mark.parametrize("proposal", ["independence", "random-walk", {"scale": 0.7}], ids=str)
 def test_the_posterior_is_exact_with_few_particles(noise_problem, proposal):
     y, model, *exact = noise_problem
     fit = smc.fit(y, model, smc.BPF(20), draws=15_000, seed=1, workers=1, proposal=proposal)
@@ -51,12 +51,12 @@ def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monk
     run_chain = metropolis.run_chain
 
     def recomputing(target, proposal, current, iterations, branch, tick):
-        points = []
+        chain = metropolis.Chain()
         for k in range(iterations):
             current = target.evaluate(current.position, hash((*branch, k)) % 2**63)
             (current,) = run_chain(target, proposal, current, 1, (*branch, k), tick).points
-            points.append(current)
-        return metropolis.Chain(points, [True] * iterations, 0.0)
+            chain.add(current, current, np.nan)
+        return chain
 
     monkeypatch.setattr(metropolis, "run_chain", recomputing)
     y, model, *exact = noise_problem
@@ -64,7 +64,7 @@ def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monk
     assert errors_from_moments(fit, "scale", *exact) > 4
 
 
-def errors_from_the_prior():
+def errors_from_the_prior(proposal):
     priors = {
         "mu": stats.norm(3, 100),
         "phi": stats.uniform(0.4, 0.05),
@@ -72,17 +72,18 @@ def errors_from_the_prior():
     }
     model = smc.StochasticVolatility(priors=priors)
     with pytest.warns(smc.SmcinferWarning, match="posterior is the prior"):
-        fit = smc.fit([np.nan] * 2, model, smc.BPF(2), seed=1, workers=1, proposal="random-walk")
+        fit = smc.fit([np.nan] * 2, model, smc.BPF(2), seed=1, workers=1, proposal=proposal)
     return max(errors_from_moments(fit, name, d.mean(), d.std()) for name, d in priors.items())
 
 
-def test_with_no_data_the_prior_comes_back():
-    assert errors_from_the_prior() < 4
+@pytest.mark.parametrize("proposal", ["independence", "random-walk"])
+def test_with_no_data_the_prior_comes_back(proposal):
+    assert errors_from_the_prior(proposal) < 4
 
 
 def test_the_prior_check_notices_a_missing_jacobian(monkeypatch):
     monkeypatch.setattr(Prior, "log_jacobian", lambda self, u: 0.0)
-    assert errors_from_the_prior() > 4
+    assert errors_from_the_prior("random-walk") > 4
 
 
 def test_a_rejection_keeps_the_estimate_and_a_seed_repeats_it(small_fit):

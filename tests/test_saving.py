@@ -24,6 +24,7 @@ def test_a_fit_comes_back_whole(small_fit, tmp_path):
         xr.testing.assert_identical(getattr(loaded, group), getattr(small_fit, group))
     pd.testing.assert_series_equal(loaded.y, small_fit.y)
     assert str(loaded) == str(small_fit)
+    assert loaded.proposal._to_record() == small_fit.proposal._to_record()
     again = smc.fit(loaded.y, loaded.model, loaded.estimator, 400, 200, 2, loaded.seed)
     assert again.posterior.identical(small_fit.posterior)
 

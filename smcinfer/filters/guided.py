@@ -22,11 +22,20 @@ from smcinfer.kernels.random import Stream, normals
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
+_BOUND = 1e7
+
 
 class _Workspace(NamedTuple):
     guide: Guide
     noise: Floats
     scratch: Floats  # (2, particle)
+
+
+@inline
+def _bounded(value: float) -> float:
+    """A wild guide must not overflow, nor swamp a weight that it is later taken out of."""
+    value = value if value > -_BOUND else -_BOUND
+    return value if value < _BOUND else _BOUND
 
 
 @inline
@@ -57,8 +66,9 @@ def _twist(guide: Guide, t: int, parents: Floats, sd: float, noise: Floats, gain
     log_jacobian = guide.half_log_shrink[t]
     for i in range(gains.size):
         w, plain = parents[i] - path, noise[i]
-        twisted = noise[i] = scale * plain + slope - curvature * (drift + w * (gain + w * bend))
-        counted = w * (slope_ahead - 0.5 * curvature_ahead * w)
+        mean = _bounded(slope - curvature * (drift + w * (gain + w * bend)))
+        twisted = noise[i] = scale * plain + mean
+        counted = _bounded(w * (slope_ahead - 0.5 * curvature_ahead * w))
         gains[i] = 0.5 * (plain - twisted) * (plain + twisted) + log_jacobian - counted
 
 
@@ -110,7 +120,8 @@ def _step(
     path, slope, curvature = _ahead(guide, t)
     for i in range(n):
         u = particles[0, i] - path
-        gains[i] += (densities[i] if observed else 0.0) + u * (slope - 0.5 * curvature * u)
+        ahead = _bounded(u * (slope - 0.5 * curvature * u))
+        gains[i] += (densities[i] if observed else 0.0) + ahead
     return True
 
 
