@@ -28,6 +28,14 @@ def test_hard_series_converge(name):
     assert smc.fit(hard_series()[name], draws=1500, warmup=500, seed=1).converged
 
 
+def test_scattered_zeros_leave_the_posterior_proper(eurusd):
+    y = eurusd.mask(np.arange(513) % 24 == 0, 0.0)
+    assert smc.likelihood(y)({"mu": -1, "phi": 0, "sigma": 60}, seed=1) > 1000
+    fit = smc.fit(y, draws=2000, seed=1)
+    assert fit.converged
+    assert fit.log_evidence < -400
+
+
 def test_units_move_only_mu(eurusd):
     percent, decimal = (smc.fit(y, draws=1500, seed=1) for y in (eurusd, eurusd / 100))
     difference = percent.summary()["mean"] - decimal.summary()["mean"] - [2 * np.log(100), 0, 0]

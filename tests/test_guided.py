@@ -113,6 +113,8 @@ def test_the_default_is_guided_only_where_that_suits(eurusd, own_sv):
         (eurusd, own_sv(), smc.GuidedPF),
         (eurusd, own_sv(move=lambda x, noise: 0.9 * x + 0.1 * noise**3), smc.BPF),
         (eurusd, plane, smc.BPF),
+        (eurusd, own_sv(log_density=lambda x, y: -((y - x * x) ** 2)), smc.BPF),
+        (eurusd, smc.LinearGaussian(0.5, 1, 1, 1, 0, 1), smc.GuidedPF),
         (bimodal.simulate({}, 100, seed=1).y, bimodal, smc.BPF),
     ]:
         assert type(defaults.likelihood(y, model).estimator) is kind

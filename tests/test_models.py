@@ -67,6 +67,45 @@ def test_what_numba_cannot_compile_runs_with_a_notice(eurusd, own_sv, density):
     assert found == pytest.approx(loglik_of(eurusd[:30], smc.StochasticVolatility()))
 
 
+def halving_in_place(x, y):
+    x /= 2
+    return stats.norm.logpdf(y, 0, np.exp(x))
+
+
+def test_changing_an_argument_leaves_the_particles_alone(eurusd, own_sv):
+    found = loglik_of(eurusd[:30], own_sv(log_density=halving_in_place))
+    assert found == pytest.approx(loglik_of(eurusd[:30], smc.StochasticVolatility()))
+
+
+def distance_in_place(x, y):
+    x *= x
+    return unit_normal(y, np.sqrt(x[0] + x[1]))
+
+
+def unit_normal(y, mean):
+    return -0.5 * (np.log(2 * np.pi) + (y - mean) ** 2)
+
+
+@pytest.mark.parametrize(
+    "density", [lambda x, y: stats.norm.logpdf(y, np.linalg.norm(x)), distance_in_place]
+)
+def test_a_vector_density_sees_one_particle_even_from_a_known_start(density):
+    found, expected = (
+        loglik_of(
+            [0.0, 1.0, 2.0],
+            smc.Model(
+                state_dim=2,
+                initial=lambda: (0, 0),
+                move=lambda x, noise: x + noise,
+                log_density=function,
+            ),
+            {},
+        )
+        for function in (density, lambda x, y: unit_normal(y, np.hypot(x[0], x[1])))
+    )
+    assert found == pytest.approx(expected)
+
+
 def test_a_model_with_its_own_randomness_is_told_that_seeds_cannot_repeat_it(eurusd, own_sv):
     model = own_sv(move=lambda x: x + np.random.default_rng().normal())
     with pytest.warns(smc.SmcinferWarning, match="seed cannot repeat"):

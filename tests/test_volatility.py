@@ -56,6 +56,13 @@ def test_a_saved_fit_filters_a_longer_series(small_fit, eurusd, tmp_path):
     assert loaded.forecast(1, y=eurusd[:90])["origin"].item() == eurusd.index[89]
 
 
+def test_a_model_that_has_changed_since_the_fit_is_noticed(eurusd, own_sv, tmp_path):
+    smc.fit(eurusd[:20], own_sv(), smc.BPF(16), 20, 0, 1, seed=1).save(tmp_path / "fit.nc")
+    loaded = smc.load(tmp_path / "fit.nc", own_sv(log_density=lambda x: -x * x))
+    with pytest.warns(smc.SmcinferWarning, match="could not be repeated"):
+        loaded.states(paths=10)
+
+
 def test_a_jump_beyond_the_online_filter_is_named(eurusd):
     with pytest.warns(smc.SmcinferWarning, match="2015-01-16 lies beyond"):
         fit_at(eurusd[:20].mask(np.arange(20) == 10, 30.0), PARAMS).volatility("filtered")

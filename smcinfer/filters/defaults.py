@@ -8,12 +8,13 @@ from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.guided import GuidedPF
 from smcinfer.filters.likelihood import Likelihood
+from smcinfer.kernels.jit import Floats
 from smcinfer.models.interpreted import Interpreted
 from smcinfer.models.model import Model
 from smcinfer.models.stochastic_volatility import StochasticVolatility
 
 _PROBES = 64
-_RACES = 10
+_TIMES = 16
 
 
 def likelihood(
@@ -31,35 +32,50 @@ def likelihood(
     if model.state_dim > 1:
         return plain
     values = model._guess_values(plain.y.to_numpy())
-    if plain._prepare(values).interpreted or not _has_gaussian_transition(plain, values):
+    if plain._prepare(values).interpreted:
         return plain
-    guided = Likelihood(y, model, GuidedPF())
-    # Both are unbiased, so a lower log estimate means a noisier one. That exposes a guide that
-    # follows one of several modes, which its own spread would not.
-    rivals = guided, plain._with_particles(4 * guided.particles)
-    ours, theirs = ([rival._run(values, seed) for seed in range(_RACES)] for rival in rivals)
-    worse = np.median(ours) < min(theirs) or min(ours) == -np.inf < min(theirs)
-    return plain if worse else guided
+    try:
+        suits = _suits_a_guide(model, model._with_constants(values), plain._padded)
+    except (ArithmeticError, ValueError):  # the probe left the states that the model allows
+        suits = False
+    return Likelihood(y, model, GuidedPF()) if suits else plain
 
 
-def _has_gaussian_transition(likelihood: Likelihood, values: dict[str, float]) -> bool:
-    """Whether the initial state, and a move from a few of them, are nearly linear in the noise."""
-    model, sizes = likelihood.model, likelihood.model._sizes
-    offered, t = model._with_constants(values), min(1, len(likelihood.y) - 1)
+def _suits_a_guide(model: Model, values: dict[str, Any], y: Floats) -> bool:
+    """Whether the transition is Gaussian, and nothing can give the state a second mode.
+
+    That is probed: moves must be linear in the noise and monotone in the state, and the log
+    density concave.
+    """
+    sizes, times = model._sizes, len(y) - 1
     noise = np.random.default_rng(0).standard_normal((sizes.noise, _PROBES))
 
-    def run(role: str, parent: float) -> Any:
-        out, function = (
-            np.zeros((1, _PROBES)),
-            Interpreted(getattr(model, role), role, sizes, offered),
-        )
-        function(offered, t, likelihood._padded[t : t + 2], out + parent, noise.copy(), out)
+    def run(role: str, t: int, x: Floats | float, noise: Floats) -> Floats:
+        out = np.zeros((1, _PROBES))
+        function = Interpreted(getattr(model, role), role, sizes, values)
+        function(values, t, y[t : t + 2], out + x, noise.copy(), out)
         return out[0]
 
-    first = run("initial", 0.0)
-    states = np.column_stack([first, *(run("move", parent) for parent in first[:3])])
+    second = min(1, times - 1)
+    first = run("initial", 0, 0.0, noise)
+    states = np.column_stack([first, *(run("move", second, x, noise) for x in first[:3])])
     if not np.isfinite(states).all():
         return False
     design = np.column_stack([np.ones(_PROBES), noise.T])
     unexplained = states - design @ np.linalg.lstsq(design, states)[0]
-    return bool(np.all(unexplained.std(axis=0) <= 0.05 * states.std(axis=0) + 1e-12))
+    if np.any(unexplained.std(axis=0) > 0.05 * states.std(axis=0) + 1e-12):
+        return False
+
+    reach = max(4 * first.std(), 10 * states[:, 1].std())
+    grid = first.mean() + reach * np.linspace(-1, 1, _PROBES)
+    slopes = np.diff(run("move", second, grid, 0 * noise))
+    if not ((slopes >= 0).all() or (slopes <= 0).all()):
+        return False
+    observed = np.flatnonzero(~np.isnan(y[1:]).all(axis=1))
+    for t in observed[:: len(observed) // _TIMES + 1]:
+        densities = run("log_density", int(t), grid, noise)
+        if not np.isfinite(densities).all():
+            return False
+        if np.any(np.diff(densities, 2) > 1e-9 * np.abs(densities).max()):
+            return False
+    return True

@@ -63,10 +63,11 @@ def _twist(guide: Guide, t: int, parents: Floats, sd: float, noise: Floats, gain
     drift, gain, bend = guide.drift[t], guide.gain[t], 0.5 * guide.bend[t]
     scale, pull = math.sqrt(guide.shrink[t]), guide.shrink[t] * sd
     slope, curvature = pull * guide.psi_slope[t], pull * guide.psi_curvature[t]
-    log_jacobian = guide.half_log_shrink[t]
+    log_jacobian, far = guide.half_log_shrink[t], 3.0 * guide.reach[max(t - 1, 0)]
     for i in range(gains.size):
         w, plain = parents[i] - path, noise[i]
-        mean = _bounded(slope - curvature * (drift + w * (gain + w * bend)))
+        near = min(abs(w), far)  # or a stray particle would feed on its own distance
+        mean = _bounded(slope - curvature * (drift + w * gain + near * near * bend))
         twisted = noise[i] = scale * plain + mean
         counted = _bounded(w * (slope_ahead - 0.5 * curvature_ahead * w))
         gains[i] = 0.5 * (plain - twisted) * (plain + twisted) + log_jacobian - counted
@@ -132,7 +133,8 @@ _LOOP = filtering_loop(_step, check_every=8)
 class GuidedPF(Estimator):
     """The guided particle filter: unbiased, and far less noisy than BPF, for a scalar state.
 
-    It is at its best when the transition is Gaussian and the log density is concave in the state.
+    It suits a Gaussian transition and a log density that is concave in the state. Where the state
+    has several modes it follows one, and misses the others without any sign of it.
     It looks at all the data before it starts, and considers resampling at every eighth step,
     by default below an ESS of 0.98.
     """

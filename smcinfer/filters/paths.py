@@ -34,13 +34,14 @@ class PathDrawer:
         self._likelihood, self._times = likelihood, len(likelihood.y)
         self._record = new_record(likelihood.model.state_dim, likelihood.particles, 0, self._times)
 
-    def __call__(self, values: dict[str, float], seed: int, uniform: float) -> Floats:
-        """Shaped (time, state)."""
-        _require_alive(self._likelihood._run(values, seed, self._record), values)
+    def __call__(self, values: dict[str, float], seed: int, uniform: float) -> tuple[Floats, float]:
+        """The path, shaped (time, state), and the run's log-likelihood."""
+        total = self._likelihood._run(values, seed, self._record)
+        _require_alive(total, values)
         cumulative = np.cumsum(self._likelihood._load(values).swarm.weights)
         path = np.empty(self._record.history.shape[:2])
         _trace_back(self._record, int(np.searchsorted(cumulative, uniform * cumulative[-1])), path)
-        return path
+        return path, total
 
 
 def online_draws(

@@ -8,6 +8,7 @@ from smcinfer.inference.target import EVIDENCE, Target, generator, next_seed
 from smcinfer.kernels.jit import Floats
 
 LEAST_WEIGHTS = 1000
+MOST_ERROR = 0.2  # beyond which a few weights dominate, and the error itself is unreliable
 _FRESH_WEIGHTS = 4000
 
 

@@ -137,11 +137,16 @@ class Fit(HiddenStates):
 
     def _runs(self, count: int) -> list[Run]:
         seeds = self.sample_stats["filter_seed"].to_numpy().ravel()
+        totals = self.sample_stats["log_likelihood_estimate"].to_numpy().ravel()
         chosen = ((np.arange(count) + 0.5) / count * len(seeds)).astype(int)
         columns = {str(name): draws.to_numpy().ravel() for name, draws in self.posterior.items()}
         fixed = self._model_record["fixed"]
         return [
-            Run({name: float(draws[k]) for name, draws in columns.items()} | fixed, int(seeds[k]))
+            Run(
+                {name: float(draws[k]) for name, draws in columns.items()} | fixed,
+                int(seeds[k]),
+                totals[k],
+            )
             for k in chosen
         ]
 
@@ -182,6 +187,8 @@ class Fit(HiddenStates):
                 f"The likelihood estimate is too noisy ({spread}), which makes chains stick: "
                 f"use at least {particles_for(noise, self.estimator)} particles."
             )
+        if self._has_evidence and self.log_evidence_error > evidence.MOST_ERROR:
+            sentences.append("The log evidence rests on a few proposals, and cannot be trusted.")
         if not self.exact:
             sentences.append(
                 f"{self.estimator} gives a biased likelihood, so this posterior is approximate; "
@@ -210,7 +217,7 @@ class Fit(HiddenStates):
         lines["Proposal"] = str(self.proposal) if self.posterior.data_vars else ""
         found = ""
         if self._has_evidence:
-            found = f"Log evidence {self.log_evidence:.2f} +- {self.log_evidence_error:.2f}. "
+            found = f"Log evidence {self.log_evidence:.2f} +- {self.log_evidence_error:.3f}. "
         verdict = "The chains have converged." if self.converged else "Convergence is NOT shown."
         return (
             f"{text.labelled(lines)}\n\n{text.summary_table(self._summary)}\n\n"

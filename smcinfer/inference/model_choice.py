@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from smcinfer.errors import InputError, require_choice
+from smcinfer.inference.evidence import MOST_ERROR
 from smcinfer.inference.fit import Fit
 from smcinfer.models.model import Model
 from smcinfer.models.stochastic_volatility import VARIANTS, StochasticVolatility
@@ -68,6 +69,8 @@ class ModelComparison:
         ranked = self.table.sort_values("log_evidence", ascending=False).iloc[:2]
         if len(ranked) < 2:
             return ""
+        if self.table["error"].max() > MOST_ERROR:
+            return "The evidence is too uncertain to rank these models."
         (first, second), gap = ranked.index, -ranked["log_bayes_factor"].iloc[1]
         if gap < 2 * np.hypot(*ranked["error"]):
             return f"The data favour {first} and {second} equally, within Monte Carlo error."

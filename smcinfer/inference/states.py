@@ -1,6 +1,7 @@
 """Draws of the hidden states, each under its own draw of the parameters."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _LEAST_ESS = 5.0
 class Run(NamedTuple):
     values: dict[str, float]
     seed: int
+    log_likelihood: float = np.nan  # that the seed gave before, if known
 
 
 class StateDraws(NamedTuple):
@@ -65,11 +67,21 @@ def _collect(
 def smoothed_draws(likelihood: Likelihood, runs: Sequence[Run], seed: int) -> StateDraws:
     uniforms = generator(seed, STATES).random(len(runs))
 
-    def new_drawer() -> Callable[[int], NDArray[np.float64]]:
-        drawer = PathDrawer(likelihood)
-        return lambda number: drawer(*runs[number], 1.0 - uniforms[number])[None]
+    totals = np.empty(len(runs))
 
-    return _collect(likelihood, runs, new_drawer, likelihood.y.index)
+    def draw(drawer: PathDrawer, number: int) -> NDArray[np.float64]:
+        path, totals[number] = drawer(runs[number].values, runs[number].seed, 1 - uniforms[number])
+        return path[None]
+
+    result = _collect(
+        likelihood, runs, lambda: partial(draw, PathDrawer(likelihood)), likelihood.y.index
+    )
+    if np.mean(np.abs(totals - [run.log_likelihood for run in runs]) > 1e-6) > 0.05:
+        warn(
+            "The fit's filter runs could not be repeated, so these states are approximate: the "
+            "model has randomness of its own, or it or smcinfer has changed since the fit."
+        )
+    return result
 
 
 def unsmoothed_draws(

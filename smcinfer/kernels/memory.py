@@ -28,9 +28,9 @@ def copy(source: Floats, out: Floats) -> None:
         out[i] = source[i]
 
 
-def _type_shaped(typing_context: Any, flat: Any, shape: Any) -> Any:
+def _type_shaped(flat: Any, shape: Any, readonly: bool) -> Any:
     dimensions = types.UniTuple(types.intp, len(shape))
-    block = types.Array(flat.dtype, len(shape), "C")
+    block = types.Array(flat.dtype, len(shape), "C", readonly=readonly)
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, itemsize = arguments[0], context.get_constant(types.intp, flat.dtype.bitwidth // 8)
@@ -48,4 +48,5 @@ def _type_shaped(typing_context: Any, flat: Any, shape: Any) -> Any:
 
 # The start of a flat buffer or a pointer, with a shape. `reshape` costs a call, which also hides
 # the strides from LLVM.
-shaped: Any = intrinsic(_type_shaped)
+shaped: Any = intrinsic(lambda context, flat, shape: _type_shaped(flat, shape, False))
+read_only: Any = intrinsic(lambda context, flat, shape: _type_shaped(flat, shape, True))

@@ -11,7 +11,7 @@ from typing import Any
 from smcinfer.kernels.bits import interleave
 from smcinfer.kernels.calls import BlockFunction
 from smcinfer.kernels.jit import compile_function
-from smcinfer.kernels.memory import shaped
+from smcinfer.kernels.memory import read_only, shaped
 from smcinfer.models.layout import Layout
 from smcinfer.models.rebinding import Rebinding, UncompilableError
 from smcinfer.models.roles import Sizes, extra_rows, result_size
@@ -53,6 +53,7 @@ def _dispatcher(source: str, key: str, rebound: Rebinding) -> Any:
     scope: dict[str, Any] = {
         "__name__": __name__,
         "interleave": interleave,
+        "read_only": read_only,
         "shaped": shaped,
         "function": rebound.function,
     }
@@ -81,11 +82,12 @@ def _source(
     takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout, along_time: bool
 ) -> str:
     size, blockwise = result_size(role, sizes), "out" in takes
+    states = "shaped" if role == "move" and not along_time else "read_only"  # parents are spent
     lines = [
         f"packed = shaped(packed_at, ({layout.size},))",
-        f"y = shaped(y_at, (t + n + 1, {sizes.observation}))[t:]",
+        f"y = read_only(y_at, (t + n + 1, {sizes.observation}))[t:]",
         "y_prev, y = y, y[1:]",
-        f"x = shaped(x_at, ({sizes.state}, n))",
+        f"x = {states}(x_at, ({sizes.state}, n))",
         f"extra = shaped(extra_at, ({extra_rows(role, sizes)}, n))",
         f"out = shaped(out_at, ({size}, n))",
     ]

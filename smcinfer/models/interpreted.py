@@ -53,5 +53,9 @@ class Interpreted:
             out[:, i] = result
 
     def _call(self, offered: Mapping[str, Any]) -> Any:
+        arguments = {name: offered[name] for name in self.takes}
+        for name in ("x", "y", "y_prev"):  # so that `x /= 2` leaves the filter's own alone
+            if isinstance(arguments.get(name), np.ndarray):
+                arguments[name] = arguments[name].copy()
         with np.errstate(all="ignore"):  # as in compiled code; the filter reports NaN itself
-            return self._function(**{name: offered[name] for name in self.takes})
+            return self._function(**arguments)

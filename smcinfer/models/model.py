@@ -3,7 +3,7 @@
 import keyword
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,7 @@ class Model:
     state_names: Sequence[str] | None = None
     name: str = "custom model"
     description: str = ""
+    _prior_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}  # tighter than the bounds
     _parameters: Parameters = field(init=False)
     _sizes: Sizes = field(init=False)
     _constants_take: tuple[str, ...] = field(init=False)
@@ -75,7 +76,9 @@ class Model:
             required = role in ("initial", "move", "log_density")
             if not callable(function) and (required or function is not None):
                 raise ModelError(f"The model's {role} must be a function, not {function!r}.")
-        parameters = Parameters(self.priors, self.fixed or {}, self.bounds or {})
+        parameters = Parameters(
+            self.priors, self.fixed or {}, self.bounds or {}, self._prior_limits
+        )
         sizes = Sizes(
             require_count("state_dim", self.state_dim),
             require_count("observation_dim", self.observation_dim),

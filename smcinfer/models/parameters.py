@@ -16,11 +16,13 @@ class Parameters:
         priors: Mapping[str, Any],
         fixed: Mapping[str, float],
         bounds: Mapping[str, tuple[float, float]],
+        prior_limits: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
+        limits = {**bounds, **(prior_limits or {})}
         self.names = tuple(priors)
         self.require_known([*fixed, *bounds])
         self.priors = {
-            name: Prior(name, priors[name], bounds.get(name, WHOLE_LINE)) for name in self.names
+            name: Prior(name, priors[name], limits.get(name, WHOLE_LINE)) for name in self.names
         }
         self.bounds = {
             name: bounds.get(name, (prior.low, prior.high)) for name, prior in self.priors.items()

@@ -77,18 +77,26 @@ class Program:
             notice = f"The model's {role} runs as Python, which is slower ({reason})."
         if not np.array_equal(result, self._try(python, role), equal_nan=True):
             notice += " A seed cannot repeat its results unless all its randomness is `noise`."
-        python.broadcasts = True
-        try:
-            python.broadcasts = np.allclose(self._try(python, role), result, 1e-10, 0.0, True)
-        except Exception:  # it works on one particle, as the first trial showed
-            python.broadcasts = False
+        self._allow_broadcasting(python, role)
         if role not in self.interpreted:
             warn(notice)
             self.interpreted.append(role)
         return self._as_callback(python, role, along_time)
 
-    def _try(self, python: Interpreted, role: str) -> Floats:
-        x, t = self._trial_states.copy(), self._trial_time
+    def _allow_broadcasting(self, python: Interpreted, role: str) -> None:
+        """Only if whole rows give what single particles do, on states that all differ."""
+        jitter = 0.01 * np.random.default_rng(1).random(self._trial_states.shape)
+        try:
+            singly = self._try(python, role, jitter)
+            python.broadcasts = True
+            together = self._try(python, role, jitter)
+            agree = np.allclose(together, singly, rtol=1e-10, atol=0.0, equal_nan=True)
+            python.broadcasts = bool(agree and np.isfinite(singly).sum() > len(singly))
+        except Exception:  # it works on one particle, as the first trial showed
+            python.broadcasts = False
+
+    def _try(self, python: Interpreted, role: str, jitter: Floats | float = 0.0) -> Floats:
+        x, t = self._trial_states + jitter, self._trial_time
         if role == "move":
             t = min(1, len(self._y) - 2)
         rows, width = extra_rows(role, self._sizes), x.shape[1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
@@ -41,7 +41,7 @@ _BOUNDS = {
     "nu": (2.0, math.inf),
     "rho": (-1.0, 1.0),
 }
-_MOST_ZEROS = 0.05
+_MOST_ZEROS, _LONGEST_ZEROS = 0.05, 4
 
 
 def _functions(heavy: bool, leverage: bool) -> dict[str, Any]:
@@ -85,6 +85,9 @@ class StochasticVolatility(Model):
 
     errors: str
     leverage: bool
+    # A zero return's density grows like exp(sigma^2 / 8), so a handful of them would make the
+    # posterior improper, far beyond any sigma that real returns support.
+    _prior_limits: ClassVar[Mapping[str, tuple[float, float]]] = {"sigma": (0.0, 10.0)}
 
     def __init__(
         self,
@@ -116,9 +119,10 @@ class StochasticVolatility(Model):
 
     def _concerns(self, y: Floats) -> list[str]:
         zeros, observed = np.count_nonzero(y == 0), np.count_nonzero(~np.isnan(y))
-        if zeros <= _MOST_ZEROS * observed:
+        in_a_row = np.diff(np.flatnonzero(np.r_[True, y != 0, True])).max() - 1
+        if zeros <= _MOST_ZEROS * observed and in_a_row <= _LONGEST_ZEROS:
             return []
         return [
-            f"{zeros} of {observed} returns are exactly zero, which drives sigma upwards: "
-            "demean the returns, or mark stale days as missing."
+            f"{zeros} of {observed} returns are exactly zero (up to {in_a_row} in a row), which "
+            "drives sigma upwards: demean the returns, or mark stale days as missing."
         ]
