@@ -58,7 +58,7 @@ def hard_series():
     return {
         "a move of 50 sd": Y.mask(position == 250, -50 * Y.std()),
         "a peg that breaks": pd.concat([Y[:300] / 8, Y[300:]]).mask(position == 300, -19.0),
-        "phi above 0.99": FULL[-2500:],
+        "phi above 0.99": FULL,
         "100 returns": Y[:100],
         "daily sd of 8%": Y * 8 / Y.std(),
         "decimal returns": Y / 100,

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from smcinfer.filters.guided import GuidedPF
     from smcinfer.filters.likelihood import FilterResult, Likelihood, run_filter
     from smcinfer.filters.nudged import NuPF
+    from smcinfer.filters.presmoothed import PSPF
     from smcinfer.inference.comparison import Comparison, compare
     from smcinfer.inference.fit import Fit, load
     from smcinfer.inference.model_choice import ModelComparison
@@ -35,6 +36,7 @@ _HOMES = {
     "Model": "models.model",
     "ModelComparison": "inference.model_choice",
     "NuPF": "filters.nudged",
+    "PSPF": "filters.presmoothed",
     "RandomWalk": "inference.random_walk",
     "StochasticVolatility": "models.stochastic_volatility",
     "compare": "inference.comparison",
@@ -47,6 +49,7 @@ _HOMES = {
 }
 __all__ = [
     "BPF",
+    "PSPF",
     "Comparison",
     "FilterResult",
     "Fit",

@@ -19,6 +19,7 @@ class Plan(NamedTuple):
     loop: Callable[..., Any]  # `filtering_loop(step)`
     workspace: tuple[Any, ...]  # the step's settings and buffers
     most_normals: int = 0  # in one request, besides the model's noise
+    self_resampling: bool = False  # whether the step leaves equal weights
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +28,8 @@ class Estimator(ABC):
 
     Attributes:
         particles: How many. If None, `fit` chooses by a pilot run.
-        resampling: "systematic", "stratified", "multinomial" or "residual".
+        resampling: "systematic", "stratified", "multinomial" or "residual"; or "continuous",
+            which makes the likelihood continuous in the parameters, and slightly biased.
         ess_threshold: Resample when the effective sample size falls below this share of the
             particles: 1 is at every step and 0 is never. If None it is the filter's own choice,
             usually 0.5; but `compare` makes it 1, as in the nudging paper.
@@ -47,9 +49,11 @@ class Estimator(ABC):
     def __post_init__(self) -> None:
         if self.particles is not None:
             object.__setattr__(self, "particles", require_count("particles", self.particles))
-        require_choice("resampling", self.resampling, SCHEMES)
+        require_choice("resampling", self.resampling, (*SCHEMES, "continuous"))
         if not isinstance(self._threshold, numbers.Real) or not 0 <= self._threshold <= 1:
             raise InputError(f"ess_threshold must lie from 0 to 1, not {self.ess_threshold!r}.")
+        if self.continuous and self.ess_threshold not in (None, 1):
+            raise InputError("Continuous resampling happens always, and takes no ess_threshold.")
 
     def __repr__(self) -> str:
         shown = [] if self.particles is None else [str(self.particles)]
@@ -63,12 +67,12 @@ class Estimator(ABC):
     @property
     def unbiased(self) -> bool:
         """Whether exp(estimate) has the true likelihood as its mean, making particle MH exact."""
-        return True
+        return not self.continuous
 
     @property
     def continuous(self) -> bool:
         """Whether the estimate is continuous in the parameters under a fixed seed."""
-        return False
+        return self.resampling == "continuous"
 
     @property
     def online(self) -> bool:
@@ -77,11 +81,21 @@ class Estimator(ABC):
 
     @property
     def _threshold(self) -> float:
+        if self.continuous:
+            return 1.0
         return self._usual_threshold if self.ess_threshold is None else self.ess_threshold
+
+    @property
+    def _keeps_ancestors(self) -> bool:
+        return not self.continuous
+
+    def _trouble(self, workspace: Any) -> tuple[int, str] | None:
+        """A time at which the last run was unreliable, and why."""
+        return None
 
     def _needs(self, model: Model) -> tuple[str, ...]:
         """The model's optional functions to compile. Refuses a model that will not do."""
         return ()
 
     @abstractmethod
-    def _plan(self, model: BoundModel, particles: int) -> Plan: ...
+    def _plan(self, model: Model, bound: BoundModel, particles: int) -> Plan: ...

@@ -23,7 +23,6 @@ from smcinfer.models.program import BoundModel
 _NODE = math.sqrt(3.0)
 _NO_NOISE: Any = np.int64(-1)  # not a literal, which would be compiled apart
 _MOST_ROUNDS = 100
-_SETTLED = 0.7  # largest move of the path, in its own sds, after which the guide is good
 _OVERSHOOT = 2.0  # how far the log density may fall short of its quadratic before a step is halved
 _MOST_HALVINGS = 30
 
@@ -162,8 +161,8 @@ def _backward(guide: Guide) -> None:
 
 
 @kernel
-def _forward(guide: Guide) -> bool:
-    """Returns whether the path has settled."""
+def _forward(guide: Guide, tolerance: float) -> bool:
+    """Returns whether the path and its spread have moved by under `tolerance` sds."""
     shift = variance = 0.0
     shifts, new_reach, reach = guide.shift, guide.new_reach, guide.reach
     for time in range(guide.path.size):
@@ -175,11 +174,13 @@ def _forward(guide: Guide) -> bool:
         )
         variance = carried * carried * variance + shrink * noise
         shifts[t], new_reach[t] = shift, variance
-    unsettled = 0
+    unsettled, path = 0, guide.path
     for k in range(shifts.size):
         sd = _finite_or_zero(math.sqrt(new_reach[k]))
         shifts[k] = _finite_or_zero(shifts[k])
-        unsettled += (abs(shifts[k]) > _SETTLED * sd) & (sd > 0.0) | (_NODE * sd > 2.0 * reach[k])
+        unsettled += max(abs(shifts[k]), sd - reach[k] / _NODE) > tolerance * sd + 1e-14 * abs(
+            path[k]
+        )
         # Nodes that spread too fast can meet a wall of the density far from the path.
         new_reach[k] = min(_NODE * sd, 4.0 * reach[k] if reach[k] > 0.0 else np.inf)
     return unsettled == 0
@@ -207,7 +208,7 @@ def _step_path(guide: Guide, model: BoundModel) -> None:
 
 
 @kernel
-def fit_guide(guide: Guide, model: BoundModel) -> None:
+def fit_guide(guide: Guide, model: BoundModel, tolerance: float) -> None:
     path, reach = guide.path, guide.reach
     move(model, 0, shaped(path, (1, 1)), guide.noise, shaped(guide.nodes, (1, 1)))
     first = _finite_or_zero(guide.nodes[0])
@@ -221,7 +222,7 @@ def fit_guide(guide: Guide, model: BoundModel) -> None:
                 reach[t] = _NODE * math.sqrt(guide.variance[t])
         _fit(guide, model)
         _backward(guide)
-        if _forward(guide) or number == _MOST_ROUNDS - 1:
+        if _forward(guide, tolerance) or number == _MOST_ROUNDS - 1:
             break
         _step_path(guide, model)
     shrink, half_log_shrink = guide.shrink, guide.half_log_shrink

@@ -18,17 +18,23 @@ from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import is_observed, log_density, move
 from smcinfer.kernels.jit import Floats, inline
 from smcinfer.kernels.memory import aligned_zeros
-from smcinfer.kernels.random import Stream, normals
+from smcinfer.kernels.random import Stream, normals, uniforms
+from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture, new_lattice
+from smcinfer.kernels.resampling import Resampler
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
 _BOUND = 1e7
+# The last move of the guide's path, in its own sds. Stopping early would make the likelihood jump.
+_SETTLED, _SETTLED_EXACTLY = 0.7, 1e-7
 
 
 class _Workspace(NamedTuple):
     guide: Guide
+    tolerance: float
     noise: Floats
     scratch: Floats  # (2, particle)
+    lattice: Lattice
 
 
 @inline
@@ -104,7 +110,7 @@ def _step(
 ) -> bool:
     guide, n = workspace.guide, gains.size
     if t == 0:
-        fit_guide(guide, model)
+        fit_guide(guide, model, workspace.tolerance)
         for i in range(n):
             parents[0, i] = 0.0
     noise = workspace.noise
@@ -126,7 +132,22 @@ def _step(
     return True
 
 
+@inline
+def _draw_smoothly(
+    workspace: _Workspace,
+    resampler: Resampler,
+    x: Floats,
+    weights: Floats,
+    out: Floats,
+    stream: Stream,
+) -> None:
+    """From narrow kernels, since a weight here depends on more than its particle's position."""
+    shrink, uniform = math.sqrt(1.0 - weights.size**-0.4), uniforms(stream, 1)[0]
+    draw_scalar_mixture(workspace.lattice, x[0], weights, shrink, 0.0, uniform, out[0])
+
+
 _LOOP = filtering_loop(_step, check_every=8)
+_CONTINUOUS_LOOP = filtering_loop(_step, check_every=8, redraw=_draw_smoothly)
 
 
 @dataclass(frozen=True, repr=False)
@@ -136,7 +157,7 @@ class GuidedPF(Estimator):
     It suits a Gaussian transition and a log density that is concave in the state. Where the state
     has several modes it follows one, and misses the others without any sign of it.
     It looks at all the data before it starts, and considers resampling at every eighth step,
-    by default below an ESS of 0.98.
+    by default below an ESS of 0.98. `resampling="continuous"` is its smooth mode.
     """
 
     _usual_particles: ClassVar[int] = 16
@@ -155,11 +176,12 @@ class GuidedPF(Estimator):
             )
         return ("move_along", "log_density_along")
 
-    def _plan(self, model: BoundModel, particles: int) -> Plan:
-        guide = new_guide(len(model.y) - 1, model.noise_dim)
-        return Plan(
-            _LOOP,
-            _Workspace(
-                guide, aligned_zeros((model.noise_dim, particles)), aligned_zeros((2, particles))
-            ),
+    def _plan(self, model: Model, bound: BoundModel, particles: int) -> Plan:
+        workspace = _Workspace(
+            new_guide(len(bound.y) - 1, bound.noise_dim),
+            _SETTLED_EXACTLY if self.continuous else _SETTLED,
+            aligned_zeros((bound.noise_dim, particles)),
+            aligned_zeros((2, particles)),
+            new_lattice(64),
         )
+        return Plan(_CONTINUOUS_LOOP if self.continuous else _LOOP, workspace)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from smcinfer.errors import InputError, ModelError, describe_values, require_count
+from smcinfer.errors import InputError, ModelError, describe_values, require_count, warn
 from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.loop import Record, new_record
@@ -106,9 +106,9 @@ class Likelihood:
         program = self._prepare(values)
         if not hasattr(self._local, "runner"):
             self._local.program = program  # its addresses must outlive the runner
-            self._local.runner = Runner(program.bind(), self.estimator, self.particles)
+            self._local.runner = Runner(self.model, program.bind(), self.estimator, self.particles)
         runner: Runner = self._local.runner
-        program.layout.pack(self.model._with_constants(values), runner.packed)
+        program.load(runner.bound, values)
         return runner
 
     def _run(self, values: dict[str, float], seed: int, record: Record | None = None) -> float:
@@ -129,6 +129,13 @@ class Likelihood:
             )
             raise ModelError(f"{culprit} {self._where(runner.time, values)}.")
         return result
+
+    def _troubles(self) -> list[str]:
+        """What the estimator found wrong with this thread's last run."""
+        found = self.estimator._trouble(self._local.runner.workspace)
+        if found is None:
+            return []
+        return [f"The observation at {label(self.y.index[found[0]])} {found[1]}: use GuidedPF."]
 
     def _where(self, t: int, values: dict[str, float]) -> str:
         dated = "" if isinstance(self.y.index, pd.RangeIndex) else f" ({label(self.y.index[t])})"
@@ -180,6 +187,8 @@ def run_filter(
     record = new_record(function.model.state_dim, function.particles, moments=len(index))
     values = function.model._parameters.complete(params)
     total = function._run(values, seed, record)
+    for trouble in function._troubles():
+        warn(trouble)
     if total == -math.inf:
         last = function._load(values).time
         record.increments[last], record.ess[last] = total, 0.0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, Indices, entry_point, kernel
+from smcinfer.kernels.jit import Floats, Indices, entry_point, inline, kernel
 from smcinfer.kernels.memory import aligned_zeros, copy
 from smcinfer.kernels.random import Stream, seed_stream
 from smcinfer.kernels.resampling import Resampler, draw_ancestors, gather
@@ -82,11 +82,21 @@ def _keep(record: Record, row: int, particles: Floats, ancestors: Indices, resam
         record.ancestors[row, i] = ancestors[i] if resampled else i
 
 
-def filtering_loop(step: Callable[..., bool], check_every: int = 1) -> Callable[..., float]:
+@inline
+def _copy_ancestors(
+    workspace: Any, resampler: Resampler, x: Floats, weights: Floats, out: Floats, stream: Stream
+) -> None:
+    draw_ancestors(resampler, weights, stream)
+    gather(x, resampler.ancestors, out)
+
+
+def filtering_loop(
+    step: Callable[..., bool], check_every: int = 1, redraw: Callable[..., None] = _copy_ancestors
+) -> Callable[..., float]:
     """The loop compiled around one filter's step.
 
     A filter whose weights change slowly saves time by looking at them only every few steps; its
-    step must then always return True.
+    step must then always return True. `redraw` replaces ordinary resampling.
     """
 
     def advance(
@@ -113,8 +123,7 @@ def filtering_loop(step: Callable[..., bool], check_every: int = 1) -> Callable[
         for t in range(start, stop):
             swarm.status[TIME] = t
             if resample:
-                draw_ancestors(resampler, swarm.weights, stream)
-                gather(particles, resampler.ancestors, parents)
+                redraw(workspace, resampler, particles, swarm.weights, parents, stream)
                 log_total, ess = _equalise(swarm)
             else:
                 particles, parents, swapped = parents, particles, not swapped
@@ -141,5 +150,5 @@ def filtering_loop(step: Callable[..., bool], check_every: int = 1) -> Callable[
         swarm.status[RESAMPLE] = resample
         return log_likelihood
 
-    advance.__qualname__ = f"advance_{step.__module__.rpartition('.')[2]}_{step.__name__}"
+    advance.__qualname__ = f"advance_{step.__module__.rpartition('.')[2]}_{redraw.__name__}"
     return entry_point(advance)

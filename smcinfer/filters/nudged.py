@@ -20,7 +20,7 @@ from smcinfer.kernels.calls import call_block
 from smcinfer.kernels.jit import Floats, Indices, inline, kernel
 from smcinfer.kernels.memory import aligned_zeros, shaped
 from smcinfer.kernels.random import Stream, normals
-from smcinfer.kernels.resampling import gather
+from smcinfer.kernels.resampling import SCHEMES, gather
 from smcinfer.kernels.subsets import choose_batch, choose_independently
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
@@ -163,6 +163,7 @@ class NuPF(Estimator):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_choice("NuPF's resampling", self.resampling, SCHEMES)
         require_between("step", self.step, 0.0, math.inf)
         require_choice("selection", self.selection, _SELECTIONS)
         require_choice("move", self.move, _MOVES)
@@ -181,7 +182,7 @@ class NuPF(Estimator):
             raise ModelError('NuPF(move="model") needs a model that has a nudge function.')
         return {"gradient": ("gradient",), "random": (), "model": ("nudge",)}[self.move]
 
-    def _plan(self, model: BoundModel, particles: int) -> Plan:
+    def _plan(self, model: Model, bound: BoundModel, particles: int) -> Plan:
         searching, batch = self.move == "random", self.selection == "batch"
         count = min(self.nudged or math.sqrt(particles), particles)
         width = int(count if batch else particles) + _VECTOR_WIDTH

@@ -8,8 +8,14 @@ from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.guided import GuidedPF
 from smcinfer.filters.nudged import NuPF
+from smcinfer.filters.presmoothed import PSPF
 
-ESTIMATORS: dict[str, type[Estimator]] = {"guided": GuidedPF, "bpf": BPF, "nupf": NuPF}
+ESTIMATORS: dict[str, type[Estimator]] = {
+    "guided": GuidedPF,
+    "bpf": BPF,
+    "nupf": NuPF,
+    "pspf": PSPF,
+}
 
 
 def describe_estimator(estimator: Estimator) -> dict[str, Any]:

@@ -8,26 +8,29 @@ from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.loop import TIME, Record, new_record, new_swarm
 from smcinfer.kernels.calls import CallbackError
 from smcinfer.kernels.random import new_stream
-from smcinfer.kernels.resampling import new_resampler
+from smcinfer.kernels.resampling import SCHEMES, new_resampler
+from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
 
 class Runner:
     """Keeps its state between calls, so a series can be filtered in pieces."""
 
-    def __init__(self, model: BoundModel, estimator: Estimator, particles: int) -> None:
-        plan = estimator._plan(model, particles)
-        self.packed = model.packed
-        self.swarm = new_swarm(model.state_dim, particles)
+    def __init__(
+        self, model: Model, bound: BoundModel, estimator: Estimator, particles: int
+    ) -> None:
+        plan = estimator._plan(model, bound, particles)
+        self.bound, self.workspace = bound, plan.workspace
+        self.swarm = new_swarm(bound.state_dim, particles)
         self._loop = plan.loop
-        self._no_record = new_record(model.state_dim, particles)
-        threshold = estimator._threshold
+        self._no_record = new_record(bound.state_dim, particles)
+        threshold = 0 if plan.self_resampling else estimator._threshold
         self._arguments = (
             plan.workspace,
-            model,
+            bound,
             self.swarm,
-            new_stream(max(model.noise_dim * particles, plan.most_normals), particles + 1),
-            new_resampler(estimator.resampling, particles),
+            new_stream(max(bound.noise_dim * particles, plan.most_normals), particles + 1),
+            new_resampler(SCHEMES[0] if estimator.continuous else estimator.resampling, particles),
             math.inf if threshold == 1 else float(threshold * particles),
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smcinfer.kernels.cache import DiskCache
+from smcinfer.kernels.linking import LinkOnlyCompiler
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.uint32]
@@ -30,24 +31,32 @@ def compile_function(function: F, *, cached: bool = False, **options: Any) -> F:
     return cast(F, dispatcher)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """A function that only compiled code calls."""
-    return compile_function(function)
+    return compile_function(function, pipeline_class=LinkOnlyCompiler, **options)
 
 
 def inline(function: F) -> F:
     """A kernel that is always inlined, so that a loop around it can vectorise."""
-    return compile_function(function, forceinline=True)
+    return kernel(function, forceinline=True)
 
 
 def view(function: F) -> F:
     """A kernel that returns part of an array, which needs inlining before Numba types it."""
-    return compile_function(function, inline="always")
+    return kernel(function, inline="always")
 
 
 def reduction(function: F) -> F:
     """A kernel whose sums may be reordered, which they need to vectorise."""
-    return compile_function(function, fastmath={"contract", "reassoc"})
+    return kernel(function, fastmath={"contract", "reassoc"})
+
+
+def allocating(function: F) -> F:
+    """A kernel that makes arrays, for matrix work that is long beside their cost.
+
+    Only another such kernel may receive an array from it: the rest count no references.
+    """
+    return kernel(function, _nrt=True)
 
 
 def entry_point(function: F) -> F:

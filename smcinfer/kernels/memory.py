@@ -28,6 +28,12 @@ def copy(source: Floats, out: Floats) -> None:
         out[i] = source[i]
 
 
+@inline
+def fill(out: Floats, value: float) -> None:
+    for i in range(out.size):
+        out[i] = value
+
+
 def _type_shaped(flat: Any, shape: Any, readonly: bool) -> Any:
     dimensions = types.UniTuple(types.intp, len(shape))
     block = types.Array(flat.dtype, len(shape), "C", readonly=readonly)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from smcinfer.errors import InputError, describe_values
 from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.linalg import add_product_in_python as add_product
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import argument_names
@@ -21,27 +22,23 @@ from smcinfer.models.roles import argument_names
 Entry: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 
 
-def _add_product(matrix: Floats, block: Floats, out: Floats) -> None:
-    for row in range(matrix.shape[0]):
-        for column in range(matrix.shape[1]):
-            factor = matrix[row, column]
-            if factor != 0.0:
-                for i in range(out.shape[1]):
-                    out[row, i] += factor * block[column, i]
-
-
 def _initial(noise: Floats, out: Floats, initial_mean: Floats, initial_root: Floats) -> None:
     for row in range(len(out)):
         out[row] = initial_mean[row]
-    _add_product(initial_root, noise, out)
+    add_product(initial_root, noise, out)
 
 
 def _move(
     x: Floats, noise: Floats, out: Floats, transition: Floats, transition_root: Floats
 ) -> None:
     out.fill(0.0)
-    _add_product(transition, x, out)
-    _add_product(transition_root, noise, out)
+    add_product(transition, x, out)
+    add_product(transition_root, noise, out)
+
+
+def _observation_mean(x: Floats, out: Floats, observation: Floats) -> None:
+    out.fill(0.0)
+    add_product(observation, x, out)
 
 
 def _log_density(
@@ -51,7 +48,7 @@ def _log_density(
     error, cov = np.empty((y.size, out.size)), observation_cov.copy()
     for j in range(y.size):
         error[j] = -y[j]
-    _add_product(observation, x, error)
+    add_product(observation, x, error)
     out.fill(0.0)
     for j in range(y.size):
         if math.isnan(y[j]):
@@ -66,6 +63,10 @@ def _log_density(
                     error[k, i] -= gain * error[j, i]
                 for m in range(j + 1, y.size):
                     cov[k, m] -= gain * cov[j, m]
+
+
+def _given_cov(observation_cov: Floats) -> Floats:
+    return observation_cov
 
 
 def _observe(
@@ -177,6 +178,9 @@ class LinearGaussian(Model):
             move=_move,
             log_density=_log_density,
             observe=_observe,
+            observation_mean=_observation_mean,
+            observation_cov=_given_cov,
+            linear_observation=True,
             constants=matrices,
             state_dim=matrices.states,
             observation_dim=matrices.observed,

@@ -34,6 +34,9 @@ class Model:
         observe: `(x, rng, t, y_prev)` -> a draw of y, for simulation.
         gradient: `(x, y, t, y_prev)` -> d log_density / dx. Differences stand in if absent.
         nudge: `(x, y, t, y_prev, parent, step)` -> x moved towards y, for `NuPF(move="model")`.
+        observation_mean: `(x, t, y_prev)` -> the mean of y, if y is that plus Gaussian noise.
+        observation_cov: That noise's covariance: a number, a matrix or a function of parameters.
+        linear_observation: Whether `observation_mean` is linear in x.
         constants: Parameters -> a dict of numbers and arrays, computed once per filter run.
         guess: `(y)` -> rough values of some parameters, where the search for a start begins.
         fixed: Parameters held at given values.
@@ -49,6 +52,9 @@ class Model:
     observe: Function | None = None
     gradient: Function | None = None
     nudge: Function | None = None
+    observation_mean: Function | None = None
+    observation_cov: Any = None
+    linear_observation: bool = False
     constants: Function | None = None
     guess: Function | None = None
     fixed: Mapping[str, float] | None = None
@@ -126,6 +132,23 @@ class Model:
                 f"{', '.join(sorted(RESERVED))}."
             )
         return values | constants
+
+    def _noise_cov(self, values: dict[str, Any]) -> Floats:
+        """`observation_cov` as a matrix, from the parameters and constants."""
+        cov, size = self.observation_cov, self.observation_dim
+        if callable(cov):
+            cov = cov(
+                **{name: values[name] for name in argument_names(cov, "observation_cov", values)}
+            )
+        cov = np.asarray(cov, np.float64)
+        cov = cov * np.eye(size) if cov.size == 1 else cov
+        if (
+            cov.shape != (size, size)
+            or not np.allclose(cov, cov.T)
+            or not np.linalg.eigvalsh(cov)[0] > 0
+        ):
+            raise ModelError(f"observation_cov must be {size} by {size} and positive definite.")
+        return cov
 
     def _guess_values(self, y: Floats) -> dict[str, float]:
         """The model's guess where the prior allows it, and otherwise the prior's median."""

@@ -27,6 +27,7 @@ class BoundModel(NamedTuple):
 
     packed: Floats
     y: Floats  # row t + 1 is the observation at time t; row 0 is NaN
+    observation_cov: Floats  # set only if observation_mean is needed
     state_dim: int
     noise_dim: int
     initial: int
@@ -34,6 +35,7 @@ class BoundModel(NamedTuple):
     log_density: int
     gradient: int = 0
     nudge: int = 0
+    observation_mean: int = 0
     move_along: int = 0  # these two take a column per time
     log_density_along: int = 0
 
@@ -62,7 +64,14 @@ class Program:
     def bind(self) -> BoundModel:
         addresses = {role: function.address for role, function in self._functions.items()}
         packed = np.zeros(self.layout.size)
-        return BoundModel(packed, self._y, self._sizes.state, self._sizes.noise, **addresses)
+        cov = np.zeros((self._sizes.observation if "observation_mean" in addresses else 0,) * 2)
+        return BoundModel(packed, self._y, cov, self._sizes.state, self._sizes.noise, **addresses)
+
+    def load(self, bound: BoundModel, params: dict[str, float]) -> None:
+        values = self._model._with_constants(params)
+        self.layout.pack(values, bound.packed)
+        if bound.observation_mean:
+            bound.observation_cov[:] = self._model._noise_cov(values)
 
     def _build(self, wanted: str) -> BlockFunction:
         role, along_time = wanted.removesuffix(_ALONG), wanted.endswith(_ALONG)

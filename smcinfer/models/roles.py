@@ -20,13 +20,16 @@ ROLES = {
     "log_density": (*_SEEN, "out"),
     "gradient": (*_SEEN, "out"),
     "nudge": (*_SEEN, "parent", "step", "out"),
+    "observation_mean": ("x", "t", "y_prev", "out"),
     "observe": ("x", "rng", "t", "y_prev"),
 }
 RESERVED = frozenset({"chain", "draw"}.union(*ROLES.values()))
 
 
 def result_size(role: str, sizes: Sizes) -> int:
-    return {"log_density": 1, "observe": sizes.observation}.get(role, sizes.state)
+    if role in ("observe", "observation_mean"):
+        return sizes.observation
+    return 1 if role == "log_density" else sizes.state
 
 
 def extra_rows(role: str, sizes: Sizes) -> int:
