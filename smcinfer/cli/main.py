@@ -11,6 +11,7 @@ import typer
 from smcinfer.cli.compare import compare
 from smcinfer.cli.fit import fit
 from smcinfer.cli.forecast import forecast
+from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
 from smcinfer.errors import InputError, ModelError
 from smcinfer.version import __version__
@@ -24,6 +25,7 @@ app = typer.Typer(
 app.command()(fit)
 app.command()(compare)
 app.command()(forecast)
+app.command()(returns)
 app.command()(simulate)
 
 

@@ -1,5 +1,6 @@
 """The options that commands share, and the objects that they stand for."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,13 +11,21 @@ import smcinfer as smc
 from smcinfer.errors import InputError, require_choice
 
 Data = Annotated[
-    str, Argument(metavar="DATA", help="A CSV file, - for standard input, eurusd or eurusd-full.")
+    str,
+    Argument(
+        metavar="DATA",
+        help="A CSV, text, Excel or Parquet file, - for standard input, eurusd or eurusd-full.",
+    ),
 ]
-Column = Annotated[str | None, Option(help="The file's column to use.")]
+Column = Annotated[str | None, Option(help="The column's name, or its position from 1.")]
 Kind = Annotated[str | None, Option(help="prices or returns; by default told from the values.")]
 Start = Annotated[str | None, Option(metavar="DATE", help="The first return to use.")]
 End = Annotated[str | None, Option(metavar="DATE", help="The last return to use.")]
 Demean = Annotated[bool, Option("--demean", help="Subtract the returns' mean.")]
+DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, if the dates leave it open.")]
+Decimal = Annotated[str | None, Option(help="point or comma, if the numbers leave it open.")]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several hold data.")]
+Encoding = Annotated[str | None, Option(help="Such as cp1251; by default detected.")]
 ModelName = Annotated[str, Option("--model", help="sv, sv-t, sv-leverage or sv-t-leverage.")]
 Priors = Annotated[str, Option(help="stochvol or persistent.")]
 Fix = Annotated[
@@ -39,19 +48,34 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 
 
 def read_data(
-    data: str,
-    column: str | None,
-    kind: str | None,
-    start: str | None,
-    end: str | None,
-    demean: bool,
+    data: Data,
+    column: Column = None,
+    kind: Kind = None,
+    start: Start = None,
+    end: End = None,
+    demean: Demean = False,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
 ) -> Any:
-    if data not in ("eurusd", "eurusd-full"):
-        return smc.read_returns(data, column, kind, start=start, end=end, demean=demean)
-    if column is not None or kind is not None:
-        raise InputError(f"--column and --kind are for files, and {data} is a bundled series.")
+    """These parameters become the options of each command marked with `reads_data`."""
+    from smcinfer.returns.reading import Reader, warn_of_concerns
     from smcinfer.returns.selection import select
 
+    if data not in ("eurusd", "eurusd-full"):
+        reader = Reader(
+            data, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding
+        )
+        y = reader.returns(column, kind, start, end, demean)
+        print(y.attrs["account"], file=sys.stderr)
+        warn_of_concerns(y)
+        return y
+    if any(option is not None for option in (column, kind, date_order, decimal, sheet, encoding)):
+        raise InputError(
+            f"{data} is a bundled series, so of the reading options it takes only "
+            "--start, --end and --demean: --column and --kind are for files."
+        )
     return select(smc.datasets.eurusd(full=data == "eurusd-full"), start, end, demean)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from smcinfer.returns.reading import read_returns
+from smcinfer.returns.reading import Reader
 
 __all__ = ["eurusd"]
 
@@ -21,5 +21,6 @@ def eurusd(full: bool = False) -> "pd.Series[float]":
     Source: the European Central Bank's euro foreign exchange reference rates.
     """
     start, end = (None, None) if full else ("2015", "2016")
-    path = _bundled("eurusd_ecb.csv")
-    return read_returns(path, kind="prices", start=start, end=end).rename("EUR/USD")
+    returns = Reader(_bundled("eurusd_ecb.csv")).returns("USD", "prices", start, end)
+    del returns.attrs["account"]
+    return returns.rename("EUR/USD")

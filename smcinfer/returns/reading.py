@@ -1,106 +1,109 @@
-"""Returns from a plain CSV file of prices or returns."""
+"""Returns from the files and tables that people have."""
 
-import io
-import sys
 from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from smcinfer.errors import InputError, require_choice
-from smcinfer.returns.selection import select
+from smcinfer.errors import require_choice, warn
+from smcinfer.returns.account import announce
+from smcinfer.returns.assembly import assemble
+from smcinfer.returns.columns import choose_column, holds_numbers, value_columns
+from smcinfer.returns.concerns import concerns
+from smcinfer.returns.dates import date_columns, read_dates
+from smcinfer.returns.days import ORDERS
+from smcinfer.returns.sources import load_table
+from smcinfer.returns.values import read_values
 
-_PRICE_NAMES = ("adj close", "close", "price", "return")
-_MISSING = ("", ".", "na", "n/a", "nan", "null")
+Source = str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | ArrayLike
+_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+
+
+class Reader:
+    """A source that is loaded once, and gives the returns of any column without a word."""
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        if date_order is not None:
+            require_choice("date_order", date_order, ORDERS)
+        if decimal not in (None, ".", ","):
+            require_choice("decimal", decimal, ("point", "comma"))
+        self._decimal = _MARKS[decimal] if decimal else None
+        self._table = load_table(source, self._decimal, sheet, encoding)
+        self._date_columns = date_columns(self._table)
+        self._dates = read_dates(self._date_columns, date_order) if self._date_columns else None
+        self._known_units = source.attrs.get("units") if isinstance(source, pd.Series) else None
+
+    def numeric_columns(self) -> list[str]:
+        """Names that `returns` accepts as its column."""
+        columns = value_columns(self._table, self._date_columns)
+        return [column.name for column in columns if holds_numbers(column)]
+
+    def returns(
+        self,
+        column: str | int | None = None,
+        kind: str | None = None,
+        start: Any = None,
+        end: Any = None,
+        demean: bool = False,
+    ) -> "pd.Series[float]":
+        if kind is not None:
+            require_choice("kind", kind, ("prices", "returns"))
+        table, dates = self._table, self._dates
+        newest_first = dates is not None and dates[0] > dates[-1]
+        chosen = choose_column(table, self._date_columns, column, kind, newest_first)
+        values = read_values(table, chosen, kind, self._decimal)
+        if values.kind == "returns" and "returns" in str(self._known_units):
+            values = values._replace(units=str(self._known_units).removeprefix("demeaned "))
+        return assemble(chosen, values, dates, table.footer_lines, start, end, demean)
+
+
+def warn_of_concerns(returns: "pd.Series[float]") -> None:
+    percent = "percent" in returns.attrs["units"]
+    for concern in concerns(returns.to_numpy(), percent=percent, index=returns.index):
+        warn(concern)
 
 
 def read_returns(
-    source: str | PathLike[str],
-    column: str | None = None,
+    source: Source,
+    column: str | int | None = None,
     kind: str | None = None,
     *,
     start: Any = None,
     end: Any = None,
     demean: bool = False,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
 ) -> "pd.Series[float]":
-    """Read a comma-separated file, with ISO dates in its first column if it has dates.
+    """Read prices or returns from a text, Excel or Parquet file, or from a pandas object.
 
-    Prices become percent log returns; returns are kept in the units they have.
+    Prices become percent log returns; returns are kept in the units they have. One line says what
+    was read: it is logged to "smcinfer.returns" and kept in `.attrs["account"]`.
 
     Args:
-        source: A path, or "-" for standard input.
-        column: Needed if there are several and none is Adj Close, Close or Price.
-        kind: "prices" or "returns". By default, a column of positive numbers is prices.
+        source: A path, "-" for standard input, an open file, a DataFrame, a Series or an array.
+        column: A name, or a position from 1. By default the adjusted close, the close or the price.
+        kind: "prices" or "returns". By default told from the column's name and values.
         start: The date of the first return to keep.
         end: The date of the last return to keep.
         demean: Subtract the mean of the returns kept.
+        date_order: "dmy", "mdy" or "ymd", if the dates leave that open.
+        decimal: "." or ",", if the numbers leave that open.
+        sheet: The sheet's name, if several in a workbook hold data.
+        encoding: Such as "cp1251", if the one detected garbles the column names.
     """
-    if kind is not None:
-        require_choice("kind", kind, ("prices", "returns"))
-    table = _read_table(source)
-    dated = table.shape[1] > 1
-    cells = table[_choose_column(list(table.columns[int(dated) :]), column)]
-    values = pd.to_numeric(cells, errors="coerce").astype(float)
-    _refuse(cells, ~np.isfinite(values) & ~cells.str.lower().isin(_MISSING), "a finite number")
-    if values.isna().all():
-        raise InputError(f"The column {cells.name} holds no numbers.")
-    if kind is None:
-        named_returns = "return" in str(cells.name).lower()
-        kind = "prices" if (values.dropna() > 0).mean() > 0.9 and not named_returns else "returns"
-    if kind == "prices":
-        _refuse(cells, values <= 0, "a positive price")
-    if dated:
-        dates = pd.to_datetime(table.iloc[:, 0], format="ISO8601", errors="coerce", utc=True)
-        _refuse(table.iloc[:, 0], dates.isna(), "a date such as 2016-12-30")
-        _refuse(table.iloc[:, 0], dates.duplicated(), "a new date")
-        values = values.set_axis(pd.DatetimeIndex(dates.dt.tz_localize(None), name="date"))
-    returns = values.sort_index()
-    if kind == "prices":
-        returns = 100 * np.log(returns.dropna()).diff().iloc[1:]
-    if not dated:
-        returns = returns.reset_index(drop=True)
-    returns.attrs["units"] = "percent log returns" if kind == "prices" else "returns"
-    return select(returns, start, end, demean)
-
-
-def _read_table(source: str | PathLike[str]) -> pd.DataFrame:
-    """Text cells, indexed by line number."""
-    try:
-        content = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-        table = pd.read_csv(
-            io.BytesIO(content), header=None, dtype=str, na_filter=False, skip_blank_lines=False
-        )
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}.") from None
-    except pd.errors.EmptyDataError:
-        raise InputError(f"{source} is empty.") from None
-    except (pd.errors.ParserError, UnicodeDecodeError):
-        raise InputError(f"{source} is not a plain comma-separated file in UTF-8.") from None
-    table = table.set_axis(table.index + 1).apply(lambda cells: cells.str.strip())
-    table = table[(table != "").any(axis=1)]
-    if len(table) and pd.to_numeric(table.iloc[0], errors="coerce").isna().all():
-        table = table.iloc[1:].set_axis(list(table.iloc[0]), axis=1)
-    else:
-        table.columns = [f"column {number + 1}" for number in table.columns]
-    if table.empty:
-        raise InputError(f"{source} holds no rows of data.")
-    return table.loc[:, ~table.columns.duplicated()]
-
-
-def _choose_column(names: list[str], column: str | None) -> str:
-    by_lower_case = {name.lower(): name for name in names}
-    for wanted in _PRICE_NAMES if column is None else [column.lower()]:
-        if wanted in by_lower_case:
-            return by_lower_case[wanted]
-    if column is None and len(names) == 1:
-        return names[0]
-    cause = "The file has several columns" if column is None else f"There is no column {column!r}"
-    raise InputError(f"{cause}: choose one of {', '.join(names)} with --column.")
-
-
-def _refuse(cells: "pd.Series[str]", wrong: "pd.Series[bool]", expected: str) -> None:
-    if wrong.any():
-        line = wrong.idxmax()
-        raise InputError(f"Line {line} has {cells[line]!r}, where {expected} is needed.")
+    reader = Reader(source, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
+    returns = reader.returns(column, kind, start, end, demean)
+    announce(returns.attrs["account"])
+    warn_of_concerns(returns)
+    return returns

@@ -1,0 +1,75 @@
+"""Signs that a series of returns will mislead a volatility model."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smcinfer.returns.account import show_date
+
+_SHORT = 200
+_MANY_ZEROS = 0.1
+_JUMP = 12  # times the median size of a return
+
+
+def concerns(
+    values: ArrayLike, *, percent: bool = False, index: pd.Index | None = None
+) -> list[str]:
+    """A sentence for each sign. NaN is a missing return.
+
+    Args:
+        values: The returns.
+        percent: They are known to be in percent; otherwise they may be fractions too.
+        index: Their dates, to say when a jump was.
+    """
+    series = np.asarray(values, dtype=float).ravel()
+    present = series[np.isfinite(series)]
+    found = []
+    if len(present) >= 10 and present.any() and look_like_prices(present):
+        found.append(
+            "The returns are nearly all positive, so they look like prices: "
+            'read them with --kind prices, or read_returns(..., kind="prices").'
+        )
+    elif jump := _split(series, percent, index):
+        found.append(jump)
+    zeros = int((present == 0).sum())
+    if zeros >= 5 and zeros > _MANY_ZEROS * len(present):
+        found.append(
+            f"{zeros} of the {len(present)} returns are exactly zero, as with stale or filled-in "
+            "prices, which makes volatility look lower and more erratic than it is."
+        )
+    if len(present) < _SHORT:
+        counted = "is only 1 return" if len(present) == 1 else f"are only {len(present)} returns"
+        found.append(f"There {counted}, so the prior matters: compare fits under other priors.")
+    return found
+
+
+def look_like_prices(present: np.ndarray) -> bool:
+    """Nearly all positive; or, as a short series with a bad entry is, mostly near one level."""
+    positive, negatives = present[present > 0], int((present < 0).sum())
+    if len(positive) > 9 * negatives:
+        return True
+    level = len(positive) >= max(3, 2 * negatives) and positive.max() < 1.3 * positive.min()
+    return bool(level)
+
+
+def _split(series: np.ndarray, percent: bool, index: pd.Index | None) -> str | None:
+    sizes = np.abs(np.where(np.isfinite(series), series, 0))
+    if np.count_nonzero(sizes) < 5:
+        return None
+    typical = np.median(sizes[sizes > 0])
+    scale = 1 if not percent and 0.002 < typical < 0.1 else 100
+    ratios = np.exp(np.minimum(sizes, 20 * scale) / scale)
+    # Splits are 3 for 2 or whole multiples; reverse splits only the latter.
+    whole = np.where((ratios < 1.7) & (series < 0), 1.5, np.maximum(np.round(ratios), 2))
+    jumps = np.flatnonzero((sizes / _JUMP > typical) & (np.abs(ratios / whole - 1) < 0.06))
+    if not len(jumps):
+        return None
+    at = int(jumps[np.argmax(sizes[jumps])])
+    when = (
+        f"on {show_date(index[at])}" if isinstance(index, pd.DatetimeIndex) else f"number {at + 1}"
+    )
+    change = "divided" if series[at] < 0 else "multiplied"
+    return (
+        f"The return {when} is {series[at]:.4g}, a price {change} by about {whole[at]:g}, "
+        "which looks like an unadjusted split: use adjusted prices if it is one."
+    )

@@ -1,0 +1,63 @@
+"""Tables from pandas objects and Parquet files, whose columns already have names and types."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError
+from smcinfer.returns.headers import known_names
+from smcinfer.returns.limits import require_shape
+from smcinfer.returns.table import Table, name_columns
+
+
+def frame_table(data: Any) -> Table:
+    try:
+        frame = pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The data must be a path, an open file or a table, not {type(data).__name__}."
+        ) from None
+    if frame.empty:
+        raise InputError("The table holds no rows of data.")
+    levels = [
+        ["" if isinstance(frame.columns, pd.RangeIndex) else str(label) for label in level]
+        for level in map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    ]
+    labels = list(zip(*sorted(levels, key=known_names, reverse=True), strict=True))
+    columns = [cells for _, cells in frame.items()]
+    for level in reversed(range(frame.index.nlevels)):
+        index = frame.index.get_level_values(level)
+        if index.name is not None or index.dtype.kind not in "iu":
+            labels.insert(0, ("" if index.name is None else str(index.name),))
+            columns.insert(0, index.to_series())
+    rows = pd.RangeIndex(1, len(frame) + 1, name="Row")
+    body = pd.concat([_typed(cells.set_axis(rows)) for cells in columns], axis=1, ignore_index=True)
+    return Table(name_columns(body, labels))
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    """NumPy numbers, dates, or else text."""
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        return cells.dt.to_timestamp()
+    if cells.dtype.kind == "M":
+        return pd.Series(pd.DatetimeIndex(cells), cells.index)
+    if cells.dtype.kind in "iuf":
+        return cells if isinstance(cells.dtype, np.dtype) else cells.astype(float)
+    texts = [str(cell) for cell in cells.tolist()]
+    return pd.Series(texts, cells.index, dtype=object).mask(cells.isna(), "")
+
+
+def parquet_table(content: bytes, name: str) -> Table:
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        require_shape(file.metadata.num_rows, file.metadata.num_columns)
+        frame = file.read().to_pandas()
+    except InputError:
+        raise
+    except Exception:  # Arrow has no one type for a damaged file.
+        raise InputError(f"{name} is a damaged or incomplete Parquet file.") from None
+    return frame_table(frame)

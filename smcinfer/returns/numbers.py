@@ -1,0 +1,76 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5, $12, -0.4% and (0.4)."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.returns.table import SAMPLE, refuse
+from smcinfer.returns.vocabulary import is_missing
+
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf元円원]|USD|EUR|GB[PpX]|JPY|CHF|[CA][AU]D|NZD|HKD|SGD|CNY|"
+    r"INR|[SN][EO]K|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|TRY|RUB|KRW|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?)"
+)
+_DECORATED = re.compile(
+    rf"'?(?P<open>\()?(?P<sign>[-+])? ?(?:{_CURRENCY} ?)?(?P<inner>[-+(])?"
+    rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?(?:[eE][-+]?\d+)?) ?(?:%|{_CURRENCY})?(?P<close>[-)])?"
+)
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
+_GROUPING = {".": ",", ",": "."}
+# Groups of two are Indian: 12,34,567.
+_PLAIN = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in _GROUPING.items()
+}
+
+
+def _number(text: str, mark: str) -> float | None:
+    if not _PLAIN[mark].fullmatch(text):
+        if not text.isascii():
+            text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+        found = _DECORATED.fullmatch(text.strip())
+        if not found:
+            return None
+        opening, sign, inner, digits, closing = found.groups("")
+        signs = opening + sign + inner + closing
+        if signs not in ("", "+", "-", "()") or not _PLAIN[mark].fullmatch(digits):
+            return None
+        text = digits if signs in ("", "+") else "-" + digits
+    bare = text.replace(_GROUPING[mark], "").replace(" ", "").replace("'", "")
+    return float(bare.replace(",", "."))
+
+
+def is_number(text: str) -> bool:
+    return _number(text, ".") is not None or _number(text, ",") is not None
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """The mark that most cells need; None if all can be read both ways, like 1.234."""
+    marked = (text for text in texts if "." in text or "," in text)
+    readable = ([mark for mark in ".," if _number(text, mark) is not None] for text in marked)
+    votes = Counter(islice((marks[0] for marks in readable if len(marks) == 1), SAMPLE))
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def parse_numbers(cells: pd.Series, mark: str) -> np.ndarray:
+    """Missing values become NaN, and any other cell that is not a number is refused."""
+    values = None
+    if cells.dtype != object or mark == ".":
+        with suppress(ValueError, TypeError):
+            values = cells.to_numpy().astype(float)
+    if values is None:
+        values = np.array([_number(str(cell), mark) for cell in cells.tolist()], dtype=float)
+        unread = cells[np.isnan(values)].astype(str)
+        junk = {text for text in set(unread.tolist()) if not is_missing(text)}
+        refuse(unread, unread.isin(junk).to_numpy(), f"a number such as 1234{mark}5")
+    refuse(cells, np.isinf(values), "a finite number")
+    return values

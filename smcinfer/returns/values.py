@@ -1,0 +1,75 @@
+"""The numbers of the chosen column, and what they are: prices or returns, percent or not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smcinfer.errors import InputError
+from smcinfer.returns.columns import holds_numbers, named_kind
+from smcinfer.returns.concerns import look_like_prices
+from smcinfer.returns.numbers import decimal_mark, parse_numbers
+from smcinfer.returns.table import Column, Table, quote, refuse
+from smcinfer.returns.vocabulary import PERCENT, words
+
+
+class Values(NamedTuple):
+    numbers: np.ndarray
+    kind: str
+    units: str
+
+
+def read_values(table: Table, column: Column, kind: str | None, decimal: str | None) -> Values:
+    mark = decimal or _evident_mark(table, column)
+    numbers = parse_numbers(column.cells, mark or ".")
+    if np.isnan(numbers).all():
+        raise InputError(
+            f"The column {column.name} holds no numbers: choose another with --column."
+        )
+    has_signs = _has_percent_signs(column, numbers)
+    kind = kind or ("returns" if has_signs else _kind(column, numbers[~np.isnan(numbers)]))
+    if mark is None:
+        _require_one_reading(table, column, numbers, kind)
+    names = words(" ".join(column.labels))
+    if kind == "prices":
+        return Values(numbers, kind, "percent log returns")
+    percent = "percent " if has_signs or PERCENT.search(names) else ""
+    return Values(numbers, kind, percent + ("log returns" if "log" in names.split() else "returns"))
+
+
+def _evident_mark(table: Table, column: Column) -> str | None:
+    if column.cells.dtype != object:
+        return "."
+    others = (c for c in table.columns if c.cells.dtype == object and holds_numbers(c))
+    return decimal_mark(column.cells.tolist()) or decimal_mark(
+        t for c in others for t in c.sample()
+    )
+
+
+def _require_one_reading(table: Table, column: Column, numbers: np.ndarray, kind: str) -> None:
+    """1.234 may be a thousand times more, which matters unless every price is written so."""
+    if table.point_is_decimal and "," not in "".join(column.cells.tolist()):
+        return
+    present = np.flatnonzero(np.nan_to_num(numbers))
+    ratios = parse_numbers(column.cells, ",")[present] / numbers[present]
+    if not np.allclose(ratios, ratios[:1] if kind == "prices" else 1):
+        position = present[np.argmax(~np.isclose(ratios, 1))]
+        raise InputError(
+            f"{quote(column.cells, position)}, whose mark may stand before decimals or thousands: "
+            "give the decimal mark with --decimal point or --decimal comma."
+        )
+
+
+def _has_percent_signs(column: Column, numbers: np.ndarray) -> bool:
+    if column.cells.dtype != object or "%" not in "".join(column.cells.tolist()):
+        return False
+    unsigned = np.array(["%" not in text for text in column.cells.tolist()])
+    refuse(column.cells, unsigned & (np.nan_to_num(numbers) != 0), "a percentage like the others")
+    return True
+
+
+def _kind(column: Column, present: np.ndarray) -> str:
+    named = named_kind(column)
+    # Returns computed from a column called Close often keep its name.
+    if named == "returns" or (named == "prices" and np.mean(present < 0) < 0.25):
+        return named
+    return "prices" if look_like_prices(present) else "returns"

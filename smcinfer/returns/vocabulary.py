@@ -1,0 +1,85 @@
+"""The words that tables use for their columns, for months and for a missing value."""
+
+# ruff: noqa: RUF001
+
+import re
+import unicodedata
+
+
+def fold(text: str) -> str:
+    """Without case, accents or full-width forms."""
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(c for c in parts if not unicodedata.combining(c))
+
+
+def words(label: str) -> str:
+    """AdjClose, adj_close and <ADJ. CLOSE> all become "adj close"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).replace("%", " percent ")
+    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
+
+
+def _any_of(alternatives: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{fold(alternatives)})\b")
+
+
+ADJUSTED = _any_of(
+    "adj(usted)? ?clos(e|ing)( price)?|close adj(usted)?|adjusted|adj price|cierre ajustado|"
+    "clôture ajustée|fechamento ajustado|調整後終値|수정종가"
+)
+CLOSE = _any_of(
+    "clos(e|ing)( price| last)?|schluss(kurs)?|clôture|cierre|fechamento|chiusura|slot(koers)?|"
+    "zamknięcie|kapanış|slutkurs|stängningskurs|закрытие|收盘价?|收盤價?|終値|종가"
+)
+PRICE = _any_of(
+    "prices?|(px )?last( price)?|settle(ment)?|nav|kurs|preis|zuletzt|letzter|cours|prix|dernier|"
+    "precio|último|preço|prezzo|koers|laatste|cena|ostatnio|fiyat|şimdi|senaste|цена|价格"
+)
+RETURN = _any_of(
+    "(log ?)?ret(urn)?s?(?!.* index)|renditen?|rendements?|retornos?|rendimiento|rendimento|"
+    "доходность|收益率"
+)
+CHANGE = _any_of("change|chg|var|variation|veränderung")
+OTHER = _any_of(
+    "open|high|low|vol|volumen?|prev(ious)?|vortag|eröffnung|erster|hoch|tief|ouverture|apertura|"
+    "abertura|dividends?|time|date"
+)
+DATE = _any_of(
+    "dates?|time|datetime|timestamp|unix|epoch|day|month|year|period|datum|zeit|tag|fecha|data|"
+    "dato|tarih|дата|日期|时间|日付|날짜|일자"
+)
+PERCENT = _any_of("percent(age)?|per cent|pct(?! change)|prozent")
+TOTAL = _any_of("total|sum|summe|gesamt|average|mean")
+
+# English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Turkish and Russian.
+_MONTHS = [
+    _any_of(names)
+    for names in (
+        "jan(uary?|v|vier|eiro|uari)?|jän(ner)?|ene(ro)?|gen(naio)?|sty(cznia)?|ocak?|янв(аря)?",
+        "feb(ruary?|r|rero|braio|ruari)?|fév(r|rier|ereiro)?|lut(ego)?|şub(at)?|фев(р|раля)?",
+        "mar(ch|s|zo?|ço|ca|t)?|mrz|mrt|maart|мар(та?)?",
+        "apr(il|ile)?|avr(il)?|abr(il)?|kwi(etnia)?|nis(an)?|апр(еля)?",
+        "ma[yij][oa]?|mag(gio)?|mei|mayıs|ма[йя]",
+        "jun(e|io?|ho)?|juin|giu(gno)?|cze(rwca)?|haz(iran)?|июн[яь]?",
+        "jul(y|io?|ho)?|juil(let)?|lug(lio)?|lip(ca)?|tem(muz)?|июл[яь]?",
+        "aug(ust|ustus)?|août|ago(sto)?|sie(rpnia)?|ağu(stos)?|авг(уста)?",
+        "se[pt]t?(i?emb(er|re|ro))?|wrz(eśnia)?|eyl(ül)?|сен(т|тября)?",
+        "o[cktu]t([ou]b(er|re|ro))?|paź(dziernika)?|ekim?|окт(ября)?",
+        "nov(i?emb(er|re|ro))?|lis(topada)?|kas(ım)?|ноя(б|бря)?",
+        "d[ei][cz](i?emb(er|re|ro))?|gru(dnia)?|ara(lık)?|дек(абря)?",
+    )
+]
+
+
+def month_number(word: str) -> int | None:
+    return next((k + 1 for k, names in enumerate(_MONTHS) if names.fullmatch(word)), None)
+
+
+_MISSING = re.compile(
+    r"[-.\u2013\u2014\u2026?*:]*|-?nan|n[./]? ?[acdv]\.?|null|none|nil|nat|missing|<na>|\\n|"
+    r"k\. ?a\.|#(n/?[adv]\b.*|[^\W\d]+(/0)?[!?])|no data|not available|closed|(bank )?holiday",
+    re.IGNORECASE,
+)
+
+
+def is_missing(text: str) -> bool:
+    return _MISSING.fullmatch(text.strip()) is not None
