@@ -22,7 +22,10 @@ def _counted(count: int, noun: str) -> str:
 def describe(returns: pd.Series, kind: str, dropped: Mapping[str, int], order: str = "") -> str:
     """`dropped` counts rows by what they were, with (s) where the plural goes."""
     units = returns.attrs["units"]
-    parts = [f"{len(returns)} {units}" + ("" if "percent" in units else " in their own units")]
+    parts = [
+        _counted(len(returns), units.replace("returns", "return(s)"))
+        + ("" if "percent" in units else " in their own units")
+    ]
     if isinstance(returns.index, pd.DatetimeIndex):
         parts.append(f"{show_date(returns.index[0])} to {show_date(returns.index[-1])}")
     else:

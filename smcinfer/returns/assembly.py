@@ -56,6 +56,8 @@ def _by_date(
 ) -> np.ndarray:
     """The rows in order of date, one for each; a number is kept in preference to a gap."""
     moments = dates.asi8
+    if (moments[1:] > moments[:-1]).all():
+        return rows
     rows = rows[np.lexsort((np.isnan(numbers[rows]), moments[rows]))]
     before, after = rows[:-1], rows[1:]
     repeats = moments[after] == moments[before]
@@ -76,5 +78,5 @@ def _require_movement(used: np.ndarray, name: str) -> None:
         raise InputError(f"Every return of {name} between start and end is missing.")
     if len(present) > 1 and (present == present[0]).all():
         raise InputError(
-            f"The column {name} is constant at {present[0]:g}, so it has no volatility to estimate."
+            f"{name!r} is constant at {present[0]:g}, so it has no volatility to estimate."
         )

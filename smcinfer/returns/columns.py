@@ -13,7 +13,7 @@ _MOST_LISTED = 50
 
 
 def holds_numbers(column: Column) -> bool:
-    if column.cells.dtype != object:
+    if not column.is_text:
         return column.cells.dtype.kind != "M" and bool(column.cells.notna().any())
     present = [text for text in column.sample() if not vocabulary.is_missing(text)]
     present = present or [t for t in column.cells.unique() if not vocabulary.is_missing(t)][:SAMPLE]

@@ -3,15 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from smcinfer.returns.columns import named_kind
 from smcinfer.returns.days import is_monotonic
 from smcinfer.returns.moments import is_clock, is_date, parse_clocks, parse_numeric, parse_written
 from smcinfer.returns.numbers import is_number, parse_numbers
-from smcinfer.returns.table import Column, Table, refuse
+from smcinfer.returns.table import TEXT, Column, Table, refuse
 from smcinfer.returns.vocabulary import DATE, words
 
-# Where a nameless first column of rising or falling numbers is taken for dates: spreadsheet
+# Where a column of rising or falling numbers is taken for dates: spreadsheet
 # days, 201612, 20161230, and Unix time.
 _NUMERIC_RANGES = ((2e4, 6e4), (190001, 210012), (1.8e7, 2.2e7), (1e8, 9e18))
+_GLANCE = 21
 
 
 def date_columns(table: Table) -> list[Column]:
@@ -38,15 +40,15 @@ def date_columns(table: Table) -> list[Column]:
 
 
 def _holds_written_dates(column: Column) -> bool:
-    if column.cells.dtype != object:
+    if not column.is_text:
         return column.cells.dtype.kind == "M"
-    sample = column.sample()
-    return 2 * sum(map(is_date, sample)) > sum(map(bool, sample))
+    sample = list(filter(None, column.sample(_GLANCE)))
+    return 2 * sum(map(is_date, sample)) > len(sample)
 
 
 def _holds_other_dates(column: Column, position: int) -> bool:
     """A column that is called a date must be read or refused: the order of the rows is in it."""
-    sample, name = column.sample(), words(column.label)
+    sample, name = column.sample(_GLANCE), words(column.label)
     named = DATE.search(name) is not None
     values = pd.to_numeric(pd.Series([text.replace(",", ".") for text in sample]), errors="coerce")
     if 2 * values.isna().sum() > len(values):
@@ -57,11 +59,13 @@ def _holds_other_dates(column: Column, position: int) -> bool:
         return True
     plausible = any(low <= numbers.min() and numbers.max() < high for low, high in _NUMERIC_RANGES)
     whole = bool((numbers == np.floor(numbers)).all())
-    return plausible and is_monotonic(numbers) and (named or (position == 0 and whole))
+    unmistakable = len(numbers) == _GLANCE and numbers.min() > 1.8e7 and not named_kind(column)
+    expected = named or (whole and (position == 0 or unmistakable))
+    return expected and plausible and is_monotonic(numbers)
 
 
 def _holds_clocks(column: Column) -> bool:
-    sample = column.sample()
+    sample = column.sample(_GLANCE)
     compact = words(column.label) == "time" and all(t.isdigit() and len(t) <= 6 for t in sample)
     return compact or 2 * sum(map(is_clock, sample)) > len(sample)
 
@@ -71,12 +75,12 @@ def read_dates(columns: list[Column], order: str | None) -> pd.DatetimeIndex:
     cells = first.cells
     if others and words(others[0].label) == "month":
         parts = [[str(cell) for cell in column.cells.tolist()] for column in columns]
-        joined = pd.Series(map("-".join, zip(*parts, strict=True)), cells.index, dtype=object)
+        joined = pd.Series(list(map("-".join, zip(*parts, strict=True))), cells.index, dtype=TEXT)
         return pd.DatetimeIndex(parse_written(joined, order), name="date")
     if cells.dtype.kind == "M":
         refuse(cells, cells.isna().to_numpy(), "a date")
         dates = pd.DatetimeIndex(cells)
-    elif _holds_written_dates(first) or not any(map(is_number, first.sample())):
+    elif _holds_written_dates(first) or (first.is_text and not any(map(is_number, first.sample()))):
         dates = pd.DatetimeIndex(parse_written(cells, order))
     else:
         mark = "," if any("," in text for text in first.sample()) else "."
@@ -92,4 +96,4 @@ def _times_of_day(cells: pd.Series) -> pd.TimedeltaIndex:
         width = 6 if max(map(len, texts)) > 4 else 4
         padded = (text.zfill(width) for text in texts)
         texts = [f"{text[:2]}:{text[2:4]}:{text[4:] or '00'}" for text in padded]
-    return pd.to_timedelta(parse_clocks(texts, cells)[0])
+    return pd.to_timedelta(parse_clocks(pd.Series(texts), cells)[0])

@@ -28,11 +28,13 @@ def spelling(text: str) -> Spelling | None:
     """None unless the text has the shape of a day, a month or a quarter."""
     if len(text) > 48:
         return None
-    text = fold(text).strip(" '")
+    text = fold(re.sub(r"(?<=\d)T$", "", text)).strip(" ',")
     digits = re.findall(r"[0-9]+", text)
     sizes = tuple(map(len, digits))
     months = [str(month) for word in re.findall(r"[^\W\d_]+", text) if (month := _month(word))]
     if months and sizes == (4,):
+        return Spelling((digits[0], months[-1], "1"), ("ymd",))
+    if months and re.fullmatch(r"[^\W\d]+\.?-\d\d", text):  # A spreadsheet's month: Jan-20.
         return Spelling((digits[0], months[-1], "1"), ("ymd",))
     if months and len(digits) == 2:
         orders = ("ymd",) if sizes[0] == 4 else ("dmy",)
@@ -73,10 +75,10 @@ def is_monotonic(values: np.ndarray) -> bool:
     return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
-def parse_days(texts: list[str], cells: pd.Series, order: str | None) -> np.ndarray:
+def parse_days(texts: pd.Series, cells: pd.Series, order: str | None) -> np.ndarray:
     """`texts` are the cells without their times. Each distinct one is parsed once."""
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
-    spellings = [spelling(text) for text in distinct]
+    codes, distinct = pd.factorize(texts)
+    spellings = [spelling(str(text)) for text in distinct.tolist()]
     is_open = np.array([spelt is not None and len(spelt.orders) > 1 for spelt in spellings])
     this_year = date.today().year
     readings = {

@@ -1,103 +1,75 @@
-"""Text to a grid of cells, whatever separates them."""
+"""Tables from delimited text."""
 
-import csv
 import io
 import re
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
+from smcinfer.returns.layout import find_table, too_many_fields
 from smcinfer.returns.limits import require_shape
-from smcinfer.returns.moments import is_clock, is_date
+from smcinfer.returns.moments import is_date
 from smcinfer.returns.numbers import is_number
-from smcinfer.returns.table import SAMPLE
+from smcinfer.returns.separators import NO_SEPARATOR, find_separator, split_line
+from smcinfer.returns.table import SAMPLE, TEXT, Table, filled
 
-# Decoded text never holds this character, so it stands for "one column".
-_NO_SEPARATOR = "\0"
-_SEPARATORS = ("\t", ";", "|", ",", _NO_SEPARATOR, " ")
 _WINDOW = 200_000
 
 
-def split_text(text: str, decimal: str | None) -> tuple[pd.DataFrame, str]:
+def text_table(text: str, name: str, decimal: str | None) -> Table:
+    if re.match(r'(?:"(?:[^"\n]|"")*[,;\t](?:[^"\n]|"")*"\n){2}', text[:2000]) and not is_number(
+        text[:2000].split("\n")[1].strip('"')
+    ):
+        # A spreadsheet that expected another separator saves each line as one quoted cell.
+        text = re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
+    grid, separator = _split(text, decimal)
+    table = find_table(grid, name, point_is_decimal=separator not in (";", "\t", "|"))
+    if len(table.columns) > 2:
+        _refuse_short_rows(table, text, separator)
+    return table
+
+
+def _refuse_short_rows(table: Table, text: str, separator: str) -> None:
+    """A line that was cut off, or that lost a field, would put wrong numbers in a column."""
+    for width in range(len(table.columns), 2, -1):
+        last = table.columns[width - 1].cells
+        gaps = last.index[~filled(last)]
+        if len(gaps) < len(last):
+            break
+    # Some programs leave off empty fields at the end, which makes short lines common.
+    if 0 < len(gaps) <= 1 + len(last) / 100:
+        lines = text.split("\n")
+        for line in gaps:
+            fields = split_line(lines[line - 1], separator)
+            if len(fields) < width and any(map(is_number, fields)):
+                raise InputError(
+                    f"Line {line} has {len(fields)} fields where the others have {width}: "
+                    "complete it or remove it."
+                )
+
+
+def _split(text: str, decimal: str | None) -> tuple[pd.DataFrame, str]:
     """The cells, indexed by line number, and their separator."""
     head = [line for line in text[:_WINDOW].split("\n") if line.strip()][:SAMPLE]
     tail = text[-_WINDOW:].split("\n")[-SAMPLE:]
-    separator = _separator(head, decimal)
+    separator = find_separator(head, decimal)
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
-    first = text.partition("\n")[0]
-    width = max(len(_fields(line, separator)) for line in [first, *head, *tail])
+    width = max(len(split_line(line, separator)) for line in [*head, *tail])
     lines = text.count("\n") + (not text.endswith("\n"))
     require_shape(lines, width)
-    if separator == _NO_SEPARATOR:
+    if separator == NO_SEPARATOR:
+        cells = pd.Series(text.split("\n"), dtype=TEXT)
         # A quoted nothing is how a missing value is told from a blank line.
-        cells = ["NA" if line == '""' else line.strip(' "') for line in text.split("\n")]
-        return pd.DataFrame(
-            {0: cells}, pd.RangeIndex(1, len(cells) + 1, name="Line"), dtype=object
-        ), ""
+        begun = np.logical_or.accumulate(cells.str.contains(r"\d[%\"]?$").to_numpy(bool))
+        cells = cells.mask((cells == '""') & begun, "NA").str.strip(' "')
+        return cells.to_frame().set_axis(pd.RangeIndex(1, len(cells) + 1, name="Line")), ""
     grid = _read_csv(text, separator, width)
     numbers = np.arange(1, len(grid) + 1)
     if len(grid) < lines:
         numbers += _lines_within_cells(grid, separator)
     return grid.set_axis(pd.Index(numbers, name="Line")), separator
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    if separator == _NO_SEPARATOR:
-        return [line.strip(' "')]
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) or [""]
-    except csv.Error:
-        return [line]
-
-
-def _separator(lines: list[str], decimal: str | None) -> str:
-    """The one that leaves the most text inside well-formed numbers and dates."""
-
-    def recognised(separator: str) -> int:
-        if separator != _NO_SEPARATOR and not any(separator in line for line in lines):
-            return -1
-        fields = (field.strip() for line in lines for field in _fields(line, separator)[:12])
-        return sum(
-            len(field) + 1
-            for field in fields
-            if len(field) < 80 and (is_number(field) or is_date(field) or is_clock(field))
-        )
-
-    scores = {separator: recognised(separator) for separator in _SEPARATORS}
-    best = max(
-        scores, key=lambda separator: scores[separator] - len(lines) * (separator == " ") / 2
-    )
-    rows = [line for line in lines if is_number(line.strip(' "'))]
-    if (
-        best not in (",", " ", _NO_SEPARATOR)
-        or not rows
-        or 2 * scores[_NO_SEPARATOR] < scores[best]
-    ):
-        return best
-    return _one_column_or_two(lines, rows, decimal) if 2 * len(rows) >= len(lines) - 1 else best
-
-
-def _one_column_or_two(lines: list[str], rows: list[str], decimal: str | None) -> str:
-    """Lines such as 12,345 are numbers, unless a header or a running count says otherwise."""
-    if decimal != ",":
-        header = lines[: lines.index(rows[0])][-1:]
-        for separator in ", ":
-            split = [_fields(row, separator) for row in rows]
-            if any(len(fields) < 2 for fields in split):
-                continue
-            if separator == "," and header and len(_fields(header[0], ",")) > 1:
-                return separator
-            firsts = [int(fields[0]) for fields in split if fields[0].isdecimal()]
-            steps = {after - before for before, after in pairwise(firsts)}
-            counts = steps == {1} or (min(firsts, default=0) > 1e7 and 0 not in steps)
-            if not header and len(firsts) == len(rows) and counts:
-                return separator
-    return _NO_SEPARATOR
 
 
 def _read_csv(text: str, separator: str, width: int) -> pd.DataFrame:
@@ -110,11 +82,10 @@ def _read_csv(text: str, separator: str, width: int) -> pd.DataFrame:
             sep=r"\s+" if separator == " " else separator,
             header=None,
             names=range(width),
-            dtype=object,
+            dtype=TEXT,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
-            low_memory=False,
         ).iloc[1:]
     except pd.errors.ParserError as error:
         if found := re.search(r"in line (\d+)", str(error)):
@@ -138,10 +109,3 @@ def _lines_within_cells(grid: pd.DataFrame, separator: str) -> np.ndarray:
 
 def _open_quote(line: int) -> InputError:
     return InputError(f"Line {line} opens a quotation mark that it does not close.")
-
-
-def too_many_fields(line: int) -> InputError:
-    return InputError(
-        f"Line {line} has more fields than the header or the other lines: "
-        "a number that holds the separator needs quotation marks."
-    )

@@ -9,7 +9,7 @@ import pandas as pd
 from smcinfer.errors import InputError
 from smcinfer.returns.headers import known_names
 from smcinfer.returns.limits import require_shape
-from smcinfer.returns.table import Table, name_columns
+from smcinfer.returns.table import TEXT, Table, name_columns
 
 
 def frame_table(data: Any) -> Table:
@@ -29,7 +29,8 @@ def frame_table(data: Any) -> Table:
     columns = [cells for _, cells in frame.items()]
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
-        if index.name is not None or index.dtype.kind not in "iu":
+        # Small whole numbers only count the rows; large ones, like 20161230, are dates.
+        if index.name is not None or index.dtype.kind not in "iu" or index.min() > 1e7:
             labels.insert(0, ("" if index.name is None else str(index.name),))
             columns.insert(0, index.to_series())
     rows = pd.RangeIndex(1, len(frame) + 1, name="Row")
@@ -45,8 +46,8 @@ def _typed(cells: pd.Series) -> pd.Series:
         return pd.Series(pd.DatetimeIndex(cells), cells.index)
     if cells.dtype.kind in "iuf":
         return cells if isinstance(cells.dtype, np.dtype) else cells.astype(float)
-    texts = [str(cell) for cell in cells.tolist()]
-    return pd.Series(texts, cells.index, dtype=object).mask(cells.isna(), "")
+    texts = [str(cell).encode(errors="replace").decode() for cell in cells.tolist()]
+    return pd.Series(texts, cells.index, dtype=TEXT).mask(cells.isna(), "")
 
 
 def parquet_table(content: bytes, name: str) -> Table:

@@ -1,16 +1,16 @@
 """Finding the table in a grid of text, among titles, header rows and footers."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.delimited import too_many_fields
 from smcinfer.returns.headers import Row, header_labels
 from smcinfer.returns.moments import is_date
 from smcinfer.returns.numbers import is_number
-from smcinfer.returns.table import SAMPLE, Table, name_columns
+from smcinfer.returns.table import SAMPLE, Table, filled, name_columns
 from smcinfer.returns.vocabulary import DATE, TOTAL, is_missing, words
 
 
@@ -22,8 +22,9 @@ def find_table(grid: pd.DataFrame, name: str, point_is_decimal: bool) -> Table:
     first = next((k for k, row in enumerate(head) if is_data(row)), None)
     if first is None:
         raise InputError(f"{name} holds no rows of data.")
-    # A date in a title has the header, not more data, below it.
-    numbered = next((k for k in range(first, len(head)) if any(map(is_number, head[k]))), first)
+    # Above the first number, a date may be a title and a dash may be a unit.
+    with_numbers = (k for k, row in enumerate(head) if is_data(row) and any(map(is_number, row)))
+    numbered = next(with_numbers, first)
     first = max((k + 1 for k in range(first, numbered) if not is_data(head[k])), default=first)
     if len(head[0]) > 1 and head[0] == ["", *map(str, range(len(head[0]) - 1))]:
         first = max(first, 1)  # The header of a table whose columns are only numbered.
@@ -44,14 +45,10 @@ def _rows(grid: pd.DataFrame) -> list[Row]:
     return [[cell.strip() for cell in row] for row in grid.to_numpy().tolist()]
 
 
-def _filled(cells: np.ndarray) -> np.ndarray:
-    return np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
-
-
 def _without_blank_rows(grid: pd.DataFrame) -> pd.DataFrame:
     blank = np.arange(len(grid))
     for _, cells in grid.items():
-        blank = blank[~_filled(cells.to_numpy()[blank])]
+        blank = blank[~filled(cells.iloc[blank] if len(blank) < len(grid) else cells)]
         if not len(blank):
             return grid
     return grid.drop(grid.index[blank])
@@ -78,18 +75,37 @@ def _data_test(rows: list[Row]) -> Callable[[Row], bool]:
         when, values = row[dates[0]], [row[k] for k in numbers]
         if any(map(is_number, values)):
             # A damaged date must be refused, not skipped as a title.
-            return sum(map(str.isdigit, when)) >= 4 and not TOTAL.search(words(when))
+            damaged = sum(map(str.isdigit, when)) >= 4 and not TOTAL.search(words(when))
+            return damaged or is_date(when)
         return is_date(when) and not any(map(is_date, values))
 
     def is_undated_data(row: Row) -> bool:
         values = [row[k] for k in numbers]
         if any(TOTAL.match(words(cell)) for cell in row):
             return False
-        if is_number(row[numbers[0]]):
+        if any(map(_is_damaged_number, values)):
+            return True
+        if is_number(values[0]):
             return sum(map(bool, row)) >= min(fewest, 2)
+        if len(values) > 1 and not any(map(is_number, values)):
+            return False
         return any(values) and all(is_number(cell) or is_missing(cell) for cell in values)
 
     return is_dated_data if dates else is_undated_data
+
+
+def _is_damaged_number(cell: str) -> bool:
+    """Such a row must be refused, not skipped as a title."""
+    return not is_number(cell) and bool(
+        re.fullmatch(r"(?i)[-+]?inf(inity)?|\D{0,8}\d+[.,]\d+\D{0,3}", cell)
+    )
+
+
+def too_many_fields(line: int) -> InputError:
+    return InputError(
+        f"Line {line} has more fields than the header or the other lines: "
+        "a number that holds the separator needs quotation marks."
+    )
 
 
 def _check_width(
@@ -97,24 +113,27 @@ def _check_width(
 ) -> list[tuple[str, ...]]:
     """Cells beyond the header mean a split number, or row names that have no heading."""
     width = max(k + 1 for k, own in enumerate(labels) if any(own))
-    beyond = [_filled(body.iloc[:, k].to_numpy()) for k in range(width, body.shape[1])]
-    if not any(filled.any() for filled in beyond):
+    beyond = [filled(body.iloc[:, k]) for k in range(width, body.shape[1])]
+    if not any(used.any() for used in beyond):
         return labels
     firsts = [cell.strip() for cell in body.iloc[:SAMPLE, 0]]
     counted = firsts == [str(k + 1) for k in range(len(firsts))]
     row_names = counted or (is_date(firsts[0]) and header[0] and not DATE.search(words(header[0])))
-    if row_names and beyond[0].all() and not any(filled.any() for filled in beyond[1:]):
+    if row_names and beyond[0].all() and not any(used.any() for used in beyond[1:]):
         return [(), *labels[:-1]]
-    for k, filled in enumerate(beyond, width):
-        split = [is_number(cell) for cell in body.iloc[:, k].to_numpy()[filled][:SAMPLE]]
-        if any(split):
-            raise too_many_fields(body.index[filled][split.index(True)])
+    for k, used in enumerate(beyond, width):
+        _refuse_numbers(body.iloc[:, k][used])
     return labels
 
 
 def _refuse_stray_fields(body: pd.DataFrame) -> None:
     for k in range(2, body.shape[1]):
-        cells = body.iloc[:, k].to_numpy()
-        filled = _filled(cells)
-        if filled.any() and filled.mean() < 0.5 and is_number(cells[filled][0]):
-            raise too_many_fields(body.index[filled][0])
+        used = filled(body.iloc[:, k])
+        if used.mean() < 0.5:
+            _refuse_numbers(body.iloc[:, k][used])
+
+
+def _refuse_numbers(stray: pd.Series) -> None:
+    for line, cell in stray.iloc[:SAMPLE].items():
+        if is_number(cell):
+            raise too_many_fields(line)

@@ -4,7 +4,7 @@ from smcinfer.errors import InputError
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
-MAX_COLUMNS = 20_000
+MAX_COLUMNS = 5_000
 
 
 def require_size(name: str, size: int) -> None:

@@ -5,12 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from smcinfer.returns.days import A_DATE, parse_days, spelling
 from smcinfer.returns.numbers import is_number
-from smcinfer.returns.table import refuse
+from smcinfer.returns.table import TEXT, refuse
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_TIME_OF_DAY = r"\d\d?:.*"
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?[a-z/_]*"
@@ -20,23 +22,16 @@ _CLOCK = re.compile(
 _SPREADSHEET_EPOCH = 25569  # 1970-01-01 as a spreadsheet counts days
 
 
-def _clock_start(text: str) -> int:
-    colon = text.find(":")
-    if colon < 1:
-        return len(text)
-    return colon - 2 if colon > 1 and text[colon - 2].isdigit() else colon - 1
-
-
 def is_clock(text: str) -> bool:
     return _CLOCK.fullmatch(text.strip()) is not None
 
 
 def is_date(text: str) -> bool:
     """Whether it has the shape of a date, and could not be a number."""
-    start = _clock_start(text)
-    if start < len(text) and not is_clock(text[start:]):
+    clock = re.search(_TIME_OF_DAY, text)
+    if clock and not is_clock(clock[0]):
         return False
-    return spelling(text[:start].rstrip("T ,")) is not None and not is_number(text)
+    return spelling(text[: clock.start()] if clock else text) is not None and not is_number(text)
 
 
 def _clock(text: str) -> tuple[float, float]:
@@ -60,12 +55,26 @@ def _microseconds(seconds: np.ndarray) -> np.ndarray:
     return np.round(seconds * 1e6).astype("m8[us]")
 
 
-def parse_clocks(texts: list[str], cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def parse_clocks(texts: pd.Series, cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Each time of day, and how far its zone is ahead of UTC."""
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
-    seconds, ahead = np.array([_clock(text) for text in distinct], dtype=float)[codes].T
+    codes, distinct = pd.factorize(texts)
+    seconds, ahead = np.array([_clock(text) for text in distinct.tolist()], dtype=float)[codes].T
     refuse(cells, np.isnan(seconds), "a time such as 16:30")
     return _microseconds(seconds), _microseconds(ahead)
+
+
+def _split_at_clock(texts: pa.Array) -> list[pd.Series]:
+    colons = np.asarray(pc.find_substring(texts, ":"))
+    clock = re.search(_TIME_OF_DAY.encode(), texts[0].as_py().encode())
+    # Cutting at a fixed place is several times faster, and safe with a space or T before it.
+    cut = clock.start() if clock else 0
+    binary = texts.cast(pa.binary())
+    gaps = pc.unique(pc.binary_slice(binary, max(cut - 1, 0), cut)).to_pylist()
+    if (colons == colons[0]).all() and gaps in ([b" "], [b"T"]):
+        parts = [pc.binary_slice(binary, 0, cut), pc.binary_slice(binary, cut, 2**30)]
+    else:
+        parts = pc.extract_regex(texts, f"(?s)^(?P<day>.*?)(?P<clock>{_TIME_OF_DAY}|)$").flatten()
+    return [pd.Series(part.cast(pa.string()), dtype=TEXT) for part in parts]
 
 
 def parse_written(cells: pd.Series, order: str | None) -> np.ndarray:
@@ -73,15 +82,10 @@ def parse_written(cells: pd.Series, order: str | None) -> np.ndarray:
 
     Only times within a day whose offset changes are moved to UTC, as an hour could repeat.
     """
-    texts = cells.tolist()
-    if _ISO.fullmatch(texts[0]) and len(set(map(len, texts))) == 1:
-        with suppress(ValueError):
-            parsed = pd.to_datetime(cells, format="ISO8601", cache=False)
-            if parsed.notna().all():
-                return parsed.to_numpy("M8[us]")
-    starts = list(map(_clock_start, texts))
-    day_texts = [text[:start].rstrip("T ,") for text, start in zip(texts, starts, strict=True)]
-    clock_texts = [text[start:] for text, start in zip(texts, starts, strict=True)]
+    texts = pa.array(cells)
+    with suppress(pa.ArrowInvalid):
+        return np.asarray(texts.cast(pa.timestamp("us")))
+    day_texts, clock_texts = _split_at_clock(texts)
     days = parse_days(day_texts, cells, order)
     since_midnight, ahead = parse_clocks(clock_texts, cells)
     local = days + since_midnight
@@ -100,7 +104,7 @@ def parse_numeric(cells: pd.Series, values: np.ndarray) -> np.ndarray:
     whole = values.astype(np.int64)
     if size < 3e7:
         refuse(cells, whole != values, A_DATE)
-        return parse_days(list(map(str, whole.tolist())), cells, None).astype("M8[us]")
+        return parse_days(pd.Series(whole), cells, None).astype("M8[us]")
     for scale, layout in ((1e8, "%Y%m%d%H%M"), (1e10, "%Y%m%d%H%M%S")):
         if 1900 * scale < size < 2100 * scale:
             with suppress(ValueError):

@@ -9,8 +9,10 @@ from itertools import islice
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from smcinfer.returns.table import SAMPLE, refuse
+from smcinfer.returns.table import SAMPLE, TEXT, refuse
 from smcinfer.returns.vocabulary import is_missing
 
 _CURRENCY = (
@@ -63,14 +65,27 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 def parse_numbers(cells: pd.Series, mark: str) -> np.ndarray:
     """Missing values become NaN, and any other cell that is not a number is refused."""
-    values = None
-    if cells.dtype != object or mark == ".":
-        with suppress(ValueError, TypeError):
-            values = cells.to_numpy().astype(float)
-    if values is None:
-        values = np.array([_number(str(cell), mark) for cell in cells.tolist()], dtype=float)
-        unread = cells[np.isnan(values)].astype(str)
-        junk = {text for text in set(unread.tolist()) if not is_missing(text)}
-        refuse(unread, unread.isin(junk).to_numpy(), f"a number such as 1234{mark}5")
+    values = _parse_texts(cells, mark) if cells.dtype == TEXT else cells.to_numpy(float)
     refuse(cells, np.isinf(values), "a finite number")
+    return values
+
+
+def _parse_texts(cells: pd.Series, mark: str) -> np.ndarray:
+    """The plain cells all at once, and then each distinct other one."""
+    texts = pa.array(cells)
+    if mark == "." and all(map(_PLAIN[mark].fullmatch, cells.iloc[:SAMPLE].tolist())):
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(texts.cast(pa.float64()))
+    texts = pc.ascii_trim(texts, " $%")
+    plain = pc.match_substring_regex(texts, f"^(?:{_PLAIN[mark].pattern})$")
+    texts = pc.if_else(plain, texts, "nan")
+    for old, new in ((_GROUPING[mark], ""), (" ", ""), ("'", ""), (",", ".")):
+        texts = pc.replace_substring(texts, old, new)
+    values = np.asarray(texts.cast(pa.float64())).copy()
+    rest = ~np.asarray(plain)
+    codes, distinct = pd.factorize(cells[rest])
+    others = {text: _number(text.strip(), mark) for text in distinct.tolist()}
+    junk = [number is None and not is_missing(text) for text, number in others.items()]
+    refuse(cells[rest], np.array(junk, dtype=bool)[codes], f"a number such as 1234{mark}5")
+    values[rest] = np.array(list(others.values()), dtype=float)[codes]
     return values

@@ -1,7 +1,7 @@
 """Returns from the files and tables that people have."""
 
 from os import PathLike
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from smcinfer.returns.days import ORDERS
 from smcinfer.returns.sources import load_table
 from smcinfer.returns.values import read_values
 
-Source = str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | ArrayLike
+Source: TypeAlias = str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | ArrayLike
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 
 

@@ -8,9 +8,8 @@ from typing import Any
 from smcinfer.errors import InputError
 from smcinfer.returns import limits
 from smcinfer.returns.decoding import decode
-from smcinfer.returns.delimited import split_text
+from smcinfer.returns.delimited import text_table
 from smcinfer.returns.frames import frame_table, parquet_table
-from smcinfer.returns.layout import find_table
 from smcinfer.returns.table import Table
 from smcinfer.returns.workbooks import workbook_table
 
@@ -42,8 +41,7 @@ def load_table(source: Any, decimal: str | None, sheet: str | None, encoding: st
     for kind, openings in _OTHER_TEXT.items():
         if text[:200].lstrip().lower().startswith(openings):
             raise InputError(f"{name} holds {kind}, not a table: save the data as CSV.")
-    grid, separator = split_text(text, decimal)
-    return find_table(grid, name, point_is_decimal=separator not in (";", "\t", "|"))
+    return text_table(text, name, decimal)
 
 
 def _content(source: Any) -> tuple[str, bytes | str]:

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from smcinfer.errors import InputError
 
 SAMPLE = 200
+# Arrow keeps a million cells in one buffer; as Python strings they take ten times as long.
+TEXT = pd.ArrowDtype(pa.string())
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +30,13 @@ class Column:
     def label(self) -> str:
         return self.labels[0] if self.labels else ""
 
-    def sample(self) -> list[str]:
+    @property
+    def is_text(self) -> bool:
+        return bool(self.cells.dtype == TEXT)
+
+    def sample(self, size: int = SAMPLE) -> list[str]:
         """Cells from the whole length, in order, as text."""
-        rows = np.linspace(0, len(self.cells) - 1, min(len(self.cells), SAMPLE)).astype(int)
+        rows = np.linspace(0, len(self.cells) - 1, min(len(self.cells), size)).astype(int)
         return [str(cell).strip() for cell in self.cells.iloc[rows].tolist()]
 
 
@@ -59,6 +66,10 @@ def name_columns(body: pd.DataFrame, labels: list[tuple[str, ...]]) -> list[Colu
 
 def _one_line(label: str) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in label).split())
+
+
+def filled(cells: pd.Series) -> np.ndarray:
+    return (cells.str.strip() != "").to_numpy(bool)
 
 
 def quote(cells: pd.Series, position: int) -> str:

@@ -22,9 +22,7 @@ def read_values(table: Table, column: Column, kind: str | None, decimal: str | N
     mark = decimal or _evident_mark(table, column)
     numbers = parse_numbers(column.cells, mark or ".")
     if np.isnan(numbers).all():
-        raise InputError(
-            f"The column {column.name} holds no numbers: choose another with --column."
-        )
+        raise InputError(f"{column.name!r} holds no numbers: choose another with --column.")
     has_signs = _has_percent_signs(column, numbers)
     kind = kind or ("returns" if has_signs else _kind(column, numbers[~np.isnan(numbers)]))
     if mark is None:
@@ -36,18 +34,26 @@ def read_values(table: Table, column: Column, kind: str | None, decimal: str | N
     return Values(numbers, kind, percent + ("log returns" if "log" in names.split() else "returns"))
 
 
+def _holding(column: Column, sign: str) -> np.ndarray:
+    return column.cells.str.contains(sign, regex=False).to_numpy(bool)
+
+
 def _evident_mark(table: Table, column: Column) -> str | None:
-    if column.cells.dtype != object:
+    if not column.is_text:
         return "."
-    others = (c for c in table.columns if c.cells.dtype == object and holds_numbers(c))
-    return decimal_mark(column.cells.tolist()) or decimal_mark(
-        t for c in others for t in c.sample()
+    others = (other for other in table.columns if other.is_text and holds_numbers(other))
+    return (
+        decimal_mark(column.sample())
+        or decimal_mark(
+            column.cells[_holding(column, ".") | _holding(column, ",")].unique().tolist()
+        )
+        or decimal_mark(text for other in others for text in other.sample())
     )
 
 
 def _require_one_reading(table: Table, column: Column, numbers: np.ndarray, kind: str) -> None:
     """1.234 may be a thousand times more, which matters unless every price is written so."""
-    if table.point_is_decimal and "," not in "".join(column.cells.tolist()):
+    if table.point_is_decimal and not _holding(column, ",").any():
         return
     present = np.flatnonzero(np.nan_to_num(numbers))
     ratios = parse_numbers(column.cells, ",")[present] / numbers[present]
@@ -60,16 +66,16 @@ def _require_one_reading(table: Table, column: Column, numbers: np.ndarray, kind
 
 
 def _has_percent_signs(column: Column, numbers: np.ndarray) -> bool:
-    if column.cells.dtype != object or "%" not in "".join(column.cells.tolist()):
+    if not column.is_text or not (signed := _holding(column, "%")).any():
         return False
-    unsigned = np.array(["%" not in text for text in column.cells.tolist()])
-    refuse(column.cells, unsigned & (np.nan_to_num(numbers) != 0), "a percentage like the others")
+    refuse(column.cells, ~signed & (np.nan_to_num(numbers) != 0), "a percentage like the others")
     return True
 
 
 def _kind(column: Column, present: np.ndarray) -> str:
     named = named_kind(column)
     # Returns computed from a column called Close often keep its name.
-    if named == "returns" or (named == "prices" and np.mean(present < 0) < 0.25):
+    centred = np.mean(present < 0) >= 0.25 and np.median(present) < np.ptp(present / 2)
+    if named == "returns" or (named == "prices" and not centred):
         return named
     return "prices" if look_like_prices(present) else "returns"

@@ -9,7 +9,7 @@ import pandas as pd
 from smcinfer.errors import InputError
 from smcinfer.returns.layout import find_table
 from smcinfer.returns.limits import require_size
-from smcinfer.returns.table import Table
+from smcinfer.returns.table import TEXT, Table
 
 
 def workbook_table(content: bytes, name: str, sheet: str | None) -> Table:
@@ -50,5 +50,5 @@ def _sheets(content: bytes, name: str) -> dict[str, pd.DataFrame]:
 
 def _sheet_table(cells: pd.DataFrame, name: str) -> Table:
     texts = [["" if pd.isna(cell) else str(cell) for cell in row] for row in cells.to_numpy()]
-    grid = pd.DataFrame(texts, pd.RangeIndex(1, len(texts) + 1, name="Row"), dtype=object)
+    grid = pd.DataFrame(texts, pd.RangeIndex(1, len(texts) + 1, name="Row"), dtype=TEXT)
     return find_table(grid, name, point_is_decimal=True)
