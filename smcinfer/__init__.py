@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from smcinfer.filters.nudged import NuPF
     from smcinfer.filters.presmoothed import PSPF
     from smcinfer.inference.comparison import Comparison, compare
-    from smcinfer.inference.fit import Fit, load
+    from smcinfer.inference.fit import Fit
+    from smcinfer.inference.loading import load
+    from smcinfer.inference.maximising import mle
+    from smcinfer.inference.mle_result import MLEResult
     from smcinfer.inference.model_choice import ModelComparison
     from smcinfer.inference.random_walk import RandomWalk
     from smcinfer.inference.sampling import fit
@@ -43,7 +46,9 @@ _HOMES = {
     "datasets": "returns.datasets",
     "fit": "inference.sampling",
     "likelihood": "filters.defaults",
-    "load": "inference.fit",
+    "load": "inference.loading",
+    "mle": "inference.maximising",
+    "MLEResult": "inference.mle_result",
     "read_returns": "returns.reading",
     "run_filter": "filters.likelihood",
 }
@@ -57,6 +62,7 @@ __all__ = [
     "InputError",
     "Likelihood",
     "LinearGaussian",
+    "MLEResult",
     "Model",
     "ModelComparison",
     "ModelError",
@@ -70,6 +76,7 @@ __all__ = [
     "fit",
     "likelihood",
     "load",
+    "mle",
     "read_returns",
     "run_filter",
 ]

@@ -201,7 +201,7 @@ def test_bad_input_is_refused_before_sampling(eurusd, monkeypatch, arguments, ca
 
 def test_many_zeros_bring_a_warning(eurusd):
     y = (eurusd[:100] + 1e-3).mask(np.arange(100) < 30, 0.0)
-    with pytest.warns(smc.SmcinferWarning, match="30 of 100 returns are exactly zero"):
+    with pytest.warns(smc.SmcinferWarning, match="30 of the 100 returns are exactly zero"):
         smc.fit(y, smc.StochasticVolatility(fixed={"sigma": 0.3}), smc.BPF(32), **QUICK)
 
 

@@ -6,13 +6,15 @@ from typer import Option
 
 import smcinfer as smc
 from smcinfer.cli import options
+from smcinfer.cli.data import reads_data
 from smcinfer.cli.output import check_folder, print_json, write_files
 
 _TABLE, _FIGURE = "comparison.csv", "comparison.png"
 
 
+@reads_data
 def compare(
-    data: options.Data,
+    y: Any,
     estimators: Annotated[
         str | None,
         Option("--estimators", "--estimator", help="Filters to compare; by default bpf,nupf."),
@@ -26,23 +28,17 @@ def compare(
     priors: options.Priors = "stochvol",
     fix: options.Fix = None,
     step: options.Step = None,
-    resampling: options.Resampling = "systematic",
+    resampling: options.Resampling = None,
     ess_threshold: options.Threshold = None,
     draws: options.Draws = 5000,
     warmup: options.Warmup = 1000,
     seed: options.Seed = None,
     workers: options.Workers = None,
-    column: options.Column = None,
-    kind: options.Kind = None,
-    start: options.Start = None,
-    end: options.End = None,
-    demean: options.Demean = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
     """Compare filters by mixing and bias, or models by their evidence."""
-    y = options.read_data(data, column, kind, start, end, demean)
     counts = (
         options.numbers("--particles", particles, int) if particles else [None if models else 100]
     )

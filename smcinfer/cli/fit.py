@@ -8,9 +8,9 @@ from typer import Option
 
 import smcinfer as smc
 from smcinfer.cli import options
-from smcinfer.cli.forecast import FORECAST_FILES
+from smcinfer.cli.data import reads_data
+from smcinfer.cli.forecast import forecast_files
 from smcinfer.cli.output import check_folder, print_json, write_files
-from smcinfer.errors import require_count
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
     "fit.nc": lambda fit: fit,
@@ -23,15 +23,16 @@ _CHAIN_PLOTS: dict[str, Callable[["smc.Fit"], Any]] = {
 }
 
 
+@reads_data
 def fit(
-    data: options.Data,
+    y: Any,
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
     fix: options.Fix = None,
-    estimator: Annotated[str, Option(help="guided, bpf or nupf.")] = "guided",
+    estimator: Annotated[str, Option(help="guided, bpf, nupf or pspf.")] = "guided",
     particles: Annotated[int | None, Option(help="By default a pilot run chooses.")] = None,
     step: options.Step = None,
-    resampling: options.Resampling = "systematic",
+    resampling: options.Resampling = None,
     ess_threshold: options.Threshold = None,
     proposal: Annotated[str, Option(help="independence or random-walk.")] = "independence",
     draws: options.Draws = 5000,
@@ -39,23 +40,16 @@ def fit(
     chains: Annotated[int, Option(help="Independent chains.")] = 4,
     seed: options.Seed = None,
     workers: options.Workers = None,
-    column: options.Column = None,
-    kind: options.Kind = None,
-    start: options.Start = None,
-    end: options.End = None,
-    demean: options.Demean = False,
     horizon: options.Horizon = 20,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
     """Fit a stochastic-volatility model by particle Metropolis-Hastings."""
-    y = options.read_data(data, column, kind, start, end, demean)
     model = options.build_model(model_name, priors, fix)
     chosen = options.build_estimator(estimator, particles, step, resampling, ess_threshold)
     files = _FILES | (_CHAIN_PLOTS if model._parameters.free else {})
-    require_count("--horizon", horizon)
-    files |= {name: partial(make, horizon=horizon) for name, make in FORECAST_FILES.items()}
+    files |= forecast_files(horizon)
     check_folder(out, files, overwrite)
 
     result = smc.fit(y, model, chosen, draws, warmup, chains, seed, workers, proposal=proposal)

@@ -1,5 +1,6 @@
 """`smcinfer forecast`"""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,13 +10,17 @@ from typer import Argument, Option
 import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.output import check_folder, print_json, with_units, write_files
-from smcinfer.errors import warn
+from smcinfer.errors import require_count, warn
 
-FORECAST_FILES = {
-    "volatility.csv": lambda result, horizon: with_units(result.volatility()),
-    "forecast.csv": lambda result, horizon: with_units(result.forecast(horizon)),
-    "volatility.png": lambda result, horizon: result.plot("volatility", horizon),
-}
+
+def forecast_files(horizon: int) -> dict[str, Callable[[Any], Any]]:
+    """How each file is made from a result."""
+    require_count("--horizon", horizon)
+    return {
+        "volatility.csv": lambda result: with_units(result.volatility()),
+        "forecast.csv": lambda result: with_units(result.forecast(horizon)),
+        "volatility.png": lambda result: result.plot("volatility", horizon=horizon),
+    }
 
 
 def forecast(
@@ -31,7 +36,8 @@ def forecast(
     from smcinfer.report import text
 
     result: Any = smc.load(saved)
-    check_folder(out, FORECAST_FILES, overwrite)
+    files = forecast_files(horizon)
+    check_folder(out, files, overwrite)
     table = result.forecast(horizon, level, options.numbers("--risk", risk, float))
     for sentence in result.warnings:
         warn(sentence)
@@ -40,7 +46,5 @@ def forecast(
         print_json({"units": table.attrs["units"], "forecast": rows})
     else:
         print(text.forecast_report(table, level), flush=True)
-    makers: dict[str, Any] = {
-        name: partial(make, result, horizon) for name, make in FORECAST_FILES.items()
-    }
+    makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
     write_files(out, makers | {"forecast.csv": lambda: with_units(table)})

@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +12,7 @@ import typer
 from smcinfer.cli.compare import compare
 from smcinfer.cli.fit import fit
 from smcinfer.cli.forecast import forecast
+from smcinfer.cli.mle import mle
 from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
 from smcinfer.errors import InputError, ModelError
@@ -24,6 +26,7 @@ app = typer.Typer(
 )
 app.command()(fit)
 app.command()(compare)
+app.command()(mle)
 app.command()(forecast)
 app.command()(returns)
 app.command()(simulate)
@@ -47,14 +50,16 @@ def _options(
     """
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:  # the reader and the fit check the data alike
+        shown.add(str(message))
+        print(f"Warning: {message}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("MPLBACKEND", "agg")
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             return int(app(arguments, prog_name="smcinfer", standalone_mode=False) or 0)
         except (InputError, ModelError) as error:

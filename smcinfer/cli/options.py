@@ -32,10 +32,12 @@ Fix = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter fixed; may be repeated.")
 ]
 Step = Annotated[float | None, Option(help="NuPF's step size.  [default: 0.1]")]
-Resampling = Annotated[str, Option(help="systematic, stratified, multinomial or residual.")]
+Resampling = Annotated[
+    str | None, Option(help="systematic, stratified, multinomial, residual or continuous.")
+]
 Threshold = Annotated[
     float | None,
-    Option(help="Resample below this share of the particles; by default 0.5, and 1 in compare."),
+    Option(help="Resample below this share of the particles; by default the filter chooses."),
 ]
 Draws = Annotated[int, Option(help="Draws kept from each chain.")]
 Warmup = Annotated[int, Option(help="Iterations of each chain before those.")]
@@ -108,12 +110,15 @@ def build_model(name: str, priors: str, fix: Sequence[str] | None) -> "smc.Stoch
 
 
 def build_estimator(
-    name: str, particles: int | None, step: float | None, resampling: str, threshold: float | None
+    name: str,
+    particles: int | None,
+    step: float | None,
+    resampling: str | None,
+    threshold: float | None,
 ) -> Any:
     from smcinfer.filters import records
 
     name = name.strip().lower()
-    settings = {"step": step} if name == "nupf" and step is not None else {}
-    return records.build_estimator(
-        name, particles=particles, resampling=resampling, ess_threshold=threshold, **settings
-    )
+    settings: dict[str, Any] = {"step": step} if name == "nupf" and step is not None else {}
+    settings |= {"resampling": resampling} if resampling else {}
+    return records.build_estimator(name, particles=particles, ess_threshold=threshold, **settings)

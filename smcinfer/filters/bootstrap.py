@@ -7,9 +7,9 @@ from smcinfer.errors import ModelError
 from smcinfer.filters.estimator import Estimator, Plan
 from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import is_observed, log_density, propagate
+from smcinfer.kernels.interpolation import Sorter, interpolate, new_sorter
 from smcinfer.kernels.jit import Floats, inline
 from smcinfer.kernels.random import Stream, uniforms
-from smcinfer.kernels.interpolation import Sorter, interpolate, new_sorter
 from smcinfer.kernels.resampling import Resampler
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel

@@ -1,13 +1,16 @@
 """The estimator for a model when the user names none."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from smcinfer.errors import InputError
 from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.guided import GuidedPF
 from smcinfer.filters.likelihood import Likelihood
+from smcinfer.filters.presmoothed import PSPF
 from smcinfer.kernels.jit import Floats
 from smcinfer.models.interpreted import Interpreted
 from smcinfer.models.model import Model
@@ -39,6 +42,21 @@ def likelihood(
     except (ArithmeticError, ValueError):  # the probe left the states that the model allows
         suits = False
     return Likelihood(y, model, GuidedPF()) if suits else plain
+
+
+def smooth_likelihood(y: Any, model: Model | None, estimator: Estimator | None) -> Likelihood:
+    """One that is continuous in the parameters under a fixed seed."""
+    if estimator is None:
+        usual = likelihood(y, model)
+        scalar = usual.model.state_dim == 1
+        estimator = replace(usual.estimator, resampling="continuous") if scalar else PSPF()
+    found = Likelihood(y, model, estimator)
+    if not estimator.continuous:
+        raise InputError(
+            f"{estimator} jumps as the parameters move, which defeats an optimiser: "
+            'use PSPF, or GuidedPF or BPF with resampling="continuous".'
+        )
+    return found
 
 
 def _suits_a_guide(model: Model, values: dict[str, Any], y: Floats) -> bool:

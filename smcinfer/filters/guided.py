@@ -17,9 +17,9 @@ from smcinfer.filters.guide import Guide, fit_guide, new_guide
 from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import is_observed, log_density, move
 from smcinfer.kernels.jit import Floats, inline
+from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture, new_lattice
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.random import Stream, normals, uniforms
-from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture, new_lattice
 from smcinfer.kernels.resampling import Resampler
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel

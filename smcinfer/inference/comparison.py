@@ -15,11 +15,12 @@ from smcinfer.errors import InputError, require_count, warn
 from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.fit import Fit
 from smcinfer.inference.independence import Independence
 from smcinfer.inference.model_choice import ModelComparison, named_models, require_unbiased
 from smcinfer.inference.random_walk import RandomWalk
-from smcinfer.inference.sampling import ProposalChoice, checked_proposal, data_concerns, sample
+from smcinfer.inference.sampling import ProposalChoice, checked_proposal, sample
 from smcinfer.inference.target import COMPARISON, generator, next_seed
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
@@ -184,7 +185,7 @@ def _likelihoods(y: Any, model: Model | None, estimators: Any) -> dict[str, Like
         raise InputError('Give estimators to compare, such as {"BPF": BPF(100)}.')
     likelihoods = {name: Likelihood(y, model, entry) for name, entry in estimators.items()}
     for name, likelihood in likelihoods.items():
-        if likelihood.estimator.ess_threshold is None:
+        if likelihood.estimator.ess_threshold is None and not likelihood.estimator.continuous:
             likelihoods[name] = Likelihood(y, model, replace(likelihood.estimator, ess_threshold=1))
     return likelihoods
 

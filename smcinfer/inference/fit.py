@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smcinfer.errors import InputError, describe_values, require_choice, warn
+from smcinfer.errors import require_choice, warn
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, log_mean_exp
 from smcinfer.filters.records import build_estimator, describe_estimator
@@ -23,7 +23,6 @@ from smcinfer.inference.states import Run
 from smcinfer.inference.target import Target
 from smcinfer.kernels.jit import Floats
 from smcinfer.models.model import Model
-from smcinfer.models.records import describe_model, rebuild_model
 from smcinfer.report import arviz_bridge, diagnostics, storage, text
 
 if TYPE_CHECKING:
@@ -197,13 +196,7 @@ class Fit(HiddenStates):
         return sentences
 
     def _setting_lines(self) -> dict[str, str]:
-        record = self._model_record
-        return {
-            "Model": f"{record['name']}\n{record['description']}".strip(),
-            "Data": text.describe_data(self.y),
-            "Priors": "\n".join(f"{name} ~ {prior}" for name, prior in record["priors"].items()),
-            "Fixed": describe_values(record["fixed"]) if record["fixed"] else "",
-        }
+        return text.setting_lines(self._model_record, self.y)
 
     def _report(self) -> str:
         chains, draws = self.sample_stats["accepted"].shape
@@ -228,25 +221,19 @@ class Fit(HiddenStates):
     def __repr__(self) -> str:
         return text.with_warnings(self._report(), self.warnings)
 
-
-def load(path: str | PathLike[str], model: Model | None = None) -> Fit:
-    """Read a saved fit. Files hold no code, so pass `model` if the fit was of your own."""
-    with storage.read(path, "fit") as (groups, y, settings):
-        record = settings["model"]
-        if model is not None and any(
-            describe_model(model)[key] != record[key] for key in ("name", "priors", "fixed")
-        ):
-            raise InputError(f"{path} was fitted with another model, or with other priors.")
+    @classmethod
+    def _from_saved(cls, saved: storage.Saved, model: Model | None) -> "Fit":
+        settings = saved.settings
         kind = Independence if "mixture" in settings["proposal"] else RandomWalk
-        return Fit(
-            **{name: groups[name] for name in _GROUPS},
-            y=y,
-            model=model or rebuild_model(record),
+        return cls(
+            **{name: saved.groups[name] for name in _GROUPS},
+            y=saved.y,
+            model=model,
             estimator=build_estimator(**settings["estimator"]),
             proposal=kind._from_record(settings["proposal"]),
             seed=settings["seed"],
             log_likelihood_sd=settings["log_likelihood_sd"],
             sampling_seconds=settings["sampling_seconds"],
-            _model_record=record,
+            _model_record=settings["model"],
             _notes=settings["notes"],
         )

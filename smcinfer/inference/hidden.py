@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice, require_count
+from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood
 from smcinfer.filters.observations import as_observations
@@ -102,7 +103,11 @@ class HiddenStates(ABC):
             )
         kept: StateDraws | None = vars(self).get("_smoothed")
         if kept is None or len(kept.values) != paths:
-            likelihood = Likelihood(self.y, model, self.estimator)
-            kept = states.smoothed_draws(likelihood, self._runs(paths), self.seed)
+            likelihood, runs = Likelihood(self.y, model, self.estimator), self._runs(paths)
+            if not self.estimator._keeps_ancestors:  # so there is no run to replay
+                likelihood = defaults.likelihood(self.y, model)
+                likelihood = likelihood._with_particles(4 * likelihood.particles)
+                runs = [Run(run.values, run.seed ^ number) for number, run in enumerate(runs)]
+            kept = states.smoothed_draws(likelihood, runs, self.seed)
             vars(self)["_smoothed"] = kept
         return kept

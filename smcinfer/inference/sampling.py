@@ -11,6 +11,7 @@ from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.fit import Fit
 from smcinfer.inference.independence import Independence
 from smcinfer.inference.metropolis import Chain, run_chains
@@ -61,23 +62,13 @@ def fit(
     Whatever should make you doubt the result is raised as a warning and kept in `Fit.warnings`.
     """
     likelihood = defaults.likelihood(y, model, estimator)
-    for concern in data_concerns(likelihood):
+    concerns = data_concerns(likelihood)
+    for concern in concerns:
         warn(concern)
     result = sample(likelihood, draws, warmup, chains, seed, workers, proposal, start, progress)
-    for sentence in result._sampling_warnings:
+    for sentence in result.warnings[len(concerns) :]:
         warn(sentence)
     return result
-
-
-def data_concerns(likelihood: Likelihood) -> list[str]:
-    """Refuses data from which nothing can be learnt, and describes data that may mislead."""
-    y = likelihood.y.to_numpy()
-    observed = y[~np.isnan(y)]
-    if observed.size == 0:
-        return ["Every observation is missing, so the posterior is the prior."]
-    if len(y) > 1 and observed.size > 1 and observed.min() == observed.max():
-        raise InputError(f"The data are constant (every value is {observed[0]:g}).")
-    return likelihood.model._concerns(y)
 
 
 def checked_proposal(
@@ -140,7 +131,7 @@ def sample(
         _model_record=describe_model(likelihood.model),
         _notes={
             "piloted": likelihood.estimator.particles is None,
-            "concerns": concerns,
+            "concerns": concerns + target.likelihood._troubles(),
             "start": [entry and {k: float(v) for k, v in entry.items()} for entry in starts],
         },
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +13,12 @@ from smcinfer.models.parameters import Position
 
 _ATTEMPTS = 100
 _MOST_SWEEPS = 60
+
+
+class Landscape(Protocol):
+    def evaluate(self, position: Position, seed: int) -> Point: ...
+
+    def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float: ...
 
 
 def first_guess(target: Target, given: Mapping[str, float]) -> Position:
@@ -40,14 +47,15 @@ def prior_spreads(target: Target) -> Floats:
     return np.array([prior.spread for prior in target.parameters.free.values()])
 
 
-def climb(target: Target, best: Point, rng: np.random.Generator) -> tuple[Position, Floats]:
+def climb(
+    target: Landscape, best: Point, steps: Floats, rng: np.random.Generator
+) -> tuple[Position, Floats]:
     """A position near a mode, and the posterior's sd along each axis there.
 
     A search along the axes. Each step is sized to lower the log posterior by well over the noise,
     so that both a rise and the curvature can be trusted.
     """
-    steps = prior_spreads(target) / 2
-    sds = steps.copy()
+    steps, sds = steps.copy(), steps.copy()
     noise = 0.0
     for sweep in range(_MOST_SWEEPS):
         if sweep % 4 == 0:  # the noise falls as the fit improves

@@ -9,7 +9,7 @@ from smcinfer.filters.likelihood import Likelihood
 from smcinfer.models.parameters import Position
 
 # Each use of randomness has its own branch of the seed, so none depends on another's length.
-START, PILOT, WARMUP, DRAWS, COMPARISON, EVIDENCE, STATES, FORECAST = range(8)
+START, PILOT, WARMUP, DRAWS, COMPARISON, EVIDENCE, STATES, FORECAST, REPEATS, NESTED = range(10)
 
 
 def generator(seed: int, *branch: int) -> np.random.Generator:

@@ -81,7 +81,7 @@ def warm_up(
     if first.log_posterior == -math.inf:
         scatter = 2 * prior_spreads(target) if starts[0] is None else in_place
         first = point_near(target, guesses[0], scatter, rng)
-    centre, sds = climb(target, first, rng)
+    centre, sds = climb(target, first, prior_spreads(target) / 2, rng)
     if choosing:
         target = choose_particles(target, centre, 20, pilot_rng)
     points = [

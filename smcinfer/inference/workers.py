@@ -2,10 +2,10 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from functools import partial
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -57,6 +57,16 @@ class Workers:
 
     def announce(self, stage: str) -> None:
         self._bar.update(self._task, description=f"{self._title} {stage}".strip(), refresh=True)
+
+    def map_each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """Each item is one unit of work."""
+
+        def run(number: int, tick: Callable[[], None]) -> T:
+            result = function(items[number])
+            tick()
+            return result
+
+        return self.map(run, len(items))
 
     def map(self, function: Callable[[int, Callable[[], None]], T], count: int) -> list[T]:
         """Run `function(number, tick)` for each number. It calls `tick` after each unit of work."""

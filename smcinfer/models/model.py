@@ -160,10 +160,6 @@ class Model:
             values[name] = value if allowed else prior.quantile(0.5)
         return self._parameters.complete(values)
 
-    def _concerns(self, y: Floats) -> list[str]:
-        """Sentences on features of the data that will mislead this model."""
-        return []
-
 
 def _numbered(stem: str, count: int) -> list[str]:
     return [stem] if count == 1 else [f"{stem}{k}" for k in range(count)]

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from smcinfer.errors import InputError, require_between
-from smcinfer.models.priors import WHOLE_LINE, Prior
+from smcinfer.models.priors import Prior
+from smcinfer.models.support import WHOLE_LINE
 
 # The free parameters, each transformed to the real line.
 Position: TypeAlias = tuple[float, ...]
@@ -27,6 +28,7 @@ class Parameters:
         self.bounds = {
             name: bounds.get(name, (prior.low, prior.high)) for name, prior in self.priors.items()
         }
+        self.limits = {**self.bounds, **limits}
         self.fixed = {
             name: require_between(name, value, *self.bounds[name]) for name, value in fixed.items()
         }

@@ -1,7 +1,4 @@
-"""A scipy distribution as a prior, with the map between its support and the real line.
-
-The map is the identity on the whole line, a logarithm on a half line and a logit on an interval.
-"""
+"""A scipy distribution as a prior, on the real line that its support maps to."""
 
 import math
 from typing import Any
@@ -12,14 +9,14 @@ from scipy import stats
 
 from smcinfer.errors import InputError
 from smcinfer.kernels.jit import Floats
+from smcinfer.models.support import WHOLE_LINE, Support
 
-WHOLE_LINE = (-math.inf, math.inf)
 _NODES = np.cos(np.linspace(0.0, np.pi, 33))
 _DEGREE = 10
 _TOLERANCE = 1e-10
 
 
-class Prior:
+class Prior(Support):
     """`distribution`, cut to the parameter's `bounds` where it reaches beyond them."""
 
     def __init__(self, name: str, distribution: Any, bounds: tuple[float, float] = WHOLE_LINE):
@@ -38,7 +35,7 @@ class Prior:
                 "arguments, such as scipy.stats.norm(0, 1)."
             )
         self.distribution = distribution
-        self.low, self.high = max(low, bounds[0]), min(high, bounds[1])
+        super().__init__(max(low, bounds[0]), min(high, bounds[1]))
         self.truncated = (self.low, self.high) != (low, high)
         self._below = float(distribution.cdf(self.low))
         self._mass = float(distribution.cdf(self.high)) - self._below
@@ -47,11 +44,10 @@ class Prior:
                 f"The prior of {name} has no mass in ({bounds[0]:g}, {bounds[1]:g}), "
                 f"where {name} must lie."
             )
-        self._has_low, self._has_high = math.isfinite(self.low), math.isfinite(self.high)
         lower, upper = (self.unconstrain(self.quantile(p)) for p in (0.25, 0.75))
         # A length, on the real line, over which the density changes gently.
         self.spread = (upper - lower) / 2
-        if self._has_low or self._has_high:
+        if self.bounded:
             self.spread = min(self.spread, 1.0)
         self._cells: dict[int, list[float]] = {}
 
@@ -60,27 +56,6 @@ class Prior:
         return min(
             max(value, math.nextafter(self.low, math.inf)), math.nextafter(self.high, -math.inf)
         )
-
-    def constrain(self, u: float) -> float:
-        """Far out, rounding may land on a limit; the log density there is -inf."""
-        if self._has_low and self._has_high:
-            share = (self.high - self.low) / (1.0 + math.exp(min(abs(u), 709.0)))
-            return self.high - share if u > 0.0 else self.low + share
-        if self._has_low:
-            return self.low + math.exp(min(u, 709.0))
-        return self.high - math.exp(min(u, 709.0)) if self._has_high else u
-
-    def unconstrain(self, value: float) -> float:
-        if self._has_low and self._has_high:
-            return math.log(value - self.low) - math.log(self.high - value)
-        if self._has_low:
-            return math.log(value - self.low)
-        return math.log(self.high - value) if self._has_high else value
-
-    def log_jacobian(self, u: float) -> float:
-        if self._has_low and self._has_high:
-            return math.log(self.high - self.low) - abs(u) - 2.0 * math.log1p(math.exp(-abs(u)))
-        return u if self._has_low or self._has_high else 0.0
 
     def log_density(self, u: float) -> float:
         """The log density on the real line, Jacobian included.

@@ -41,7 +41,6 @@ _BOUNDS = {
     "nu": (2.0, math.inf),
     "rho": (-1.0, 1.0),
 }
-_MOST_ZEROS, _LONGEST_ZEROS = 0.05, 4
 
 
 def _functions(heavy: bool, leverage: bool) -> dict[str, Any]:
@@ -116,13 +115,3 @@ class StochasticVolatility(Model):
             name=next(name for name, kind in VARIANTS.items() if kind == (errors, leverage)),
             description=_description(heavy, leverage),
         )
-
-    def _concerns(self, y: Floats) -> list[str]:
-        zeros, observed = np.count_nonzero(y == 0), np.count_nonzero(~np.isnan(y))
-        in_a_row = np.diff(np.flatnonzero(np.r_[True, y != 0, True])).max() - 1
-        if zeros <= _MOST_ZEROS * observed and in_a_row <= _LONGEST_ZEROS:
-            return []
-        return [
-            f"{zeros} of {observed} returns are exactly zero (up to {in_a_row} in a row), which "
-            "drives sigma upwards: demean the returns, or mark stale days as missing."
-        ]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,13 @@ from smcinfer.version import __version__
 
 FORMAT_VERSION = 1
 _ENGINE: Any = "h5netcdf"
+
+
+class Saved(NamedTuple):
+    kind: str
+    groups: dict[str, xr.Dataset]
+    y: "pd.Series | pd.DataFrame"
+    settings: dict[str, Any]
 
 
 def observed_group(y: "pd.Series | pd.DataFrame") -> dict[str, xr.Dataset]:
@@ -92,10 +99,8 @@ def write(
 
 
 @contextmanager
-def read(
-    path: str | PathLike[str], kind: str
-) -> Iterator[tuple[dict[str, xr.Dataset], "pd.Series | pd.DataFrame", dict[str, Any]]]:
-    """The groups, data and settings. Within the context, a missing part is reported as damage."""
+def read(path: str | PathLike[str]) -> Iterator[Saved]:
+    """Within the context, a missing part is reported as damage."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}.")
     try:
@@ -108,11 +113,10 @@ def read(
                     f"{path} has format version {header['smcinfer_format_version']}, and this "
                     f"smcinfer reads up to {FORMAT_VERSION}: upgrade smcinfer."
                 )
-            if header["smcinfer_kind"] != kind:
-                raise InputError(f"{path} holds a {header['smcinfer_kind']}, not a {kind}.")
             groups = {str(name): node.to_dataset().load() for name, node in tree.children.items()}
         settings = json.loads(header["smcinfer_settings"])
-        yield groups, _restore_data(groups.pop("observed_data"), settings["data"]), settings
+        y = _restore_data(groups.pop("observed_data"), settings["data"])
+        yield Saved(header["smcinfer_kind"], groups, y, settings)
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:

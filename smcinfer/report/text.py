@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
+from smcinfer.errors import describe_values
 from smcinfer.filters.observations import label
 
 
@@ -39,6 +41,16 @@ def forecast_report(table: pd.DataFrame, level: float) -> str:
     )
 
 
+def setting_lines(model: Mapping[str, Any], y: "pd.Series | pd.DataFrame") -> dict[str, str]:
+    """For `labelled`, from a model's saved record."""
+    return {
+        "Model": f"{model['name']}\n{model['description']}".strip(),
+        "Data": describe_data(y),
+        "Priors": "\n".join(f"{name} ~ {prior}" for name, prior in model["priors"].items()),
+        "Fixed": describe_values(model["fixed"]) if model["fixed"] else "",
+    }
+
+
 def describe_data(y: "pd.Series | pd.DataFrame") -> str:
     missing = int(pd.DataFrame(y).isna().all(axis=1).sum())
     words = f"{len(y)} {y.attrs.get('units', 'observations')}"
@@ -54,13 +66,19 @@ def decimals_for(spread: float) -> int:
     return min(max(3, 1 - math.floor(math.log10(spread))), 12) if 0 < spread < math.inf else 3
 
 
-def summary_table(table: pd.DataFrame) -> str:
+def summary_table(table: pd.DataFrame, spread: str = "sd") -> str:
     if table.empty:
         return "Every parameter is fixed."
     rows = []
     for _, row in table.iterrows():
-        places = decimals_for(row["sd"])
-        styles = {"ess_bulk": 0, "ess_tail": 0, "r_hat": 3, "mcse_mean": places + 1}
+        places = decimals_for(row[spread])
+        styles = {
+            "ess_bulk": 0,
+            "ess_tail": 0,
+            "r_hat": 3,
+            "mcse_mean": places + 1,
+            "simulation_error": places + 1,
+        }
         rows.append(
             {key: f"{value:.{styles.get(str(key), places)}f}" for key, value in row.items()}
         )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from smcinfer.returns.account import show_date
 
 _SHORT = 200
-_MANY_ZEROS = 0.1
+_MANY_ZEROS, _LONGEST_ZEROS = 0.05, 4
 _JUMP = 12  # times the median size of a return
 
 
@@ -32,10 +32,12 @@ def concerns(
     elif jump := _split(series, percent, index):
         found.append(jump)
     zeros = int((present == 0).sum())
-    if zeros >= 5 and zeros > _MANY_ZEROS * len(present):
+    in_a_row = np.diff(np.flatnonzero(np.r_[True, present != 0, True])).max() - 1
+    if (zeros >= 5 and zeros > _MANY_ZEROS * len(present)) or in_a_row > _LONGEST_ZEROS:
         found.append(
-            f"{zeros} of the {len(present)} returns are exactly zero, as with stale or filled-in "
-            "prices, which makes volatility look lower and more erratic than it is."
+            f"{zeros} of the {len(present)} returns are exactly zero (up to {in_a_row} in a row), "
+            "as with stale prices, which makes volatility look erratic: mark those days as "
+            "missing, or demean the returns."
         )
     if len(present) < _SHORT:
         counted = "is only 1 return" if len(present) == 1 else f"are only {len(present)} returns"

@@ -1,0 +1,48 @@
+"""`smcinfer mle`"""
+
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option
+
+import smcinfer as smc
+from smcinfer.cli import options
+from smcinfer.cli.data import reads_data
+from smcinfer.cli.forecast import forecast_files
+from smcinfer.cli.output import check_folder, print_json, write_files
+
+
+@reads_data
+def mle(
+    y: Any,
+    model_name: options.ModelName = "sv",
+    fix: options.Fix = None,
+    estimator: Annotated[str, Option(help="guided, bpf or pspf, in its smooth mode.")] = "guided",
+    particles: Annotated[int | None, Option(help="By default enough for a small error.")] = None,
+    optimizer: Annotated[str, Option(help="A method of scipy.optimize.minimize.")] = "L-BFGS-B",
+    starts: Annotated[int | None, Option(help="Starting points; by default two.")] = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    horizon: options.Horizon = 20,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Fit a stochastic-volatility model by maximum simulated likelihood."""
+    model = options.build_model(model_name, "stochvol", fix)
+    resampling = None if estimator.lower() == "nupf" else "continuous"  # mle says why not NuPF
+    chosen = options.build_estimator(estimator, particles, None, resampling, None)
+    files = {"mle.nc": lambda result: result, "summary.csv": lambda result: result.summary()}
+    files |= {"profile.png": lambda result: result.plot()} if model._parameters.free else {}
+    files |= forecast_files(horizon)
+    check_folder(out, files, overwrite)
+
+    result = smc.mle(y, model, chosen, optimizer, seed, starts=starts, workers=workers)
+    if json:
+        plain = ("llf", "llf_error", "aic", "bic", "seed", "converged", "warnings")
+        document = {"model": model_name, "estimator": str(result.estimator)}
+        document |= {"summary": result.summary().to_dict("index")}
+        print_json(document | {name: getattr(result, name) for name in plain})
+    else:
+        print(result._report(), flush=True)
+    write_files(out, {name: partial(make, result) for name, make in files.items()})
