@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from smcinfer.inference.maximising import mle
     from smcinfer.inference.mle_result import MLEResult
     from smcinfer.inference.model_choice import ModelComparison
+    from smcinfer.inference.nested_result import Nested
+    from smcinfer.inference.nesting import nested
     from smcinfer.inference.random_walk import RandomWalk
     from smcinfer.inference.sampling import fit
     from smcinfer.models.linear_gaussian import LinearGaussian
@@ -49,6 +51,8 @@ _HOMES = {
     "load": "inference.loading",
     "mle": "inference.maximising",
     "MLEResult": "inference.mle_result",
+    "nested": "inference.nesting",
+    "Nested": "inference.nested_result",
     "read_returns": "returns.reading",
     "run_filter": "filters.likelihood",
 }
@@ -66,6 +70,7 @@ __all__ = [
     "Model",
     "ModelComparison",
     "ModelError",
+    "Nested",
     "NuPF",
     "RandomWalk",
     "SmcinferWarning",
@@ -77,6 +82,7 @@ __all__ = [
     "likelihood",
     "load",
     "mle",
+    "nested",
     "read_returns",
     "run_filter",
 ]

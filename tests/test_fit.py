@@ -52,9 +52,9 @@ def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monk
 
     def recomputing(target, proposal, current, iterations, branch, tick):
         chain = metropolis.Chain()
-        for k in range(iterations):
+        for k in iterations:
             current = target.evaluate(current.position, hash((*branch, k)) % 2**63)
-            (current,) = run_chain(target, proposal, current, 1, (*branch, k), tick).points
+            (current,) = run_chain(target, proposal, current, range(1), (*branch, k), tick).points
             chain.add(current, current, np.nan)
         return chain
 

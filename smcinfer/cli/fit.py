@@ -1,19 +1,20 @@
 """`smcinfer fit`"""
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_files
 from smcinfer.cli.output import check_folder, print_json, write_files
+from smcinfer.errors import InputError
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
-    "fit.nc": lambda fit: fit,
     "summary.csv": lambda fit: fit.summary(),
 }
 _CHAIN_PLOTS: dict[str, Callable[["smc.Fit"], Any]] = {
@@ -43,6 +44,9 @@ def fit(
     horizon: options.Horizon = 20,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Finish the run in that folder, or extend it to --draws.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Fit a stochastic-volatility model by particle Metropolis-Hastings."""
@@ -50,13 +54,35 @@ def fit(
     chosen = options.build_estimator(estimator, particles, step, resampling, ess_threshold)
     files = _FILES | (_CHAIN_PLOTS if model._parameters.free else {})
     files |= forecast_files(horizon)
-    check_folder(out, files, overwrite)
+    if resume and out is None:
+        raise InputError("--resume needs the --out folder of the run.")
+    saved = out / "fit.nc" if out else None
+    if saved and saved.is_file() and not (overwrite or resume):
+        raise InputError(f"{saved} exists: add --resume to go on from it, or --overwrite.")
+    check_folder(out, ["fit.nc", *files], overwrite or bool(resume and saved and saved.exists()))
 
-    result = smc.fit(y, model, chosen, draws, warmup, chains, seed, workers, proposal=proposal)
+    result = smc.fit(
+        y,
+        model,
+        chosen,
+        draws,
+        warmup,
+        chains,
+        seed,
+        workers,
+        proposal=proposal,
+        checkpoint=saved,
+        resume=resume,
+        overwrite=overwrite,
+    )
     if json:
         print_json(_document(result, model_name))
     else:
         print(result._report(), flush=True)
+    if saved:
+        print(f"Saved the fit as {saved}", file=sys.stderr)
+    if not result.finished:
+        raise Exit(130)
     write_files(out, {name: partial(make, result) for name, make in files.items()})
 
 

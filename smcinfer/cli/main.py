@@ -13,6 +13,7 @@ from smcinfer.cli.compare import compare
 from smcinfer.cli.fit import fit
 from smcinfer.cli.forecast import forecast
 from smcinfer.cli.mle import mle
+from smcinfer.cli.nested import nested
 from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
 from smcinfer.errors import InputError, ModelError
@@ -27,6 +28,7 @@ app = typer.Typer(
 app.command()(fit)
 app.command()(compare)
 app.command()(mle)
+app.command()(nested)
 app.command()(forecast)
 app.command()(returns)
 app.command()(simulate)

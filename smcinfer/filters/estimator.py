@@ -8,7 +8,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from smcinfer.errors import InputError, require_choice, require_count
+from smcinfer.kernels.jit import Floats
 from smcinfer.kernels.resampling import SCHEMES
+from smcinfer.limits import require_within
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
@@ -20,6 +22,9 @@ class Plan(NamedTuple):
     workspace: tuple[Any, ...]  # the step's settings and buffers
     most_normals: int = 0  # in one request, besides the model's noise
     self_resampling: bool = False  # whether the step leaves equal weights
+    lifts: Floats | None = (
+        None  # where the step leaves the log gain that a nudge gave each particle
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +54,7 @@ class Estimator(ABC):
     def __post_init__(self) -> None:
         if self.particles is not None:
             object.__setattr__(self, "particles", require_count("particles", self.particles))
+            require_within("particles", self.particles)
         require_choice("resampling", self.resampling, (*SCHEMES, "continuous"))
         if not isinstance(self._threshold, numbers.Real) or not 0 <= self._threshold <= 1:
             raise InputError(f"ess_threshold must lie from 0 to 1, not {self.ess_threshold!r}.")

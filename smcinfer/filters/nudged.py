@@ -18,7 +18,7 @@ from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import gradient, log_density
 from smcinfer.kernels.calls import call_block
 from smcinfer.kernels.jit import Floats, Indices, inline, kernel
-from smcinfer.kernels.memory import aligned_zeros, shaped
+from smcinfer.kernels.memory import aligned_zeros, fill, shaped
 from smcinfer.kernels.random import Stream, normals
 from smcinfer.kernels.resampling import SCHEMES, gather
 from smcinfer.kernels.subsets import choose_batch, choose_independently
@@ -40,6 +40,7 @@ class _Nudge(NamedTuple):
     guard: bool
     chosen: Indices
     taken: Indices
+    lifts: Floats
     origins: Floats  # this and the rest are flat, to be shaped for the number chosen
     targets: Floats
     scratch: Floats
@@ -106,7 +107,7 @@ def _apply(
             for row in range(states):
                 kept &= abs(targets[row, k]) < np.inf
             if kept:
-                gains[i] = gain
+                nudge.lifts[i], gains[i] = gain - gains[i], gain
                 for row in range(states):
                     particles[row, i] = targets[row, k]
             else:
@@ -130,6 +131,7 @@ def _step(
     gains: Floats,
     stream: Stream,
 ) -> bool:
+    fill(nudge.lifts, 0.0)
     if not bootstrap_step((), model, t, parents, particles, gains, stream):
         return False
     _apply(nudge, model, t, parents, particles, gains, stream)
@@ -195,6 +197,7 @@ class NuPF(Estimator):
             bool(self.guard) or searching,
             np.zeros(width, np.uint32),
             np.zeros(particles, np.uint32),
+            aligned_zeros(particles),
             *(aligned_zeros((model.state_dim + 1) * width) for _ in range(3)),
         )
-        return Plan(_LOOP, nudge, most_normals=model.state_dim * width)
+        return Plan(_LOOP, nudge, most_normals=model.state_dim * width, lifts=nudge.lifts)

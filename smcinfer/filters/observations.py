@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
+from smcinfer.limits import require_within
 
 
 def as_observations(y: Any) -> "pd.Series | pd.DataFrame":
@@ -23,6 +24,7 @@ def as_observations(y: Any) -> "pd.Series | pd.DataFrame":
         raise InputError("The data must be a series of numbers, or a table of them.") from None
     if y.size == 0:
         raise InputError("The data are empty.")
+    require_within("observations", len(y))
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0].__finalize__(y)
     if isinstance(y.index, pd.DatetimeIndex | pd.PeriodIndex):

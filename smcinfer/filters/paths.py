@@ -6,6 +6,7 @@ from smcinfer.errors import InputError, describe_values
 from smcinfer.filters.likelihood import Likelihood
 from smcinfer.filters.loop import Record, new_record
 from smcinfer.kernels.jit import Floats, entry_point
+from smcinfer.limits import require_memory
 
 _CHUNK = 256  # times whose particles are held at once
 
@@ -32,6 +33,8 @@ class PathDrawer:
 
     def __init__(self, likelihood: Likelihood) -> None:
         self._likelihood, self._times = likelihood, len(likelihood.y)
+        size = self._times * likelihood.particles * (8 * likelihood.model.state_dim + 4)
+        require_memory(f"Tracing {likelihood.particles:,} particles back in time", size)
         self._record = new_record(likelihood.model.state_dim, likelihood.particles, 0, self._times)
 
     def __call__(self, values: dict[str, float], seed: int, uniform: float) -> tuple[Floats, float]:

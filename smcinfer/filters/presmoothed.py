@@ -22,7 +22,7 @@ from smcinfer.models.program import BoundModel
 
 @dataclass(frozen=True, repr=False)
 class PSPF(Estimator):
-    """The pre-smoothed particle filter. Its likelihood is smooth and has little noise, but is biased.
+    """The pre-smoothed particle filter. Its likelihood is smooth and quiet, but biased.
 
     It draws equally weighted particles at every step, so its ESS is always the particle count.
 

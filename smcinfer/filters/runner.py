@@ -1,14 +1,18 @@
 """A filter with its buffers, ready to run on one thread."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from smcinfer.filters.bank import SAMPLES, Bank, Step, bank_loop
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.loop import TIME, Record, new_record, new_swarm
 from smcinfer.kernels.calls import CallbackError
 from smcinfer.kernels.random import new_stream
 from smcinfer.kernels.resampling import SCHEMES, new_resampler
+from smcinfer.limits import require_memory
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
@@ -19,17 +23,21 @@ class Runner:
     def __init__(
         self, model: Model, bound: BoundModel, estimator: Estimator, particles: int
     ) -> None:
+        rows = 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
+        require_memory(f"{particles:,} particles of this model", 8 * rows * particles)
         plan = estimator._plan(model, bound, particles)
         self.bound, self.workspace = bound, plan.workspace
         self.swarm = new_swarm(bound.state_dim, particles)
-        self._loop = plan.loop
+        self._loop, self._lifts = plan.loop, np.zeros(0) if plan.lifts is None else plan.lifts
         self._no_record = new_record(bound.state_dim, particles)
         threshold = 0 if plan.self_resampling else estimator._threshold
         self._arguments = (
             plan.workspace,
             bound,
             self.swarm,
-            new_stream(max(bound.noise_dim * particles, plan.most_normals), particles + 1),
+            new_stream(
+                max(bound.noise_dim * max(particles, SAMPLES), plan.most_normals), particles + 1
+            ),
             new_resampler(SCHEMES[0] if estimator.continuous else estimator.resampling, particles),
             math.inf if threshold == 1 else float(threshold * particles),
         )
@@ -41,10 +49,18 @@ class Runner:
 
     def advance(self, start: int, stop: int, seed: int = 0, record: Record | None = None) -> float:
         """Filter times start to stop - 1 at the packed values. Starting at 0 applies the seed."""
+        return self._call(self._loop, record or self._no_record, np.uint64(seed), start, stop)
+
+    def advance_bank(
+        self, bank: Bank, step: Step, start: int, stop: int, share: int, shares: int
+    ) -> None:
+        """The same for one of several shares of a bank of filters."""
+        banks = self._lifts, bank, step
+        self._call(bank_loop(self._loop), self._no_record, *banks, start, stop, share, shares)
+
+    def _call(self, loop: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return self._loop(
-                *self._arguments, record or self._no_record, np.uint64(seed), start, stop
-            )
+            return loop(*self._arguments, *arguments)
         except CallbackError as failure:
             error = failure.original
         raise error

@@ -4,23 +4,25 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smcinfer.errors import require_choice, warn
+from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, log_mean_exp
 from smcinfer.filters.records import build_estimator, describe_estimator
-from smcinfer.inference import evidence
+from smcinfer.inference import evidence, extending
 from smcinfer.inference.hidden import HiddenStates
 from smcinfer.inference.independence import Independence
 from smcinfer.inference.pilot import particles_for
 from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.inference.states import Run
 from smcinfer.inference.target import Target
+from smcinfer.inference.workers import Workers, thread_count
 from smcinfer.kernels.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.report import arviz_bridge, diagnostics, storage, text
@@ -94,6 +96,32 @@ class Fit(HiddenStates):
     def warnings(self) -> list[str]:
         """Each reason to doubt this result, as a sentence."""
         return [*self._notes["concerns"], *self._sampling_warnings]
+
+    @property
+    def finished(self) -> bool:
+        """False if the run was stopped before all its draws."""
+        return bool(self.posterior.sizes["draw"] >= self._notes["planned_draws"])
+
+    def extend(self, draws: int, workers: int | None = None, progress: bool = True) -> "Fit":
+        """A new fit with so many more draws in each chain, as if asked for at first."""
+        total = self.posterior.sizes["draw"] + require_count("draws", draws)
+        try:
+            return self._grown(total, workers, progress, None)
+        except extending.Interrupted as interruption:
+            return interruption.fit
+
+    def _grown(
+        self, draws: int, workers: int | None, progress: bool, checkpoint: Path | None
+    ) -> "Fit":
+        chains, done = self.sample_stats["accepted"].shape
+        if draws < done:
+            raise InputError(f"The fit already has {done} draws in each chain, more than {draws}.")
+        extending.require_room(chains, draws, 0, len(self.posterior))
+        target = Target(Likelihood(self.y, self._own_model(), self.estimator))
+        threads = thread_count(target.likelihood._prepare(self._runs(1)[0].values), workers)
+        extending.require_same_likelihood(self, target)
+        with Workers(threads, chains * (draws - done), progress) as pool:
+            return extending.extended(self, target, draws, pool, checkpoint)
 
     def summary(self) -> pd.DataFrame:
         """A row per free parameter: mean, sd, quantiles, Monte Carlo error, ESS and R-hat."""
@@ -180,6 +208,11 @@ class Fit(HiddenStates):
     @property
     def _sampling_warnings(self) -> list[str]:
         sentences, noise = list(self._convergence_problems), self.log_likelihood_sd
+        if not self.finished:
+            sentences.append(
+                f"The run stopped after {self.posterior.sizes['draw']} of its "
+                f"{self._notes['planned_draws']} draws: resume or extend it."
+            )
         if noise > _NOISY_SD:
             spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
             sentences.append(
@@ -200,7 +233,11 @@ class Fit(HiddenStates):
 
     def _report(self) -> str:
         chains, draws = self.sample_stats["accepted"].shape
-        chosen = ", chosen by a pilot run" if self._notes["piloted"] else ""
+        chosen = (
+            ", chosen by a pilot run"
+            if self._notes["request"]["estimator"]["particles"] is None
+            else ""
+        )
         lines = self._setting_lines() | {
             "Filter": f"{self.estimator}{chosen}; log-likelihood sd {self.log_likelihood_sd:.2f}",
             "Sampler": f"particle MH ({'exact' if self.exact else 'approximate: biased filter'}), "

@@ -14,12 +14,19 @@ from smcinfer.filters.observations import as_observations
 from smcinfer.inference import states, volatility
 from smcinfer.inference.states import Run, StateDraws
 from smcinfer.inference.target import FORECAST, generator
+from smcinfer.limits import require_memory
 from smcinfer.models.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PATHS = 1000
+
+
+def required_model(model: Model | None) -> Model:
+    if model is None:
+        raise InputError("This needs the model, which is your own code: pass it to load.")
+    return model
 
 
 class HiddenStates(ABC):
@@ -86,13 +93,13 @@ class HiddenStates(ABC):
         return plot_volatility(self.y, self.volatility(), self.forecast(horizon), title)
 
     def _own_model(self) -> Model:
-        if self.model is None:
-            raise InputError("This needs the model, which is your own code: pass it to load.")
-        return self.model
+        return required_model(self.model)
 
     def _draws(self, kind: str, paths: int, y: Any) -> StateDraws:
         require_choice("kind", kind, states.KINDS)
         model, paths = self._own_model(), require_count("paths", paths, 10)
+        size = 4 * paths * len(self.y if y is None else y) * model.state_dim
+        require_memory(f"{paths:,} paths of the states", size)
         if kind != "smoothed":
             runs = self._runs(-(-paths // states.PER_ONLINE_RUN))
             data = self.y if y is None else y

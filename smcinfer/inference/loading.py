@@ -6,11 +6,12 @@ from typing import Any
 from smcinfer.errors import InputError
 from smcinfer.inference.fit import Fit
 from smcinfer.inference.mle_result import MLEResult
+from smcinfer.inference.nested_result import Nested
 from smcinfer.models.model import Model
-from smcinfer.models.records import describe_model, rebuild_model
+from smcinfer.models.records import is_described_by, rebuild_model
 from smcinfer.report import storage
 
-_KINDS: dict[str, Any] = {"fit": Fit, "mle": MLEResult}
+_KINDS: dict[str, Any] = {"fit": Fit, "mle": MLEResult, "nested": Nested}
 
 
 def load(path: str | PathLike[str], model: Model | None = None) -> Any:
@@ -19,8 +20,6 @@ def load(path: str | PathLike[str], model: Model | None = None) -> Any:
         if saved.kind not in _KINDS:
             raise InputError(f"{path} holds a {saved.kind}, which this smcinfer cannot open.")
         record = saved.settings["model"]
-        if model is not None and any(
-            describe_model(model)[key] != record[key] for key in ("name", "priors", "fixed")
-        ):
+        if model is not None and not is_described_by(model, record):
             raise InputError(f"{path} was fitted with another model, or with other priors.")
         return _KINDS[saved.kind]._from_saved(saved, model or rebuild_model(record))

@@ -19,7 +19,7 @@ from smcinfer.inference.optimum import CURVATURE_STEP, Optimizer, Optimum
 from smcinfer.inference.pilot import MOST_PARTICLES
 from smcinfer.inference.surface import Surface, gradient
 from smcinfer.inference.target import REPEATS, START, generator, next_seed
-from smcinfer.inference.workers import Workers, default_threads
+from smcinfer.inference.workers import Workers, thread_count
 from smcinfer.kernels.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.models.records import describe_model
@@ -58,7 +58,7 @@ def mle(
             state, and otherwise `PSPF`. Without a particle count, enough are taken to make the
             simulation error small beside the standard error.
         optimizer: A method of `scipy.optimize.minimize`, or a function `(loss, x0)` that returns
-            the best x, or a result with `x`. It sees unbounded coordinates in about standard errors.
+            the best x, or a result with `x`. Its coordinates are unbounded, and scaled.
         start: Values for some or all parameters, or a list of them. By default the model's guess,
             and for SV also the quasi-likelihood fit of the log squared returns.
         starts: How many in all; any more that are needed are scattered around the first.
@@ -71,11 +71,10 @@ def mle(
         raise InputError("Every observation is missing, so there is no likelihood to maximise.")
     choosing = likelihood.estimator.particles is None
     if choosing:
-        likelihood = likelihood._with_particles(max(likelihood.particles, 64))
+        likelihood = likelihood._with_particles(max(likelihood.particles, 128))
     surface = Surface(likelihood, seed)
     origins = _origins(surface, start, starts)
-    threads = default_threads(likelihood._prepare(surface.values_at(origins[0])))
-    threads = threads if workers is None else require_count("workers", workers)
+    threads = thread_count(likelihood._prepare(surface.values_at(origins[0])), workers)
 
     with Workers(threads, len(origins) + repeats, progress, "maximising") as pool:
         searches = pool.map_each(lambda u: optimum.search(surface, u, optimizer), origins)

@@ -20,7 +20,7 @@ from smcinfer.models.parameters import Parameters, Position
 # From the current position to a candidate, log q(current | candidate) / q(candidate | current),
 # and log q(candidate) if that does not depend on the current position or else NaN.
 Move: TypeAlias = Callable[[Position], tuple[Position, float, float]]
-_BLOCK = 100  # iterations whose random numbers are drawn together
+BLOCK = 100  # iterations whose random numbers are drawn together
 
 
 class Proposal(Protocol):
@@ -51,18 +51,20 @@ def run_chain(
     target: Target,
     proposal: Proposal,
     current: Point,
-    iterations: int,
+    iterations: range,
     branch: tuple[int, ...],
     tick: Callable[[], None],
 ) -> Chain:
     chain, began = Chain(), time.thread_time()
-    for first in range(0, iterations, _BLOCK):
-        rng = generator(*branch, first // _BLOCK)
-        moves = proposal._moves(target.parameters, rng, _BLOCK)
-        seeds = rng.bit_generator.random_raw(_BLOCK).tolist()
-        log_uniforms = (-rng.standard_exponential(_BLOCK)).tolist()
+    for first in range(iterations.start // BLOCK * BLOCK, iterations.stop, BLOCK):
+        rng = generator(*branch, first // BLOCK)
+        moves = proposal._moves(target.parameters, rng, BLOCK)
+        seeds = rng.bit_generator.random_raw(BLOCK).tolist()
+        log_uniforms = (-rng.standard_exponential(BLOCK)).tolist()
         block = zip(moves, seeds, log_uniforms, strict=True)
-        for move, seed, log_uniform in islice(block, iterations - first):
+        for move, seed, log_uniform in islice(
+            block, max(iterations.start - first, 0), iterations.stop - first
+        ):
             position, log_hastings, log_density = move(current.position)
             candidate = target.evaluate(position, seed)
             if log_uniform < candidate.log_posterior - current.log_posterior + log_hastings:
@@ -77,7 +79,7 @@ def run_chains(
     target: Target,
     proposal: Proposal,
     starts: Sequence[Point],
-    iterations: int,
+    iterations: range,
     branch: tuple[int, ...],
     workers: Workers,
 ) -> list[Chain]:

@@ -18,7 +18,7 @@ from smcinfer.inference.hidden import HiddenStates
 from smcinfer.inference.optimum import maximise
 from smcinfer.inference.states import Run
 from smcinfer.inference.surface import Surface
-from smcinfer.inference.workers import Workers, default_threads
+from smcinfer.inference.workers import Workers, thread_count
 from smcinfer.models.model import Model
 from smcinfer.report import storage, text
 
@@ -106,7 +106,7 @@ class MLEResult(HiddenStates):
         )
         reaches = np.linspace(-_PROFILE_REACH, _PROFILE_REACH, require_count("points", points, 3))
         starts = [best + reach * ridge for reach in reaches]
-        threads = default_threads(surface.likelihood._prepare(surface.values_at(best)))
+        threads = thread_count(surface.likelihood._prepare(surface.values_at(best)))
         with Workers(threads, len(starts), True, f"profile of {name}") as pool:
             found = pool.map_each(lambda u: maximise(surface, u, axes, "L-BFGS-B").value, starts)
         index = pd.Index([surface.values_at(start)[name] for start in starts], name=name)

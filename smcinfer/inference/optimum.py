@@ -36,7 +36,8 @@ def require_optimizer(optimizer: Optimizer) -> None:
             optimize.show_options("minimize", optimizer.lower(), disp=False)
     except (ValueError, AttributeError):
         raise InputError(
-            f"optimizer must be a method of scipy.optimize.minimize or a function, not {optimizer!r}."
+            "optimizer must be a method of scipy.optimize.minimize or a function, "
+            f"not {optimizer!r}."
         ) from None
 
 

@@ -2,27 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
-
-import numpy as np
-import xarray as xr
 
 from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.filters.records import describe_estimator
+from smcinfer.inference.continuation import first_difference
 from smcinfer.inference.data_checks import data_concerns
+from smcinfer.inference.extending import Interrupted, datasets, extended, require_room
 from smcinfer.inference.fit import Fit
 from smcinfer.inference.independence import Independence
-from smcinfer.inference.metropolis import Chain, run_chains
+from smcinfer.inference.metropolis import Chain
 from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.inference.start import first_guess
-from smcinfer.inference.target import DRAWS, PILOT, Target, generator
-from smcinfer.inference.warmup import centre_of, warm_up
-from smcinfer.inference.workers import Workers, default_threads
+from smcinfer.inference.target import Target
+from smcinfer.inference.warmup import warm_up
+from smcinfer.inference.workers import Workers, thread_count
+from smcinfer.limits import require_within
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
-from smcinfer.models.records import describe_model
+from smcinfer.models.records import describe_model, is_described_by
+from smcinfer.report import storage
+from smcinfer.report.files import require_writable_folder
 
 Start: TypeAlias = Mapping[str, float] | Sequence[Mapping[str, float]] | None
 ProposalChoice: TypeAlias = RandomWalk | Independence | Mapping[str, float] | str | None
@@ -41,6 +46,9 @@ def fit(
     proposal: ProposalChoice = None,
     start: Start = None,
     progress: bool = True,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
 ) -> Fit:
     """Sample the posterior of a model's parameters by particle Metropolis-Hastings.
 
@@ -58,14 +66,39 @@ def fit(
             a dict of its sds, or another fit's `proposal` is used as it is.
         start: Values for some or all parameters, or a list of them with an entry per chain.
         progress: Whether to show a progress bar in a terminal or notebook.
+        checkpoint: A file in which the fit so far is saved every few seconds after warm-up.
+        resume: Go on from that file, if it exists, to exactly the draws of an unbroken run.
+        overwrite: Replace that file if it exists.
 
+    Ctrl-C after warm-up returns the draws so far, with `finished` False.
     Whatever should make you doubt the result is raised as a warning and kept in `Fit.warnings`.
     """
     likelihood = defaults.likelihood(y, model, estimator)
     concerns = data_concerns(likelihood)
     for concern in concerns:
         warn(concern)
-    result = sample(likelihood, draws, warmup, chains, seed, workers, proposal, start, progress)
+    path = None if checkpoint is None else Path(checkpoint)
+    if path is not None:
+        require_writable_folder(path.parent)
+    elif resume:
+        raise InputError("resume needs the checkpoint to go on from.")
+    try:
+        if path is not None and path.exists() and resume:
+            starts = _per_chain(start, require_count("chains", chains))
+            chosen = checked_proposal(proposal, likelihood.model._parameters)
+            earlier = _resumable(
+                path, likelihood, _request(likelihood, warmup, starts, chosen), seed
+            )
+            result = earlier._grown(require_count("draws", draws), workers, progress, path)
+        elif path is not None and (path.is_dir() or (path.exists() and not overwrite)):
+            raise InputError(
+                f"{path} exists: pass resume=True to go on from it, or overwrite=True."
+            )
+        else:
+            settings = draws, warmup, chains, seed, workers, proposal, start, progress
+            result = sample(likelihood, *settings, checkpoint=path)
+    except Interrupted as interruption:
+        result = interruption.fit
     for sentence in result.warnings[len(concerns) :]:
         warn(sentence)
     return result
@@ -84,6 +117,7 @@ def checked_proposal(
 
 
 def _per_chain(start: Start, chains: int) -> Sequence[Mapping[str, float] | None]:
+    require_within("chains", chains)
     starts: Any = start if isinstance(start, list | tuple) else [start] * chains
     if len(starts) != chains or not all(s is None or hasattr(s, "keys") for s in starts):
         raise InputError(f"start must be a dict of parameters, or a list of {chains} of them.")
@@ -101,63 +135,76 @@ def sample(
     start: Start,
     progress: bool,
     title: str = "",
+    checkpoint: Path | None = None,
 ) -> Fit:
     """`fit`, without raising its warnings."""
     draws, warmup = require_count("draws", draws), require_count("warmup", warmup, 0)
     starts = _per_chain(start, require_count("chains", chains))
     seed, target = resolve_seed(seed), Target(likelihood)
+    require_room(len(starts), draws, warmup, len(target.parameters.free))
     chosen = checked_proposal(proposal, target.parameters)
     concerns = data_concerns(likelihood)
     guess = target.parameters.values_at(first_guess(target, starts[0] or {}))
-    threads = default_threads(likelihood._prepare(guess))
-    threads = threads if workers is None else require_count("workers", workers)
+    threads = thread_count(likelihood._prepare(guess), workers)
 
+    record = describe_model(likelihood.model)
     with Workers(threads, len(starts) * (warmup + draws), progress, title) as pool:
-        target, frozen, points, warmup_chains = warm_up(target, chosen, starts, warmup, seed, pool)
-        pool.announce(f"sampling with {target.likelihood.particles} particles")
-        kept = run_chains(target, frozen, points, draws, (seed, DRAWS), pool)
-        noise = target.noise(centre_of(kept), 100, generator(seed, PILOT, 1))
-
-    return Fit(
-        **_datasets(kept, target.parameters, ""),
-        **_datasets(warmup_chains, target.parameters, "warmup_"),
-        y=likelihood.y,
-        model=likelihood.model,
-        estimator=replace(likelihood.estimator, particles=target.likelihood.particles),
-        proposal=frozen,
-        seed=seed,
-        log_likelihood_sd=noise,
-        sampling_seconds=sum(chain.seconds for chain in kept),
-        _model_record=describe_model(likelihood.model),
-        _notes={
-            "piloted": likelihood.estimator.particles is None,
-            "concerns": concerns + target.likelihood._troubles(),
-            "start": [entry and {k: float(v) for k, v in entry.items()} for entry in starts],
-        },
-    )
-
-
-def _datasets(chains: Sequence[Chain], parameters: Parameters, prefix: str) -> dict[str, Any]:
-    shape = (len(chains), len(chains[0].points))
-    points = [point for chain in chains for point in chain.points]
-
-    def dataset(**columns: Any) -> xr.Dataset:
-        variables = {
-            name: (("chain", "draw"), data.reshape(shape)) for name, data in columns.items()
+        warmed = warm_up(target, chosen, starts, warmup, seed, pool)
+        tuned = warmed.target.likelihood
+        posterior, sample_stats = datasets([Chain() for _ in starts], target.parameters)
+        warmup_posterior, warmup_sample_stats = datasets(warmed.chains, target.parameters)
+        notes = {
+            "request": _request(likelihood, warmup, starts, chosen),
+            "concerns": concerns + tuned._troubles(),
+            "points": warmed.points,
         }
-        return xr.Dataset(variables, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
+        empty = Fit(
+            posterior,
+            sample_stats,
+            warmup_posterior,
+            warmup_sample_stats,
+            likelihood.y,
+            likelihood.model,
+            replace(likelihood.estimator, particles=tuned.particles),
+            warmed.proposal,
+            seed,
+            log_likelihood_sd=warmed.noise,
+            sampling_seconds=0.0,
+            _model_record=record,
+            _notes=notes,
+        )
+        return extended(empty, warmed.target, draws, pool, checkpoint)
 
-    values = {
-        name: np.array([prior.constrain(point.position[axis]) for point in points])
-        for axis, (name, prior) in enumerate(parameters.free.items())
-    }
+
+def _request(
+    likelihood: Likelihood, warmup: int, starts: Sequence[Any], proposal: Any
+) -> dict[str, Any]:
+    """The settings as they were asked for, which a resumed run must repeat."""
     return {
-        f"{prefix}posterior": dataset(**values),
-        f"{prefix}sample_stats": dataset(
-            lp=np.array([point.log_posterior for point in points]),
-            log_likelihood_estimate=np.array([point.log_likelihood for point in points]),
-            accepted=np.array([chain.accepted for chain in chains], dtype=bool),
-            log_importance=np.array([chain.log_importance for chain in chains]),
-            filter_seed=np.array([point.seed for point in points], dtype=np.uint64),
-        ),
+        "estimator": describe_estimator(likelihood.estimator),
+        "warmup": warmup,
+        "chains": len(starts),
+        "start": [
+            entry and {name: float(value) for name, value in entry.items()} for entry in starts
+        ],
+        "proposal": proposal if isinstance(proposal, str) else proposal._to_record(),
     }
+
+
+def _resumable(
+    path: Path, likelihood: Likelihood, request: dict[str, Any], seed: int | None
+) -> Fit:
+    with storage.read(path) as saved:
+        if saved.kind != "fit":
+            raise InputError(f"{path} is not a fit by particle MH, so it cannot be resumed.")
+        earlier = Fit._from_saved(saved, likelihood.model)
+    if changed := first_difference(earlier.y, likelihood.y):
+        raise InputError(f"Cannot resume {path}: the data differ, first at {changed}.")
+    differing = [
+        name for name, value in request.items() if earlier._notes["request"][name] != value
+    ]
+    differing += ["model"] * (not is_described_by(likelihood.model, earlier._model_record))
+    differing += ["seed"] * (seed is not None and seed != earlier.seed)
+    if differing:
+        raise InputError(f"Cannot resume {path}: the setting of {', '.join(differing)} differs.")
+    return earlier

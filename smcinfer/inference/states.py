@@ -14,7 +14,7 @@ from smcinfer.filters.likelihood import Likelihood
 from smcinfer.filters.observations import as_observations, label
 from smcinfer.filters.paths import PathDrawer, online_draws
 from smcinfer.inference.target import STATES, generator
-from smcinfer.inference.workers import Workers, default_threads
+from smcinfer.inference.workers import Workers, thread_count
 from smcinfer.models.model import Model
 
 KINDS = ("smoothed", "filtered", "predicted")
@@ -50,7 +50,7 @@ def _collect(
     first = new_drawer()(0)
     origin, each = first[0], len(first)
     offsets = np.empty((len(runs), *first.shape), np.float32)
-    threads = default_threads(likelihood._prepare(runs[0].values))
+    threads = thread_count(likelihood._prepare(runs[0].values))
 
     def work(share: int, tick: Callable[[], None]) -> None:
         draw = new_drawer()

@@ -63,7 +63,7 @@ def states_table(draws: StateDraws, names: Sequence[str], limits: Sequence[float
     return pd.DataFrame(summary.reshape(len(summary), -1), draws.index, columns)
 
 
-def _with_units(table: pd.DataFrame, y: Any) -> pd.DataFrame:
+def with_units(table: pd.DataFrame, y: Any) -> pd.DataFrame:
     per_year = periods_per_year(y.index)
     if per_year:
         table.insert(3, "annualised", table["volatility"] * np.sqrt(per_year))
@@ -74,7 +74,7 @@ def _with_units(table: pd.DataFrame, y: Any) -> pd.DataFrame:
 
 def volatility_table(draws: StateDraws, y: Any, limits: Sequence[float]) -> pd.DataFrame:
     summary = _summarise(draws, limits, lambda h: np.exp(h / 2))[:, 0, [0, 2, 3]]
-    return _with_units(pd.DataFrame(summary, draws.index, ["volatility", "lower", "upper"]), y)
+    return with_units(pd.DataFrame(summary, draws.index, ["volatility", "lower", "upper"]), y)
 
 
 def forecast_table(
@@ -102,7 +102,7 @@ def forecast_table(
                 loss[loss >= limit].mean(),
             )
         rows.append(row | {"origin": draws.index[-1]})
-    return _with_units(pd.DataFrame(rows, pd.RangeIndex(1, horizon + 1, name="horizon")), y)
+    return with_units(pd.DataFrame(rows, pd.RangeIndex(1, horizon + 1, name="horizon")), y)
 
 
 def checked_forecast_settings(

@@ -31,6 +31,7 @@ class Warmed(NamedTuple):
     proposal: RandomWalk | Independence
     points: list[Point]
     chains: list[Chain]
+    noise: float  # the sd of the log-likelihood at the centre
 
 
 def positions(chains: Sequence[Chain]) -> Floats:
@@ -96,7 +97,7 @@ def warm_up(
     )
     windows: list[list[Chain]] = []
     for number, length in enumerate(lengths):
-        chains = run_chains(target, current, points, length, (seed, WARMUP, number), workers)
+        chains = run_chains(target, current, points, range(length), (seed, WARMUP, number), workers)
         windows.append(chains)
         points, centre = [chain.points[-1] for chain in chains], centre_of(chains)
         if isinstance(proposal, str) and names:
@@ -109,4 +110,4 @@ def warm_up(
             target = choose_particles(target, centre, 100, pilot_rng)
             points = [point_near(target, point.position, in_place, rng) for point in points]
     history = [sum((window[k] for window in windows), Chain()) for k in range(len(starts))]
-    return Warmed(target, current, points, history)
+    return Warmed(target, current, points, history, target.noise(centre, 100, pilot_rng))

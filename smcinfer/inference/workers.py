@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from functools import partial
@@ -10,14 +11,17 @@ from typing import Any, Self, TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from smcinfer.errors import require_count
 from smcinfer.models.program import Program
 
 T = TypeVar("T")
 _REFRESH_SECONDS = 0.2
 
 
-def default_threads(program: Program) -> int:
-    """One per core; but a model that runs as Python holds the GIL, and may be unsafe to share."""
+def thread_count(program: Program, workers: int | None = None) -> int:
+    """By default one per core; but a model that runs as Python may be unsafe to share."""
+    if workers is not None:
+        return require_count("workers", workers)
     if program.interpreted:
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -28,6 +32,7 @@ class Workers:
 
     def __init__(self, count: int, total: int, progress: bool, title: str = "") -> None:
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="smcinfer")
+        self._count, self._next_refresh = count, 0.0
         self._stopping = threading.Event()
         self._title, self._finished = title, 0
         console = Console(stderr=True)
@@ -50,10 +55,26 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stopping.set()
-        self._pool.shutdown(cancel_futures=True)
+        self.stop()
         if not self._bar.disable:
             self._bar.stop()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._pool.shutdown(cancel_futures=True)
+
+    def add_done(self, units: int) -> None:
+        self._finished += units
+        if time.monotonic() > self._next_refresh:
+            self._next_refresh = time.monotonic() + _REFRESH_SECONDS
+            self._bar.update(self._task, completed=self._finished, refresh=True)
+
+    def share(self, function: Callable[[int, int], None]) -> None:
+        """For brief work: run `function(share, shares)` once per thread, this one included."""
+        others = [self._pool.submit(function, k, self._count) for k in range(1, self._count)]
+        function(0, self._count)
+        for future in others:
+            future.result()
 
     def announce(self, stage: str) -> None:
         self._bar.update(self._task, description=f"{self._title} {stage}".strip(), refresh=True)

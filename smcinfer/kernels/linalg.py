@@ -41,7 +41,7 @@ def transpose(matrix: Floats) -> Floats:
 @allocating
 def blend(a: float, first: Floats, b: float, second: Floats) -> Floats:
     """a first + b second"""
-    out = np.zeros(first.shape)
+    out: Floats = np.zeros(first.shape)
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             out[row, column] = a * first[row, column] + b * second[row, column]
@@ -50,7 +50,7 @@ def blend(a: float, first: Floats, b: float, second: Floats) -> Floats:
 
 @allocating
 def cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a positive semi-definite matrix, with zero columns where it is singular."""
+    """The lower factor of a positive semi-definite matrix, with zero columns if singular."""
     root = np.zeros(matrix.shape)
     for column in range(len(matrix)):
         for row in range(column, len(matrix)):

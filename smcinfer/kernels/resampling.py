@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, Indices, kernel, reduction
+from smcinfer.kernels.jit import Floats, Indices, kernel
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.random import Stream, uniforms
 from smcinfer.kernels.vector_math import log_of_normal_number
+from smcinfer.kernels.weights import total_of
 
 SCHEMES = ("systematic", "stratified", "multinomial", "residual")
 _SYSTEMATIC, _STRATIFIED, _MULTINOMIAL, _RESIDUAL = range(len(SCHEMES))
@@ -47,20 +48,12 @@ def _add_multinomial(running_sum: Floats, draws: int, stream: Stream, ends: Indi
         ends[i] += drawn
 
 
-@reduction
-def _total(values: Floats) -> float:
-    total = 0.0
-    for i in range(values.size):
-        total += values[i]
-    return total
-
-
 @kernel
 def draw_ancestors(resampler: Resampler, weights: Floats, stream: Stream) -> None:
     """Sorted parent indices into `resampler.ancestors`, from weights with a positive sum."""
     scheme, point, running_sum, ends, ancestors = resampler
     n = weights.size
-    scale = n / _total(weights)
+    scale = n / total_of(weights)
     # Integer sums take a third as long as floating ones, so the first two schemes count offspring
     # in fixed point. Rounding up ensures that the last place never lacks a parent.
     unit = 1 << point

@@ -10,6 +10,14 @@ from smcinfer.kernels.vector_math import exp
 
 
 @reduction
+def total_of(values: Floats) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += values[i]
+    return total
+
+
+@reduction
 def _exponentiate(log_weights: Floats, shift: float, weights: Floats) -> tuple[float, float]:
     total = squares = 0.0
     for i in range(weights.size):

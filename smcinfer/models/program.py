@@ -73,6 +73,23 @@ class Program:
         if bound.observation_mean:
             bound.observation_cov[:] = self._model._noise_cov(values)
 
+    def load_many(self, params: dict[str, Any], count: int) -> tuple[Floats, Floats]:
+        """A row of packed values and of the flat observation_cov for each of so many parameters."""
+        bound = self.bind()
+        packed, covs = (
+            np.empty((count, bound.packed.size)),
+            np.empty((count, bound.observation_cov.size)),
+        )
+        if self._model.constants is None and not covs.size:
+            for name, (start, _, _) in self.layout.places.items():
+                packed[:, start] = params[name]
+            return packed, covs
+        columns = {name: np.broadcast_to(column, count).tolist() for name, column in params.items()}
+        for k in range(count):
+            self.load(bound, {name: column[k] for name, column in columns.items()})
+            packed[k], covs[k] = bound.packed, bound.observation_cov.ravel()
+        return packed, covs
+
     def _build(self, wanted: str) -> BlockFunction:
         role, along_time = wanted.removesuffix(_ALONG), wanted.endswith(_ALONG)
         function = getattr(self._model, role)

@@ -14,6 +14,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "description": model.description,
         "priors": {name: str(prior) for name, prior in parameters.free.items()},
         "fixed": parameters.fixed,
+        "state_names": list(model.state_names or ()),
     }
     distributions = {name: priors.to_record(prior) for name, prior in model.priors.items()}
     if type(model) is StochasticVolatility and all(distributions.values()):
@@ -23,6 +24,11 @@ def describe_model(model: Model) -> dict[str, Any]:
             "priors": distributions,
         }
     return record
+
+
+def is_described_by(model: Model, record: dict[str, Any]) -> bool:
+    own = describe_model(model)
+    return all(own[key] == record[key] for key in ("name", "priors", "fixed", "state_names"))
 
 
 def rebuild_model(record: dict[str, Any]) -> Model | None:

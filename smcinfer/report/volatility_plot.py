@@ -29,15 +29,26 @@ def draw_band(axes: Axes, x: Any, table: pd.DataFrame, column: str, colour: str 
     axes.margins(x=0)
 
 
-def plot_volatility(y: Any, past: pd.DataFrame, future: pd.DataFrame, title: str) -> Figure:
+def plot_volatility(
+    y: Any,
+    past: pd.DataFrame,
+    future: pd.DataFrame,
+    title: str,
+    kind: str = "smoothed",
+    losses: pd.DataFrame | None = None,
+) -> Figure:
     figure, ((returns, risk), (history, ahead)) = plt.subplots(
         2, 2, figsize=(12, 6.5), sharex="col", width_ratios=(3.5, 1), layout="constrained"
     )
     times, units = time_axis(y.index, history), past.attrs["units"]
     returns.plot(times, y, color="0.3", linewidth=0.6)
     returns.set(title="returns", ylabel=units)
+    if losses is not None:
+        returns.plot(times, -losses["var_1"], color="C3", linewidth=0.8)
+        returns.plot(times, -losses["var_5"], color="C1", linewidth=0.8)
+        returns.set_title("returns, with the 1% and 5% value at risk from the day before")
     draw_band(history, times, past, "volatility")
-    history.set(title="smoothed volatility per period, with 90% band", ylabel=units)
+    history.set(title=f"{kind} volatility per period, with 90% band", ylabel=units)
     ahead.sharey(history)
     draw_band(ahead, future.index, future, "volatility", "C1")
     ahead.set(title="forecast", xlabel="periods ahead", ylim=(0, None))

@@ -1,0 +1,101 @@
+"""Renewing a bank's parameters between steps: jitter and resampling, compiled for speed."""
+
+import math
+
+import numpy as np
+
+from smcinfer.filters.bank import Bank
+from smcinfer.kernels.jit import Floats, allocating, entry_point, inline
+from smcinfer.kernels.linalg import blend, centre, filled
+from smcinfer.kernels.memory import copy, shaped
+from smcinfer.kernels.mixture_draws import add_kernel_noise
+from smcinfer.kernels.random import Stream, seed_stream
+from smcinfer.kernels.resampling import Resampler, draw_ancestors
+from smcinfer.kernels.vector_math import exp, log
+
+# A step redraws this over K^1.5 of the cloud's variance. More makes the cloud forget the shape of
+# the prior, and less lets it thin out.
+_RENEWAL = 12.0
+
+
+@inline
+def _unconstrain(value: float, low: float, high: float) -> float:
+    above, below = (value - low if low > -np.inf else 1.0), (high - value if high < np.inf else 1.0)
+    return log(above / below) if low > -np.inf or high < np.inf else value
+
+
+@inline
+def _constrain(u: float, low: float, high: float) -> float:
+    grown = exp(min(max(u, -700.0), 700.0))
+    if low > -np.inf:
+        return low + (high - low) * (grown / (1.0 + grown)) if high < np.inf else low + grown
+    return high - 1.0 / grown if high < np.inf else u
+
+
+@allocating
+def _jitter(values: Floats, limits: Floats, first_sds: Floats, stream: Stream) -> None:
+    count = values.shape[1]
+    for row in range(len(values)):
+        low, high = limits[row, 0], limits[row, 1]
+        for k in range(count):
+            values[row, k] = _unconstrain(values[row, k], low, high)
+    mean, cov = centre(values, filled(count, 1.0))
+    renewed = min(_RENEWAL / count**1.5, 0.1)
+    cov, kept = blend(renewed, cov, 0.0, cov), math.sqrt(1.0 - renewed)
+    for row in range(len(values)):
+        cov[row, row] += first_sds[row] ** 2 / count**1.5
+        for k in range(count):
+            values[row, k] = mean[row, 0] + kept * values[row, k]
+    add_kernel_noise(cov, stream, values)
+    for row in range(len(values)):
+        low, high = limits[row, 0], limits[row, 1]
+        least, most = np.nextafter(low, np.inf), np.nextafter(high, -np.inf)
+        for k in range(count):
+            values[row, k] = min(max(_constrain(values[row, k], low, high), least), most)
+
+
+@entry_point
+def shrinking_jitter(
+    values: Floats, limits: Floats, first_sds: Floats, stream: Stream, seed: np.uint64
+) -> None:
+    """In place and on the transformed scale, keeping the mean and covariance (Liu & West 2001).
+
+    Its variance is of order K^-1.5, as Crisan & Miguez require. A small part is in units of the
+    starting spread, which lets a cloud that has collapsed spread out again.
+    """
+    seed_stream(stream, seed)
+    _jitter(values, limits, first_sds, stream)
+
+
+@inline
+def _copy_row(rows: Floats, source: int, target: int) -> None:
+    flat = shaped(rows, (len(rows), rows.size // len(rows)))
+    copy(flat[source], flat[target])
+
+
+@entry_point
+def resample_bank(
+    bank: Bank,
+    values: Floats,
+    weights: Floats,
+    resampler: Resampler,
+    stream: Stream,
+    seed: np.uint64,
+) -> None:
+    """In place. Survivors keep their places, so that only the few others are copied."""
+    seed_stream(stream, seed)
+    draw_ancestors(resampler, weights, stream)
+    ends, ancestors, vacant = resampler.ends, resampler.ancestors, 0
+    for k in range(1, weights.size):
+        parent = int(ancestors[k])
+        if parent == ancestors[k - 1]:
+            while ends[vacant] > (ends[vacant - 1] if vacant else 0):
+                vacant += 1
+            for row in range(len(values)):
+                values[row, vacant] = values[row, parent]
+            _copy_row(bank.particles, parent, vacant)
+            _copy_row(bank.log_weights, parent, vacant)
+            _copy_row(bank.weights, parent, vacant)
+            _copy_row(bank.status, parent, vacant)
+            _copy_row(bank.samples, parent, vacant)
+            vacant += 1
