@@ -23,6 +23,9 @@ lint: $(VENV)/installed-dev
 benchmark: $(VENV)/installed .venv-particles/installed-peer .venv-jax/installed-peer
 	$(BIN)/python -m benchmarks.filters
 	$(BIN)/python -m benchmarks.sampler
+	$(BIN)/python -m benchmarks.smooth
+	$(BIN)/python -m benchmarks.online
+	$(BIN)/python -m benchmarks.reading
 
 validate: $(VENV)/installed
 	$(BIN)/python -m benchmarks.accuracy

@@ -83,7 +83,9 @@ def sampler_overhead():
 def two_cores():
     for estimator in (smc.BPF(100), smc.BPF(500), smc.GuidedPF(16)):
         run = partial(smc.fit, Y, SV, estimator, chains=2)
-        seconds, _ = take_turns({n: partial(timed, run, workers=n) for n in (1, 2)}, 3)
+        seconds, _ = take_turns(
+            {n: lambda seed, n=n, run=run: timed(run, seed=seed, workers=n) for n in (1, 2)}, 3
+        )
         report(f"Two chains of {estimator}, two cores over one", seconds[1] / seconds[2], ">= 1.7")
 
 

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -112,3 +113,40 @@ def test_help_loads_nothing_heavy():
 
 def test_every_public_name_loads():
     assert all(getattr(smc, name) is not None for name in smc.__all__)
+
+
+def test_mle_writes_its_files_and_forecasts(run, tmp_path):
+    status, out, _ = run("mle eurusd --end 2015-06 --seed 1 --out results")
+    assert status == 0
+    assert all(word in out for word in ("std_error", "simulation_error", "AIC"))
+    written = {path.name for path in (tmp_path / "results").iterdir()}
+    assert written >= {"mle.nc", "summary.csv", "profile.png", "volatility.png"}
+    assert "var_1" in run("forecast results/mle.nc")[1]
+    assert "jumps" in run("mle eurusd --estimator nupf")[2]
+
+
+def test_a_daily_job_pays_only_for_new_rows(run, tmp_path, eurusd):
+    prices = 100 * np.exp(eurusd[:60].cumsum() / 100).rename("Close")
+    settings = "--priors persistent --param-particles 50 --first 0 --seed 1 --json"
+    prices[:40].to_csv("prices.csv")
+    assert run(f"nested prices.csv --state state.nc {settings}")[0] == 0
+    prices.to_csv("prices.csv")
+    _, daily, err = run("nested prices.csv --state state.nc --json --out results")
+    assert "Added 20 new return(s) to the 39" in err
+    assert daily == run(f"nested prices.csv {settings}")[1]
+    assert "var_1" in pd.read_csv("results/predictions.csv")
+
+    before = (tmp_path / "state.nc").read_bytes()
+    assert "another --seed" in run("nested prices.csv --state state.nc --seed 2")[2]
+    prices.mask(prices.index == "2015-01-16", 50.0).to_csv("prices.csv")
+    status, _, err = run("nested prices.csv --state state.nc")
+    assert (status, "first at 2015-01-16" in err) == (2, True)
+    assert (tmp_path / "state.nc").read_bytes() == before
+
+
+def test_a_columns_name_stays_text(run, tmp_path, eurusd):
+    name = "=[red]$\\bad{$"
+    eurusd[:40].rename(name).to_csv("odd.csv")
+    status, out, _ = run("fit odd.csv --draws 50 --warmup 0 --out results")
+    assert (status, name in out) == (0, True)
+    assert not any("=" in path.read_text() for path in (tmp_path / "results").glob("*.csv"))

@@ -80,6 +80,7 @@ def fit(
     else:
         print(result._report(), flush=True)
     if saved:
+        result.save(saved)  # a checkpoint that fails only warns, and this must not
         print(f"Saved the fit as {saved}", file=sys.stderr)
     if not result.finished:
         raise Exit(130)

@@ -58,6 +58,8 @@ def nested(
     json: options.Json = False,
 ) -> None:
     """Learn the parameters online, by the nested particle filter (approximate)."""
+    if "demeaned" in y.attrs["units"]:
+        raise InputError("--demean uses later returns, which an online method does not have.")
     files = _FILES | forecast_files(horizon)
     check_folder(out, files, overwrite)
     if state is not None:

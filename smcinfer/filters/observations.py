@@ -27,6 +27,8 @@ def as_observations(y: Any) -> "pd.Series | pd.DataFrame":
     require_within("observations", len(y))
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0].__finalize__(y)
+    if y.index.inferred_type == "date":
+        y = y.set_axis(pd.DatetimeIndex(y.index))
     if isinstance(y.index, pd.DatetimeIndex | pd.PeriodIndex):
         if y.index.hasnans:
             raise InputError("One of the data's dates is missing.")

@@ -65,8 +65,24 @@ def _choose_bandwidth(workspace: GridWorkspace, standardised: Floats) -> float:
 
 
 @kernel
+def _defined_at(model: BoundModel, t: int, x: Floats, scratch: Floats) -> bool:
+    log_density(model, t, shaped(x, (1, x.size)), scratch)
+    defined = True
+    for value in scratch:
+        defined &= value < np.inf
+    return defined
+
+
+@kernel
 def _update(
-    workspace: GridWorkspace, model: BoundModel, t: int, x: Floats, mean: float, sd: float, u: float
+    workspace: GridWorkspace,
+    model: BoundModel,
+    t: int,
+    x: Floats,
+    gains: Floats,
+    mean: float,
+    sd: float,
+    u: float,
 ) -> float:
     """Replace the predicted particles by draws from the posterior; return the increment."""
     densities, masses = workspace.densities, workspace.lattice.masses
@@ -74,11 +90,15 @@ def _update(
     for node in range(_NODES):
         workspace.nodes[0, node] = first + node * _SPACING * sd
     log_density(model, t, workspace.nodes, densities)
-    peak = -np.inf
-    for value in densities:
-        if not value < np.inf:
-            return np.nan
-        peak = max(peak, value)
+    peak, lowest, highest, checked = -np.inf, np.inf, -np.inf, False
+    for node in range(_NODES):
+        if not densities[node] < np.inf:  # outside the state's support, unless a particle agrees
+            if not checked and not _defined_at(model, t, x, gains):
+                return np.nan
+            densities[node], checked = -np.inf, True
+        if densities[node] > -np.inf:
+            peak, place = max(peak, densities[node]), workspace.nodes[0, node]
+            lowest, highest = min(lowest, place), place
     if peak == -np.inf:
         return peak
     for node in range(densities.size):
@@ -103,6 +123,8 @@ def _update(
     ] >= 0:
         workspace.trouble[0] = t
     lattice.quantiles(masses, u, first, _SPACING * sd, x)
+    for i in range(x.size):
+        x[i] = min(max(x[i], lowest), highest)
     return peak + math.log(total)
 
 
@@ -124,7 +146,7 @@ def _step(
     mean, sd = weighted_moments(particles[0], workspace.ones)
     uniform = uniforms(stream, 1)[0]
     if sd > 1e-13 * abs(mean):
-        fill(gains, _update(workspace, model, t, particles[0], mean, sd, uniform))
+        fill(gains, _update(workspace, model, t, particles[0], gains, mean, sd, uniform))
     else:  # the state is known, or NaN
         log_density(model, t, particles, gains)
     return True

@@ -16,12 +16,20 @@ def first_difference(old: Any, new: Any) -> str | None:
         return label(old.index[0])
     ours, theirs = (data.to_numpy()[:count].reshape(count, old[:1].size) for data in (old, new))
     same = np.isclose(ours, theirs, rtol=1e-10, atol=0.0, equal_nan=True).all(axis=1)
-    moved = np.asarray(old.index[:count] != new.index[:count])
+    times = [data.index[:count] for data in (old, new)]
+    if times[0].dtype.kind != times[1].dtype.kind or times[0].dtype.kind == "O":
+        times = [pd.Index([str(time) for time in index]) for index in times]  # as files hold them
+    moved = np.asarray(times[0] != times[1])
     if not (same & ~moved).all():
         k = int(np.argmin(same & ~moved))
         inserted = moved[k] and old.index[k] in new.index
         return label((new if inserted else old).index[k])
     return None if len(old) == len(new) else label(max(old, new, key=len).index[count])
+
+
+def begins_with(whole: Any, first: Any) -> bool:
+    parts = (data.iloc[: len(first)].reset_index(drop=True) for data in (first, whole))
+    return first_difference(*parts) is None
 
 
 def continued(old: Any, new: Any, whole: bool) -> Any:
@@ -39,9 +47,10 @@ def continued(old: Any, new: Any, whole: bool) -> Any:
         seen = old if whole else old[old.index >= new.index[0]]
     else:
         repeated, seen = (len(old), old) if whole else (0, old.iloc[:0])
-        new = new.set_axis(pd.RangeIndex(len(new)) + len(old) - repeated)
-        old = old.reset_index(drop=True)
-        seen = seen.reset_index(drop=True)
+        if old.index.equals(pd.RangeIndex(len(old))):  # positions, and not labels
+            new = new.set_axis(pd.RangeIndex(len(new)) + len(old) - repeated)
+        elif not whole and new.index.isin(old.index).any():
+            raise InputError("The new data repeat labels already seen: give dates, or whole=True.")
     if len(seen) and (changed := first_difference(seen, new.iloc[:repeated])):
         raise InputError(
             f"The data already seen have changed, or are cut short, first at {changed}."

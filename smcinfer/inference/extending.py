@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from smcinfer.errors import InputError
+from smcinfer.errors import InputError, warn
 from smcinfer.inference.metropolis import BLOCK, Chain, run_chains
 from smcinfer.inference.target import DRAWS, Point, Target
 from smcinfer.inference.workers import Workers
@@ -105,26 +105,29 @@ def extended(
             _notes=notes,
         )
         if save and checkpoint is not None:
-            result.save(checkpoint)
+            try:
+                result.save(checkpoint)
+            except InputError as error:  # the draws in memory are still worth having
+                warn(f"The checkpoint is out of date. {error}")
         return result
 
     try:
         while done < draws:
-            stop, began = min((done // BLOCK + blocks) * BLOCK, draws), time.monotonic()
+            stop, began = min((done // BLOCK + blocks) * BLOCK, draws), time.perf_counter()
             chains = run_chains(
                 target, fit.proposal, run[1], range(done, stop), (fit.seed, DRAWS), pool
             )
             rounds = [*run[0], datasets(chains, target.parameters, done)]
             run = rounds, [c.points[-1] for c in chains], run[2] + sum(c.seconds for c in chains)
-            done, now = stop, time.monotonic()
+            done, now = stop, time.perf_counter()
             blocks = int(np.clip(blocks * _ROUND_SECONDS / (now - began), 1, 8 * blocks))
             if checkpoint is not None and now >= next_save and done < draws:
                 so_far(save=True)
-                saving = time.monotonic() - now
+                saving = time.perf_counter() - now
                 next_save = now + max(_SAVE_SECONDS, _WORK_PER_SAVE * saving)
+        return so_far(save=True)
     except KeyboardInterrupt:
         pool.stop()
         if not any(posterior.sizes["draw"] for posterior, _ in run[0]):
             raise
         raise Interrupted(so_far(save=True)) from None
-    return so_far(save=True)

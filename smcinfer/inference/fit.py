@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smcinfer.errors import InputError, require_choice, require_count, warn
+from smcinfer.errors import require_choice, require_count, warn
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, log_mean_exp
 from smcinfer.filters.records import build_estimator, describe_estimator
@@ -114,8 +114,6 @@ class Fit(HiddenStates):
         self, draws: int, workers: int | None, progress: bool, checkpoint: Path | None
     ) -> "Fit":
         chains, done = self.sample_stats["accepted"].shape
-        if draws < done:
-            raise InputError(f"The fit already has {done} draws in each chain, more than {draws}.")
         extending.require_room(chains, draws, 0, len(self.posterior))
         target = Target(Likelihood(self.y, self._own_model(), self.estimator))
         threads = thread_count(target.likelihood._prepare(self._runs(1)[0].values), workers)

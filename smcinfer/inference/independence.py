@@ -18,6 +18,8 @@ from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.kernels.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
+_MODERATE = 5.0  # times the mean weight
+
 
 class Independence:
     """Made by `fit` in warm-up; it can be passed on to another fit of the same parameters."""
@@ -91,7 +93,22 @@ def fit_independence(
     walked = np.isnan(np.concatenate([chain.log_importance for chain in windows[-1]]))
     jump_rate = accepted[~walked].sum() / max((~walked).sum(), 1)
     walk_rate = accepted[walked].sum() / max(walked.sum(), 1)
-    share = 0.5 if jump_rate <= walk_rate / 2 else 0.1 if final else 0.2
-    # Warm-up spends more on the wide component, to find what the others have missed.
-    mixture = fit_mixture(points, weights, covariance, wide_share=0.1 if final else 0.4)
-    return Independence(mixture, walk, share)
+    walking = jump_rate <= walk_rate / 2
+    if not final:  # warm-up spends more on the wide components, to find what the rest have missed
+        return Independence(
+            fit_mixture(points, weights, covariance, 0.4), walk, 0.5 if walking else 0.2
+        )
+    if not walking and _found_no_tail(windows[-1]):
+        return Independence(
+            fit_mixture(points, weights, covariance, 0.05, degrees=10.0), walk, 0.03
+        )
+    return Independence(fit_mixture(points, weights, covariance), walk, 0.5 if walking else 0.1)
+
+
+def _found_no_tail(chains: Sequence[Chain]) -> bool:
+    """Whether many wide draws all had moderate weights, so that less caution is needed."""
+    log_weights = np.concatenate([chain.log_importance for chain in chains])
+    log_weights = log_weights[~np.isnan(log_weights)]
+    return (
+        len(log_weights) >= 1000 and np.exp(log_weights - log_weights.max()).mean() > 1 / _MODERATE
+    )

@@ -76,7 +76,11 @@ def mle(
     origins = _origins(surface, start, starts)
     threads = thread_count(likelihood._prepare(surface.values_at(origins[0])), workers)
 
-    with Workers(threads, len(origins) + repeats, progress, "maximising") as pool:
+    with (
+        Workers(threads, len(origins) + repeats, progress, "maximising") as pool,
+        optimum.quiet_optimisers(),
+    ):
+        surface.check = pool.check
         searches = pool.map_each(lambda u: optimum.search(surface, u, optimizer), origins)
         best, sds = max(searches, key=lambda found: found[0].value)
         if best.value == -math.inf:
@@ -97,6 +101,7 @@ def mle(
                 axes = optimum.standard_axes(surface, best.position, axes)
                 shifts, values = _repeat(surface, best, axes, repeats, pool)
 
+    surface = Surface(surface.likelihood, seed)  # free of the pool, which has stopped
     names, slopes = list(surface.supports), surface.slopes(best.position)
     slopes[edges] = np.nan
     root = slopes[:, None] * (np.full((len(names), 1), np.nan) if axes is None else axes)

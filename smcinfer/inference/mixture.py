@@ -11,7 +11,6 @@ from smcinfer.kernels.jit import Floats
 _MOST_COMPONENTS = 8
 _POINTS_PER_VALUE = 5  # effective points needed for each number that a component adds
 _EM_STEPS = 20
-_DEGREES = 4.0
 # Wide components bound the importance weights where the others have missed a tail. There is one
 # for the whole, and one per axis, since a parameter often strays alone towards a limit.
 _WIDE_DEGREES, _WIDE_SCALE, _AXIS_SCALE = 3.0, 1.5, 2.0
@@ -76,7 +75,11 @@ def _split(points: Floats, weights: Floats, parts: int) -> Floats:
 
 
 def fit_mixture(
-    points: Floats, weights: Floats, rough_covariance: Floats, wide_share: float = 0.1
+    points: Floats,
+    weights: Floats,
+    rough_covariance: Floats,
+    wide_share: float = 0.1,
+    degrees: float = 4.0,
 ) -> Mixture:
     """By EM. The weights sum to the effective number of points, which sets how many components.
 
@@ -105,7 +108,7 @@ def fit_mixture(
     wide = np.linalg.cholesky([_WIDE_SCALE**2 * covariance, *stretched])
     return Mixture(
         np.r_[(1 - wide_share) * fitted.shares, np.full(len(wide), wide_share / len(wide))],
-        np.r_[np.full(parts, _DEGREES), np.full(len(wide), _WIDE_DEGREES)],
+        np.r_[np.full(parts, degrees), np.full(len(wide), _WIDE_DEGREES)],
         np.vstack([mean + fitted.means @ root.T, np.tile(mean, (len(wide), 1))]),
         np.concatenate([root @ fitted.roots, wide]),
     )

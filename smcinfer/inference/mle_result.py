@@ -15,7 +15,7 @@ from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood
 from smcinfer.filters.records import build_estimator, describe_estimator
 from smcinfer.inference.hidden import HiddenStates
-from smcinfer.inference.optimum import maximise
+from smcinfer.inference.optimum import maximise, quiet_optimisers
 from smcinfer.inference.states import Run
 from smcinfer.inference.surface import Surface
 from smcinfer.inference.workers import Workers, thread_count
@@ -107,7 +107,8 @@ class MLEResult(HiddenStates):
         reaches = np.linspace(-_PROFILE_REACH, _PROFILE_REACH, require_count("points", points, 3))
         starts = [best + reach * ridge for reach in reaches]
         threads = thread_count(surface.likelihood._prepare(surface.values_at(best)))
-        with Workers(threads, len(starts), True, f"profile of {name}") as pool:
+        with Workers(threads, len(starts), True, f"profile of {name}") as pool, quiet_optimisers():
+            surface.check = pool.check
             found = pool.map_each(lambda u: maximise(surface, u, axes, "L-BFGS-B").value, starts)
         index = pd.Index([surface.values_at(start)[name] for start in starts], name=name)
         return pd.Series(found, index, name="llf")

@@ -36,9 +36,12 @@ class Cloud:
     def require_shape(self, filters: int, particles: int | None, model: dict[str, Any]) -> None:
         """Compiled code trusts these, so a file's word for them is checked."""
         expected = new_bank(filters, len(model["state_names"]), particles or 0)
-        if [(a.shape, a.dtype) for a in self.bank] != [
-            (a.shape, a.dtype) for a in expected
-        ] or self.values.shape != (len(model["priors"]), filters):
+        shapes = [a.shape for a in expected] + [
+            (len(model["priors"]), filters),
+            (len(model["priors"]),),
+        ]
+        arrays = [*self.bank, self.values, self.first_sds]
+        if [(a.shape, a.dtype) for a in arrays] != [(shape, np.float64) for shape in shapes]:
             raise ValueError("the particles do not fit the settings")
 
 

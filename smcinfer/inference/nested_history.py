@@ -92,6 +92,11 @@ def _value_at_risk(h: Floats, nu: Floats | None) -> Floats:
         chosen = np.argsort(h, axis=1)[:, ranks]
         nu = np.take_along_axis(nu, chosen // (h.shape[1] // nu.shape[1]), axis=1)
         log_scale = (np.take_along_axis(h, chosen, axis=1) + np.log1p(-2 / nu)) / 2
+    # In one layout, so that sums round alike however many rows there are.
+    log_scale, nu = (
+        np.ascontiguousarray(log_scale),
+        None if nu is None else np.ascontiguousarray(nu),
+    )
     log_loss = np.log(-special.ndtri(risks)) + (log_scale.mean(1) + log_scale.var(1))[:, None]
     log_loss = np.minimum(log_loss, log_scale.max(axis=1, keepdims=True) + 0.7)
     for _ in range(_NEWTON_STEPS):

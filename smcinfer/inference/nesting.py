@@ -8,6 +8,7 @@ from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.inference.continuation import begins_with
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.fit import Fit
 from smcinfer.inference.jitter import checked_variances
@@ -69,4 +70,5 @@ def nested(
     given = start if isinstance(start, Fit) else None
     state = begin(likelihood.y, model, settings, given, workers, progress)
     result = Nested(state, model, settings, describe_model(model))
-    return result.update(likelihood.y, whole=given is None, workers=workers, progress=progress)
+    whole = given is None or begins_with(likelihood.y, given.y)
+    return result.update(likelihood.y, whole=whole, workers=workers, progress=progress)

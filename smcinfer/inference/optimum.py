@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -41,6 +42,15 @@ def require_optimizer(optimizer: Optimizer) -> None:
         ) from None
 
 
+@contextmanager
+def quiet_optimisers() -> Iterator[None]:
+    """Results are judged afterwards. Warning filters are global, so only one thread enters."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="scipy")
+        warnings.simplefilter("ignore", optimize.OptimizeWarning)
+        yield
+
+
 def maximise(
     function: Callable[[Floats], float], start: Floats, axes: Floats, optimizer: Optimizer
 ) -> Optimum:
@@ -68,9 +78,7 @@ def maximise(
             options["options"] = {"initial_simplex": np.vstack([origin, units])}
         if method == "l-bfgs-b":
             options["options"] = {"ftol": 1e-7, "maxls": 10}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the result is judged afterwards
-            found = optimize.minimize(loss, origin, method=method, **options)
+        found = optimize.minimize(loss, origin, method=method, **options)
     z = np.asarray(getattr(found, "x", found), np.float64)
     if z.shape != origin.shape:
         raise InputError("The optimizer must return the best point, or a result with it as `x`.")

@@ -89,7 +89,11 @@ def fit(
             earlier = _resumable(
                 path, likelihood, _request(likelihood, warmup, starts, chosen), seed
             )
-            result = earlier._grown(require_count("draws", draws), workers, progress, path)
+            if require_count("draws", draws) < (planned := earlier._notes["planned_draws"]):
+                raise InputError(
+                    f"Cannot resume {path} with {draws} draws: it is set for {planned}."
+                )
+            result = earlier._grown(draws, workers, progress, path)
         elif path is not None and (path.is_dir() or (path.exists() and not overwrite)):
             raise InputError(
                 f"{path} exists: pass resume=True to go on from it, or overwrite=True."

@@ -20,6 +20,7 @@ class Surface:
 
     def __init__(self, likelihood: Likelihood, seed: int) -> None:
         self.likelihood, self.seed = likelihood, seed
+        self.check: Callable[[], None] = lambda: None  # raises to cancel a search on a thread
         parameters = likelihood.model._parameters
         self._fixed = parameters.fixed
         self.supports = {name: Support(*parameters.limits[name]) for name in parameters.free}
@@ -42,6 +43,7 @@ class Surface:
         return np.array([support.slope(u) for support, u in pairs])
 
     def __call__(self, position: Sequence[float] | Floats) -> float:
+        self.check()
         values = self.values_at(position)
         inside = all(s.low < values[name] < s.high for name, s in self.supports.items())
         return self.likelihood._run(values, self.seed) if inside else -math.inf

@@ -63,6 +63,10 @@ class Workers:
         self._stopping.set()
         self._pool.shutdown(cancel_futures=True)
 
+    def check(self) -> None:
+        if self._stopping.is_set():
+            raise CancelledError
+
     def add_done(self, units: int) -> None:
         self._finished += units
         if time.monotonic() > self._next_refresh:
@@ -95,8 +99,7 @@ class Workers:
 
         def tick(number: int) -> None:
             ticks[number] += 1
-            if self._stopping.is_set():
-                raise CancelledError
+            self.check()
 
         futures = [self._pool.submit(function, k, partial(tick, k)) for k in range(count)]
         while True:
