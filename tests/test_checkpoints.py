@@ -97,7 +97,7 @@ def test_ctrl_c_keeps_the_draws_without_a_checkpoint(eurusd, monkeypatch):
         ({"proposal": "random-walk"}, "proposal"),
         (
             {"model": smc.StochasticVolatility(priors={"mu": stats.norm(0, 100.00001)})},
-            "model|no longer",
+            "model",
         ),
         ({"model": smc.StochasticVolatility("t")}, "model"),
         ({"draws": 100}, "set for 150"),

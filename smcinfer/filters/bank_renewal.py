@@ -6,16 +6,17 @@ import numpy as np
 
 from smcinfer.filters.bank import Bank
 from smcinfer.kernels.jit import Floats, allocating, entry_point, inline
-from smcinfer.kernels.linalg import blend, centre, filled
+from smcinfer.kernels.linalg import centre, filled
 from smcinfer.kernels.memory import copy, shaped
 from smcinfer.kernels.mixture_draws import add_kernel_noise
 from smcinfer.kernels.random import Stream, seed_stream
 from smcinfer.kernels.resampling import Resampler, draw_ancestors
 from smcinfer.kernels.vector_math import exp, log
 
-# A step redraws this over K^1.5 of the cloud's variance. More makes the cloud forget the shape of
-# the prior, and less lets it thin out.
-_RENEWAL = 12.0
+# A step redraws this over K^1.5 of a parameter's variance, for each factor of e by which that is
+# below the prior's. Too little lets the cloud thin out as it travels. Too much makes it forget the
+# prior's shape, which matters less the more the data have taken over.
+_RENEWAL = 15.0
 
 
 @inline
@@ -40,10 +41,15 @@ def _jitter(values: Floats, limits: Floats, first_sds: Floats, stream: Stream) -
         for k in range(count):
             values[row, k] = _unconstrain(values[row, k], low, high)
     mean, cov = centre(values, filled(count, 1.0))
-    renewed = min(_RENEWAL / count**1.5, 0.1)
-    cov, kept = blend(renewed, cov, 0.0, cov), math.sqrt(1.0 - renewed)
+    roots = np.zeros(len(values))  # of the shares redrawn
     for row in range(len(values)):
+        learnt = max(math.log(limits[row, 2] ** 2 / (cov[row, row] + 1e-300)), 1.0)
+        roots[row] = math.sqrt(min(_RENEWAL * min(learnt, 20.0) / count**1.5, 0.1))
+    for row in range(len(values)):
+        for other in range(len(values)):
+            cov[row, other] *= roots[row] * roots[other]
         cov[row, row] += first_sds[row] ** 2 / count**1.5
+        kept = math.sqrt(1.0 - roots[row] ** 2)
         for k in range(count):
             values[row, k] = mean[row, 0] + kept * values[row, k]
     add_kernel_noise(cov, stream, values)
@@ -58,9 +64,10 @@ def _jitter(values: Floats, limits: Floats, first_sds: Floats, stream: Stream) -
 def shrinking_jitter(
     values: Floats, limits: Floats, first_sds: Floats, stream: Stream, seed: np.uint64
 ) -> None:
-    """In place and on the transformed scale, keeping the mean and covariance (Liu & West 2001).
+    """In place and on the transformed scale, keeping means and variances (Liu & West 2001).
 
-    Its variance is of order K^-1.5, as Crisan & Miguez require. A small part is in units of the
+    A row of `limits` has the support, and the prior's sd on that scale.
+    The jitter's variance is of order K^-1.5, as Crisan & Miguez require. A small part is in units of the
     starting spread, which lets a cloud that has collapsed spread out again.
     """
     seed_stream(stream, seed)

@@ -74,9 +74,7 @@ class NestedFilter:
         for own, given in zip(self.cloud.bank, cloud.bank, strict=True):
             own[:] = given
         count, supports = cloud.values.shape[1], self._parameters.free.values()
-        self._limits = np.array([(support.low, support.high) for support in supports]).reshape(
-            -1, 2
-        )
+        self._limits = np.reshape([(p.low, p.high, p.spread / 0.674) for p in supports], (-1, 3))
         self._stream, self._resampler = (
             new_stream(cloud.values.size, 1),
             new_resampler("systematic", count),

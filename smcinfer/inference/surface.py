@@ -48,13 +48,12 @@ class Surface:
         inside = all(s.low < values[name] < s.high for name, s in self.supports.items())
         return self.likelihood._run(values, self.seed) if inside else -math.inf
 
-    # As a landscape to climb, it has no noise.
     def evaluate(self, position: Position, seed: int) -> Point:
         value = self(position)
         return Point(position, value, value, self.seed)
 
     def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float:
-        return 0.0
+        return 0.01  # there is none, but a climb should not chase less towards a limit
 
 
 def gradient(function: Callable[[Floats], Any], at: Floats, steps: Floats) -> Floats:

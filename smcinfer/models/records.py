@@ -28,7 +28,7 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 def is_described_by(model: Model, record: dict[str, Any]) -> bool:
     own = describe_model(model)
-    return all(own[key] == record[key] for key in ("name", "priors", "fixed", "state_names"))
+    return all(own.get(key) == record.get(key) for key in own.keys() - {"description"})
 
 
 def rebuild_model(record: dict[str, Any]) -> Model | None:
