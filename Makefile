@@ -13,7 +13,7 @@ compare: $(VENV)/installed
 	$(BIN)/smcinfer compare $(EXAMPLE) --estimators bpf,nupf --particles 100,500,1000 --out results/compare
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto $(TESTS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -163,7 +163,6 @@ def test_only_continuous_resampling_is_continuous(size):
         smc.likelihood(y, model, smc.PSPF(500, resampling=r)) for r in ("continuous", "systematic")
     )
     jumps = [largest_jump(lambda phi, f=f: f({"phi": phi}, seed=1), 0.8) for f in (smooth, rough)]
-    print("jumps", size, jumps)
     assert jumps[0] < 1e-6 < 1e-3 < jumps[1]
 
 
@@ -173,7 +172,6 @@ def test_continuity_on_sv(eurusd, estimator, leverage):
     loglik = smc.likelihood(eurusd, smc.StochasticVolatility(leverage=leverage), estimator)
     extra = {"rho": -0.4} if leverage else {}
     jump = largest_jump(lambda phi: loglik(PARAMS | extra | {"phi": phi}, seed=1), 0.9)
-    print("jump", estimator, leverage, jump)
     assert jump < 1e-5 if estimator.continuous else jump > 1e-3
 
 
