@@ -7,12 +7,20 @@ from smcinfer.errors import InputError, ModelError, SmcinferWarning
 from smcinfer.version import __version__
 
 if TYPE_CHECKING:
+    from smcinfer.filters.auxiliary import APF
     from smcinfer.filters.bootstrap import BPF
     from smcinfer.filters.defaults import likelihood
+    from smcinfer.filters.ensemble import EnKF
     from smcinfer.filters.guided import GuidedPF
+    from smcinfer.filters.implicit import ImplicitPF
+    from smcinfer.filters.kalman import EKF, UKF, Kalman
+    from smcinfer.filters.kalman_proposals import EPF, UPF
     from smcinfer.filters.likelihood import FilterResult, Likelihood, run_filter
     from smcinfer.filters.nudged import NuPF
+    from smcinfer.filters.nudged_proper import ProperNuPF
+    from smcinfer.filters.optimal import OptimalPF
     from smcinfer.filters.presmoothed import PSPF
+    from smcinfer.filters.regularised import RPF
     from smcinfer.inference.comparison import Comparison, compare
     from smcinfer.inference.fit import Fit
     from smcinfer.inference.loading import load
@@ -24,8 +32,11 @@ if TYPE_CHECKING:
     from smcinfer.inference.random_walk import RandomWalk
     from smcinfer.inference.sampling import fit
     from smcinfer.models.linear_gaussian import LinearGaussian
+    from smcinfer.models.lorenz63 import Lorenz63
+    from smcinfer.models.lorenz96 import Lorenz96
     from smcinfer.models.model import Model
     from smcinfer.models.stochastic_volatility import StochasticVolatility
+    from smcinfer.models.tracking import Tracking
     from smcinfer.returns import datasets
     from smcinfer.returns.reading import read_returns
 
@@ -55,26 +66,54 @@ _HOMES = {
     "Nested": "inference.nested_result",
     "read_returns": "returns.reading",
     "run_filter": "filters.likelihood",
+    "APF": "filters.auxiliary",
+    "EKF": "filters.kalman",
+    "EnKF": "filters.ensemble",
+    "EPF": "filters.kalman_proposals",
+    "ImplicitPF": "filters.implicit",
+    "Kalman": "filters.kalman",
+    "OptimalPF": "filters.optimal",
+    "ProperNuPF": "filters.nudged_proper",
+    "RPF": "filters.regularised",
+    "UKF": "filters.kalman",
+    "UPF": "filters.kalman_proposals",
+    "Lorenz63": "models.lorenz63",
+    "Lorenz96": "models.lorenz96",
+    "Tracking": "models.tracking",
 }
 __all__ = [
+    "APF",
     "BPF",
+    "EKF",
+    "EPF",
     "PSPF",
+    "RPF",
+    "UKF",
+    "UPF",
     "Comparison",
+    "EnKF",
     "FilterResult",
     "Fit",
     "GuidedPF",
+    "ImplicitPF",
     "InputError",
+    "Kalman",
     "Likelihood",
     "LinearGaussian",
+    "Lorenz63",
+    "Lorenz96",
     "MLEResult",
     "Model",
     "ModelComparison",
     "ModelError",
     "Nested",
     "NuPF",
+    "OptimalPF",
+    "ProperNuPF",
     "RandomWalk",
     "SmcinferWarning",
     "StochasticVolatility",
+    "Tracking",
     "__version__",
     "compare",
     "datasets",

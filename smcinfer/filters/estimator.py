@@ -7,12 +7,16 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from smcinfer.errors import InputError, require_choice, require_count
+from smcinfer.errors import InputError, ModelError, require_choice, require_count
 from smcinfer.kernels.jit import Floats
-from smcinfer.kernels.resampling import SCHEMES
+from smcinfer.kernels.resampling import SCHEMES, Resampler
 from smcinfer.limits import require_within
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
+
+
+class StepError(ModelError):
+    """Raised in compiled code, with a sentence that its caller ends by saying when."""
 
 
 class Plan(NamedTuple):
@@ -25,6 +29,7 @@ class Plan(NamedTuple):
     lifts: Floats | None = (
         None  # where the step leaves the log gain that a nudge gave each particle
     )
+    resampler: Resampler | None = None  # the step's own, if it is the step that picks ancestors
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,6 +99,16 @@ class Estimator(ABC):
     @property
     def _keeps_ancestors(self) -> bool:
         return not self.continuous
+
+    def _require_ordinary_resampling(self, always: bool = False) -> None:
+        name = type(self).__name__
+        require_choice(f"{name}'s resampling", self.resampling, SCHEMES)
+        if always and self.ess_threshold not in (None, 1):
+            raise InputError(f"This {name} resamples at every step, so it takes no ess_threshold.")
+
+    def _carried(self, model: Model) -> int:
+        """Rows of the swarm below the state. The first hold each particle's own variances."""
+        return 0
 
     def _trouble(self, workspace: Any) -> tuple[int, str] | None:
         """A time at which the last run was unreliable, and why."""

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from smcinfer.errors import InputError, ModelError, describe_values, require_count, warn
 from smcinfer.filters.bootstrap import BPF
-from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.estimator import Estimator, StepError
 from smcinfer.filters.loop import Record, new_record
 from smcinfer.filters.observations import as_observations, label
 from smcinfer.filters.runner import Runner
@@ -65,6 +65,8 @@ class Likelihood:
                 f"The data have {rows.shape[1]} column(s), "
                 f"but the model observes {self.model.observation_dim}."
             )
+        if self.model._horizon is not None:
+            self.model._require_defined(np.flatnonzero(~np.isnan(rows).all(axis=1)).max(initial=0))
         self._padded = np.ascontiguousarray(np.vstack([np.full_like(rows[:1], np.nan), rows]))
         self._roles = self.estimator._needs(self.model)
         self.particles = self.estimator.particles or self.estimator._usual_particles
@@ -115,6 +117,8 @@ class Likelihood:
         runner = self._load(values)
         try:
             result = runner.advance(0, len(self._padded) - 1, seed, record)
+        except StepError as error:
+            raise ModelError(f"{error} {self._where(runner.time, values)}.") from None
         except Exception as error:
             error.add_note(f"Raised by the model {self._where(runner.time, values)}.")
             raise

@@ -70,13 +70,17 @@ def _write(
     record: Record, t: int, increment: float, ess: float, particles: Floats, weights: Floats
 ) -> None:
     record.increments[t], record.ess[t] = increment, ess
-    for row in range(record.means.shape[1]):
+    states = record.means.shape[1]
+    for row in range(states):
         record.means[t, row], record.sds[t, row] = weighted_moments(particles[row], weights)
+        if len(particles) > states:  # each particle has a variance of its own
+            within = weighted_moments(particles[states + row], weights)[0]
+            record.sds[t, row] = np.sqrt(record.sds[t, row] ** 2 + within)
 
 
 @kernel
 def _keep(record: Record, row: int, particles: Floats, ancestors: Indices, resampled: bool) -> None:
-    for state in range(len(particles)):
+    for state in range(record.history.shape[1]):
         copy(particles[state], record.history[row, state])
     for i in range(particles.shape[1]):
         record.ancestors[row, i] = ancestors[i] if resampled else i

@@ -13,9 +13,6 @@ from typing import Any
 from smcinfer.errors import InputError, ModelError, require_choice
 from smcinfer.filters import presmoothed_gaussian, presmoothed_grid
 from smcinfer.filters.estimator import Estimator, Plan
-from smcinfer.kernels.lattice import new_lattice
-from smcinfer.kernels.memory import aligned_zeros
-from smcinfer.kernels.resampling import SCHEMES, new_resampler
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
@@ -83,13 +80,8 @@ class PSPF(Estimator):
         if route == "grid":
             workspace = presmoothed_grid.new_workspace(b, particles)
             return Plan(presmoothed_grid.LOOP, workspace, self_resampling=True)
-        gaussian = presmoothed_gaussian.GaussianWorkspace(
-            b,
-            route == "augmented",
-            self.continuous,
-            new_lattice(512),
-            new_resampler(SCHEMES[0] if self.continuous else self.resampling, particles),
-            aligned_zeros((model.observation_dim, particles)),
+        gaussian = presmoothed_gaussian.new_workspace(
+            model, particles, b, self.resampling, shrunk=True, augmented=route == "augmented"
         )
         most_normals = max(model.state_dim, model.observation_dim) * particles
         return Plan(presmoothed_gaussian.LOOP, gaussian, most_normals, self_resampling=True)

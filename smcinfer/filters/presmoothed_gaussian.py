@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smcinfer.filters.bandwidth import for_gaussian_observation
+from smcinfer.filters.gaussian import observed_part
 from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import is_observed, propagate
 from smcinfer.kernels import mixture_draws
 from smcinfer.kernels.calls import call_block
-from smcinfer.kernels.jit import Floats, allocating, inline
-from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture
+from smcinfer.kernels.jit import Floats, allocating, inline, kernel
+from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture, new_lattice
 from smcinfer.kernels.linalg import (
     add_product,
     blend,
@@ -30,20 +31,37 @@ from smcinfer.kernels.linalg import (
     weighted_sum,
     whiten,
 )
-from smcinfer.kernels.memory import copy, fill
+from smcinfer.kernels.memory import aligned_zeros, copy, fill
 from smcinfer.kernels.random import Stream, uniforms
-from smcinfer.kernels.resampling import Resampler, draw_ancestors, gather
-from smcinfer.kernels.weights import normalise
+from smcinfer.kernels.resampling import SCHEMES, Resampler, draw_ancestors, gather, new_resampler
+from smcinfer.kernels.weights import normalise, total_of
+from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
 
 class GaussianWorkspace(NamedTuple):
     bandwidth: float  # NaN to choose it at each step
+    shrunk: bool  # if not, the kernels are centred on the particles themselves
     augmented: bool
     continuous: bool
     lattice: Lattice
     resampler: Resampler
     predicted: Floats  # (observation, particle)
+
+
+def new_workspace(
+    model: Model, particles: int, b: float, resampling: str, *, shrunk: bool, augmented: bool
+) -> GaussianWorkspace:
+    continuous = resampling == "continuous"
+    return GaussianWorkspace(
+        b,
+        shrunk,
+        augmented,
+        continuous,
+        new_lattice(512),
+        new_resampler(SCHEMES[0] if continuous else resampling, particles),
+        aligned_zeros((model.observation_dim, particles)),
+    )
 
 
 @allocating
@@ -78,25 +96,11 @@ def update(
 
 
 @allocating
-def _observed_part(model: BoundModel, t: int, predicted: Floats) -> tuple[Floats, Floats, Floats]:
-    """The predictions, the observation and its noise, without the missing entries."""
-    rows = [row for row in range(len(predicted)) if not math.isnan(model.y[t + 1, row])]
-    size = len(rows)
-    seen, y, cov = np.zeros((size, predicted.shape[1])), np.zeros((size, 1)), np.zeros((size, size))
-    for j in range(size):
-        copy(predicted[rows[j]], seen[j])
-        y[j, 0] = model.y[t + 1, rows[j]]
-        for k in range(size):
-            cov[j, k] = model.observation_cov[rows[j], rows[k]]
-    return seen, y, cov
-
-
-@allocating
 def _assimilate(
     workspace: GaussianWorkspace, model: BoundModel, t: int, x: Floats, out: Floats, stream: Stream
 ) -> float:
     n = x.shape[1]
-    seen, y, noise_cov = _observed_part(model, t, workspace.predicted)
+    seen, y, noise_cov = observed_part(model, t, workspace.predicted)
     if workspace.augmented:
         noise_cov = blend(0.5, noise_cov, 0.0, noise_cov)
         mixture_draws.add_kernel_noise(noise_cov, stream, seen)
@@ -120,6 +124,14 @@ def _assimilate(
     return increment
 
 
+@kernel
+def _widen(x: Floats, factor: float) -> None:
+    for row in range(len(x)):
+        mean = total_of(x[row]) / x.shape[1]
+        for i in range(x.shape[1]):
+            x[row, i] = mean + factor * (x[row, i] - mean)
+
+
 @inline
 def _step(
     workspace: GaussianWorkspace,
@@ -133,6 +145,8 @@ def _step(
     propagate(model, t, parents, particles, stream)
     if not is_observed(model, t):
         return False
+    if not workspace.shrunk:
+        _widen(particles, 1.0 / workspace.bandwidth)
     predicted = workspace.predicted
     call_block(model.observation_mean, model.packed, t, model.y, particles, predicted, predicted)
     for row in range(len(particles)):

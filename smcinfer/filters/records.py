@@ -4,17 +4,36 @@ import dataclasses
 from typing import Any
 
 from smcinfer.errors import require_choice
+from smcinfer.filters.auxiliary import APF
 from smcinfer.filters.bootstrap import BPF
+from smcinfer.filters.ensemble import EnKF
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.guided import GuidedPF
+from smcinfer.filters.implicit import ImplicitPF
+from smcinfer.filters.kalman import EKF, UKF, Kalman
+from smcinfer.filters.kalman_proposals import EPF, UPF
 from smcinfer.filters.nudged import NuPF
+from smcinfer.filters.nudged_proper import ProperNuPF
+from smcinfer.filters.optimal import OptimalPF
 from smcinfer.filters.presmoothed import PSPF
+from smcinfer.filters.regularised import RPF
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     "guided": GuidedPF,
     "bpf": BPF,
     "nupf": NuPF,
     "pspf": PSPF,
+    "apf": APF,
+    "ekf": EKF,
+    "enkf": EnKF,
+    "epf": EPF,
+    "implicitpf": ImplicitPF,
+    "kalman": Kalman,
+    "optimalpf": OptimalPF,
+    "propernupf": ProperNuPF,
+    "rpf": RPF,
+    "ukf": UKF,
+    "upf": UPF,
 }
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from smcinfer.errors import InputError, ModelError
 from smcinfer.filters.bank import SAMPLES, Bank, Step, bank_loop
-from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.estimator import Estimator, StepError
 from smcinfer.filters.loop import TIME, Record, new_record, new_swarm
 from smcinfer.kernels.calls import CallbackError
 from smcinfer.kernels.random import new_stream
@@ -23,11 +24,12 @@ class Runner:
     def __init__(
         self, model: Model, bound: BoundModel, estimator: Estimator, particles: int
     ) -> None:
-        rows = 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
+        self._estimator, self._carried = estimator, estimator._carried(model)
+        rows = 2 * self._carried + 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
         require_memory(f"{particles:,} particles of this model", 8 * rows * particles)
         plan = estimator._plan(model, bound, particles)
         self.bound, self.workspace = bound, plan.workspace
-        self.swarm = new_swarm(bound.state_dim, particles)
+        self.swarm = new_swarm(bound.state_dim + self._carried, particles)
         self._loop, self._lifts = plan.loop, np.zeros(0) if plan.lifts is None else plan.lifts
         self._no_record = new_record(bound.state_dim, particles)
         threshold = 0 if plan.self_resampling else estimator._threshold
@@ -38,7 +40,10 @@ class Runner:
             new_stream(
                 max(bound.noise_dim * max(particles, SAMPLES), plan.most_normals), particles + 1
             ),
-            new_resampler(SCHEMES[0] if estimator.continuous else estimator.resampling, particles),
+            plan.resampler
+            or new_resampler(
+                SCHEMES[0] if estimator.continuous else estimator.resampling, particles
+            ),
             math.inf if threshold == 1 else float(threshold * particles),
         )
 
@@ -55,8 +60,17 @@ class Runner:
         self, bank: Bank, step: Step, start: int, stop: int, share: int, shares: int
     ) -> None:
         """The same for one of several shares of a bank of filters."""
+        if self._carried:
+            raise InputError(
+                f"{self._estimator} carries a covariance from step to step, and the nested filter "
+                "keeps only particles: use EnKF or OptimalPF."
+            )
         banks = self._lifts, bank, step
-        self._call(bank_loop(self._loop), self._no_record, *banks, start, stop, share, shares)
+        try:
+            self._call(bank_loop(self._loop), self._no_record, *banks, start, stop, share, shares)
+        except StepError as error:
+            when = "at" if stop - start == 1 else "by"
+            raise ModelError(f"{error} {when} time step {stop - 1}.") from None
 
     def _call(self, loop: Callable[..., Any], *arguments: Any) -> Any:
         try:

@@ -20,6 +20,7 @@ from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import argument_names
 
 Entry: TypeAlias = ArrayLike | Callable[..., ArrayLike]
+_MAY_VARY = ("transition", "transition_cov", "observation")
 
 
 def _initial(noise: Floats, out: Floats, initial_mean: Floats, initial_root: Floats) -> None:
@@ -76,6 +77,34 @@ def _observe(
     return np.squeeze(observation @ np.atleast_1d(x) + noise)
 
 
+def _at(stack: Floats, t: int) -> Floats:
+    """A constant matrix is a stack of one. Forecasts keep to the last."""
+    matrix: Floats = stack[min(t, len(stack) - 1)]
+    return matrix
+
+
+def _move_at(
+    x: Floats, noise: Floats, t: int, out: Floats, transition: Floats, transition_root: Floats
+) -> None:
+    _move(x, noise, out, _at(transition, t), _at(transition_root, t))
+
+
+def _observation_mean_at(x: Floats, t: int, out: Floats, observation: Floats) -> None:
+    _observation_mean(x, out, _at(observation, t))
+
+
+def _log_density_at(
+    x: Floats, y: Floats, t: int, out: Floats, observation: Floats, observation_cov: Floats
+) -> None:
+    _log_density(x, y, out, _at(observation, t), observation_cov)
+
+
+def _observe_at(
+    x: Floats, rng: np.random.Generator, t: int, observation: Floats, observation_root: Floats
+) -> Floats:
+    return _observe(x, rng, _at(observation, t), observation_root)
+
+
 class _Matrices:
     """The model's arrays at given parameter values, checked, with roots of the covariances."""
 
@@ -88,8 +117,13 @@ class _Matrices:
         }
         typical = {name: prior.quantile(0.5) for name, prior in parameters.priors.items()}
         typical |= parameters.fixed
-        self.states = len(np.atleast_2d(self._evaluate("transition", typical)))
-        self.observed = len(np.atleast_2d(self._evaluate("observation", typical)))
+        shapes = {name: np.atleast_2d(self._evaluate(name, typical)).shape for name in _MAY_VARY}
+        self.states, self.observed = shapes["transition"][-2], shapes["observation"][-2]
+        lengths = {name: shape[0] for name, shape in shapes.items() if len(shape) == 3}
+        if len(set(lengths.values())) > 1 or 0 in lengths.values():
+            listed = " and ".join(f"{name} for {length}" for name, length in lengths.items())
+            raise InputError(f"The matrices need the same time steps, but are given: {listed}.")
+        self.horizon = max(lengths.values(), default=None)
         self._constant = self._checked(entries.keys() - self._takes.keys(), {})
 
     def __call__(self, **params: float) -> dict[str, Floats]:
@@ -111,11 +145,23 @@ class _Matrices:
         arrays: dict[str, Floats] = {}
         for name in sorted(names):
             try:
-                arrays |= self._check(name, self._evaluate(name, params))
+                check = self._check_stack if self.horizon and name in _MAY_VARY else self._check
+                arrays |= check(name, self._evaluate(name, params))
             except InputError as error:
                 where = f" at {describe_values(params)}" if params else ""
                 raise InputError(f"{str(error).rstrip('.')}{where}.") from None
         return arrays
+
+    def _check_stack(self, name: str, value: Floats) -> dict[str, Floats]:
+        if value.ndim != 3:
+            return {key: matrix[None] for key, matrix in self._check(name, value).items()}
+        checked = []
+        for t, matrix in enumerate(value):
+            try:
+                checked.append(self._check(name, matrix))
+            except InputError as error:
+                raise InputError(f"At time step {t}, {error}") from None
+        return {key: np.array([each[key] for each in checked]) for key in checked[0]}
 
     def _check(self, name: str, value: Floats) -> dict[str, Floats]:
         rows = self.observed if name.startswith("observation") else self.states
@@ -149,6 +195,9 @@ class LinearGaussian(Model):
     The initial law is that of the first observed state. Each of the six arguments is a number, an
     array, or a function that returns one from the parameters it names, such as
     `lambda sigma: sigma**2`. A number for a covariance stands for that multiple of the identity.
+
+    `transition`, `transition_cov` and `observation` may vary, as arrays whose first axis is time.
+    Entry t of the first two leads to time t, so their entry 0 is not used.
     """
 
     def __init__(
@@ -171,14 +220,15 @@ class LinearGaussian(Model):
             "initial_cov": initial_cov,
         }
         matrices = _Matrices(entries, Parameters(priors or {}, fixed or {}, {}))
+        varying = matrices.horizon is not None
         super().__init__(
             priors=priors or {},
             fixed=fixed,
             initial=_initial,
-            move=_move,
-            log_density=_log_density,
-            observe=_observe,
-            observation_mean=_observation_mean,
+            move=_move_at if varying else _move,
+            log_density=_log_density_at if varying else _log_density,
+            observe=_observe_at if varying else _observe,
+            observation_mean=_observation_mean_at if varying else _observation_mean,
             observation_cov=_given_cov,
             linear_observation=True,
             constants=matrices,
@@ -186,3 +236,4 @@ class LinearGaussian(Model):
             observation_dim=matrices.observed,
             name="linear Gaussian",
         )
+        object.__setattr__(self, "_horizon", matrices.horizon)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import ModelError, require_count
+from smcinfer.errors import InputError, ModelError, require_count
 from smcinfer.kernels.jit import Floats
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names
@@ -66,6 +66,7 @@ class Model:
     name: str = "custom model"
     description: str = ""
     _prior_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}  # tighter than the bounds
+    _horizon: int | None = field(init=False, default=None)  # the time steps that it is given for
     _parameters: Parameters = field(init=False)
     _sizes: Sizes = field(init=False)
     _constants_take: tuple[str, ...] = field(init=False)
@@ -112,15 +113,23 @@ class Model:
         """Draw `length` observations, with the states behind them."""
         if self.observe is None:
             raise ModelError("The model cannot be simulated, because it has no observe function.")
+        self._require_defined(require_count("length", length) - 1)
         y, states = simulate(
             {role: getattr(self, role) for role in ("initial", "move", "observe")},
             self._sizes,
             self._with_constants(self._parameters.complete(params)),
-            require_count("length", length),
+            int(length),
             np.random.default_rng(seed if seed is None else require_count("seed", seed, 0)),
         )
         frame = pd.DataFrame(y, columns=_numbered("y", self.observation_dim))
         return Simulation(frame.squeeze("columns"), pd.DataFrame(states, columns=self.state_names))
+
+    def _require_defined(self, t: int) -> None:
+        if self._horizon is not None and t >= self._horizon:
+            raise InputError(
+                f"The model's matrices end at time step {self._horizon - 1}, "
+                f"and the series goes on to time step {t}."
+            )
 
     def _with_constants(self, values: dict[str, float]) -> dict[str, Any]:
         if self.constants is None:
