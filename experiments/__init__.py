@@ -1,0 +1,1 @@
+"""The experiments of the three papers, written against the public API."""
