@@ -6,6 +6,7 @@ from statsmodels.datasets import nile
 from test_bootstrap import VECTOR, vector_data
 
 import smcinfer as smc
+from smcinfer.filters.paths import PathDrawer
 from smcinfer.filters.records import build_estimator, describe_estimator
 
 UNBIASED = [
@@ -66,6 +67,16 @@ def test_unbiased_on_a_linear_model_with_gaps(estimator):
     loglik = smc.likelihood(y, smc.LinearGaussian(*VECTOR), estimator)
     assert estimator.unbiased
     assert errors_from_unbiased(loglik, {}, kalman(y, *VECTOR).llf, 1500) < 4
+
+
+@pytest.mark.parametrize(
+    "estimator", [smc.ImplicitPF(6, "iterative", spread=0.5), smc.ImplicitPF(6, spread=1)], ids=str
+)
+def test_the_same_test_catches_the_biased_implicit_filters(estimator):
+    y = vector_data()
+    loglik = smc.likelihood(y, smc.LinearGaussian(*VECTOR), estimator)
+    assert not estimator.unbiased
+    assert errors_from_unbiased(loglik, {}, kalman(y, *VECTOR).llf, 1500) > 4
 
 
 @pytest.mark.parametrize("estimator", [UNBIASED[0], *UNBIASED[4:]], ids=str)
@@ -206,8 +217,6 @@ def test_each_works_in_fit(level, estimator):
     "estimator", [smc.APF(200), smc.OptimalPF(200, fully_adapted=True), smc.EPF(60)], ids=str
 )
 def test_traced_paths_are_smoothed(estimator):
-    from smcinfer.filters.paths import PathDrawer
-
     y, rng = vector_data(), np.random.default_rng(0)
     drawer = PathDrawer(smc.likelihood(y, smc.LinearGaussian(*VECTOR), estimator))
     paths = np.array([drawer({}, seed, rng.random())[0] for seed in range(400)])

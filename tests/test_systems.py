@@ -115,6 +115,12 @@ def test_the_unscented_implicit_filter_beats_the_unscented_proposal():
     assert ours < min(2.0, 0.6 * other)
 
 
+def test_a_diverging_system_is_named_with_its_time_step():
+    model = smc.Lorenz96(7, start=1e6 * RING)
+    with pytest.raises(smc.ModelError, match="state became NaN at time step 1"):
+        smc.run_filter(np.zeros((3, 4)), model, {"forcing": 8}, smc.NuPF(20), seed=1)
+
+
 def test_time_varying_matrices_match_statsmodels():
     rng = np.random.default_rng(2)
     moves, roots, loadings = rng.normal(0, 0.6, (3, 9, 2, 2))
