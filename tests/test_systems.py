@@ -121,6 +121,13 @@ def test_a_diverging_system_is_named_with_its_time_step():
         smc.run_filter(np.zeros((3, 4)), model, {"forcing": 8}, smc.NuPF(20), seed=1)
 
 
+def test_maximum_likelihood_recovers_a_lorenz_parameter():
+    model = smc.Lorenz63(fixed={"sigma": 10, "rho": 28})
+    y = model.simulate({"beta": 8 / 3}, 100, seed=1).y
+    best = smc.mle(y, model, smc.UKF(), seed=1, progress=False)
+    assert abs(best.params["beta"] - 8 / 3) < 4 * best.bse["beta"] < 1
+
+
 def test_time_varying_matrices_match_statsmodels():
     rng = np.random.default_rng(2)
     moves, roots, loadings = rng.normal(0, 0.6, (3, 9, 2, 2))

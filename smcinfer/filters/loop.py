@@ -73,9 +73,12 @@ def _write(
     states = record.means.shape[1]
     for row in range(states):
         record.means[t, row], record.sds[t, row] = weighted_moments(particles[row], weights)
-        if len(particles) > states:  # each particle has a variance of its own
-            within = weighted_moments(particles[states + row], weights)[0]
-            record.sds[t, row] = np.sqrt(record.sds[t, row] ** 2 + within)
+    if len(particles) > states:  # each particle has a variance of its own
+        for row in range(states):
+            total = within = 0.0
+            for i in range(weights.size):
+                total, within = total + weights[i], within + weights[i] * particles[states + row, i]
+            record.sds[t, row] = np.sqrt(record.sds[t, row] ** 2 + within / total)
 
 
 @kernel

@@ -51,7 +51,8 @@ def _observe(x: Floats, rng: np.random.Generator) -> float:
 class Lorenz63(Model):
     """Three chaotic states, one of them seen. The classic sigma, rho and beta are 10, 28 and 8/3.
 
-    The first observed state is N(start, start_sd^2 I). The default priors are uniform.
+    The first observed state is N(start, start_sd^2 I). The default priors are uniform, and the
+    parameters are kept within their priors, as the Euler steps diverge far outside.
     """
 
     def __init__(
@@ -70,7 +71,6 @@ class Lorenz63(Model):
         super().__init__(
             priors=known_start.with_defaults(priors, **usual),
             fixed=fixed,
-            bounds=dict.fromkeys(usual, (0.0, math.inf)),
             initial=known_start.initial,
             move=_move,
             log_density=_log_density,
