@@ -70,13 +70,20 @@ def _write(
     record: Record, t: int, increment: float, ess: float, particles: Floats, weights: Floats
 ) -> None:
     record.increments[t], record.ess[t] = increment, ess
-    for row in range(record.means.shape[1]):
+    states = record.means.shape[1]
+    for row in range(states):
         record.means[t, row], record.sds[t, row] = weighted_moments(particles[row], weights)
+    if len(particles) > states:  # each particle has a variance of its own
+        for row in range(states):
+            total = within = 0.0
+            for i in range(weights.size):
+                total, within = total + weights[i], within + weights[i] * particles[states + row, i]
+            record.sds[t, row] = np.sqrt(record.sds[t, row] ** 2 + within / total)
 
 
 @kernel
 def _keep(record: Record, row: int, particles: Floats, ancestors: Indices, resampled: bool) -> None:
-    for state in range(len(particles)):
+    for state in range(record.history.shape[1]):
         copy(particles[state], record.history[row, state])
     for i in range(particles.shape[1]):
         record.ancestors[row, i] = ancestors[i] if resampled else i
