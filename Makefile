@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The priors of the nudging paper.
 EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
 
-.PHONY: demo compare test lint benchmark validate
+.PHONY: demo compare test lint benchmark validate reproduce
 
 demo: $(VENV)/installed
 	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
@@ -20,12 +20,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy smcinfer
 
-benchmark: $(VENV)/installed .venv-particles/installed-peer .venv-jax/installed-peer
+benchmark: $(VENV)/installed-dev .venv-particles/installed-peer .venv-jax/installed-peer
 	$(BIN)/python -m benchmarks.filters
 	$(BIN)/python -m benchmarks.sampler
 	$(BIN)/python -m benchmarks.smooth
 	$(BIN)/python -m benchmarks.online
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.high_dimensions
+
+reproduce: $(VENV)/installed
+	$(BIN)/python -m experiments $(FLAGS)
 
 validate: $(VENV)/installed
 	$(BIN)/python -m benchmarks.accuracy

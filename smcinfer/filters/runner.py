@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from smcinfer.errors import InputError, ModelError
+from smcinfer.errors import ModelError
 from smcinfer.filters.bank import SAMPLES, Bank, Step, bank_loop
 from smcinfer.filters.estimator import Estimator, StepError
 from smcinfer.filters.loop import TIME, Record, new_record, new_swarm
@@ -24,12 +24,12 @@ class Runner:
     def __init__(
         self, model: Model, bound: BoundModel, estimator: Estimator, particles: int
     ) -> None:
-        self._estimator, self._carried = estimator, estimator._carried(model)
-        rows = 2 * self._carried + 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
+        carried = estimator._carried(model)
+        rows = 2 * carried + 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
         require_memory(f"{particles:,} particles of this model", 8 * rows * particles)
         plan = estimator._plan(model, bound, particles)
         self.bound, self.workspace = bound, plan.workspace
-        self.swarm = new_swarm(bound.state_dim + self._carried, particles)
+        self.swarm = new_swarm(bound.state_dim + carried, particles)
         self._loop, self._lifts = plan.loop, np.zeros(0) if plan.lifts is None else plan.lifts
         self._no_record = new_record(bound.state_dim, particles)
         threshold = 0 if plan.self_resampling else estimator._threshold
@@ -60,11 +60,6 @@ class Runner:
         self, bank: Bank, step: Step, start: int, stop: int, share: int, shares: int
     ) -> None:
         """The same for one of several shares of a bank of filters."""
-        if self._carried:
-            raise InputError(
-                f"{self._estimator} carries a covariance from step to step, and the nested filter "
-                "keeps only particles: use EnKF or OptimalPF."
-            )
         banks = self._lifts, bank, step
         try:
             self._call(bank_loop(self._loop), self._no_record, *banks, start, stop, share, shares)

@@ -52,6 +52,11 @@ def nested(
             f"{inner} looks at later data, which an online method does not have: "
             "use BPF, NuPF or PSPF."
         )
+    if inner._carried(model):
+        raise InputError(
+            f"{inner} carries a covariance from step to step, and the nested filter "
+            "keeps only particles: use EnKF or OptimalPF."
+        )
     inner = replace(inner, particles=inner.particles or _INNER_PARTICLES)
     count = require_count("param_particles", param_particles, 2)
     require_within("particles", count)

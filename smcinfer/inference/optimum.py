@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import optimize
 
-from smcinfer.errors import InputError
+from smcinfer.errors import InputError, ModelError
 from smcinfer.inference.start import climb
 from smcinfer.inference.surface import Surface, curvature, gradient
 from smcinfer.kernels.jit import Floats
@@ -104,12 +104,19 @@ def search(surface: Surface, start: Floats, optimizer: Optimizer) -> tuple[Optim
 
 def on_boundary(surface: Surface, best: Optimum) -> list[int]:
     """The axes along which the likelihood stays as high, or higher, all the way to a limit."""
+
+    def height(position: Floats) -> float:
+        try:
+            return surface(position)
+        except ModelError:  # so far out, a model may diverge
+            return -math.inf
+
     found = []
     for axis, support in enumerate(surface.supports.values()):
         u, unit = best.position[axis], np.eye(len(best.position))[axis]
         outwards = (best.position + side * _FAR_OUT * unit for side in (-1, 1))
         rounded = support.bounded and math.isfinite(support.low + support.high) and abs(u) > 15
-        if rounded or (support.bounded and max(map(surface, outwards)) > best.value - _FLAT):
+        if rounded or (support.bounded and max(map(height, outwards)) > best.value - _FLAT):
             found.append(axis)
     return found
 
