@@ -67,8 +67,8 @@ def shrinking_jitter(
     """In place and on the transformed scale, keeping means and variances (Liu & West 2001).
 
     A row of `limits` has the support, and the prior's sd on that scale.
-    The jitter's variance is of order K^-1.5, as Crisan & Miguez require. A small part is in units of the
-    starting spread, which lets a cloud that has collapsed spread out again.
+    The jitter's variance is of order K^-1.5, as Crisan & Miguez require. A small part is in units
+    of the starting spread, which lets a cloud that has collapsed spread out again.
     """
     seed_stream(stream, seed)
     _jitter(values, limits, first_sds, stream)
