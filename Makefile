@@ -10,7 +10,8 @@ demo: $(VENV)/installed
 	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
 
 compare: $(VENV)/installed
-	$(BIN)/smcinfer compare $(EXAMPLE) --estimators bpf,nupf --particles 100,500,1000 --out results/compare
+	$(BIN)/smcinfer compare $(EXAMPLE) --estimators bpf,nupf --particles 100,500,1000 \
+		--draws 3000 --warmup 300 --out results/compare
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto $(TESTS)

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -81,6 +82,14 @@ def sampler_overhead():
 
 
 def two_cores():
+    loglik = smc.likelihood(Y, SV, smc.BPF(100_000))
+
+    def bare(workers):
+        with ThreadPoolExecutor(workers) as pool:
+            return timed(lambda: list(pool.map(partial(loglik, PARAMS), range(4))))
+
+    seconds, _ = take_turns({n: lambda seed, n=n: bare(n) for n in (1, 2)}, 3)
+    report("The machine's own limit, two cores over one", seconds[1] / seconds[2], "-")
     for estimator in (smc.BPF(100), smc.BPF(500), smc.GuidedPF(16)):
         run = partial(smc.fit, Y, SV, estimator, chains=2)
         seconds, _ = take_turns(
