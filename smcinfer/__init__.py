@@ -7,6 +7,7 @@ from smcinfer.errors import InputError, ModelError, SmcinferWarning
 from smcinfer.version import __version__
 
 if TYPE_CHECKING:
+    from smcinfer import plugins
     from smcinfer.filters.auxiliary import APF
     from smcinfer.filters.bootstrap import BPF
     from smcinfer.filters.defaults import likelihood
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from smcinfer.inference.comparison import Comparison, compare
     from smcinfer.inference.fit import Fit
     from smcinfer.inference.loading import load
+    from smcinfer.inference.many import fit_many
+    from smcinfer.inference.many_result import ManyFits
     from smcinfer.inference.maximising import mle
     from smcinfer.inference.mle_result import MLEResult
     from smcinfer.inference.model_choice import ModelComparison
@@ -64,6 +67,9 @@ _HOMES = {
     "MLEResult": "inference.mle_result",
     "nested": "inference.nesting",
     "Nested": "inference.nested_result",
+    "plugins": "plugins",
+    "fit_many": "inference.many",
+    "ManyFits": "inference.many_result",
     "read_returns": "returns.reading",
     "run_filter": "filters.likelihood",
     "APF": "filters.auxiliary",
@@ -103,6 +109,7 @@ __all__ = [
     "Lorenz63",
     "Lorenz96",
     "MLEResult",
+    "ManyFits",
     "Model",
     "ModelComparison",
     "ModelError",
@@ -118,10 +125,12 @@ __all__ = [
     "compare",
     "datasets",
     "fit",
+    "fit_many",
     "likelihood",
     "load",
     "mle",
     "nested",
+    "plugins",
     "read_returns",
     "run_filter",
 ]
@@ -131,7 +140,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'smcinfer' has no attribute {name!r}")
     module = import_module(f"smcinfer.{_HOMES[name]}")
-    globals()[name] = module if name == "datasets" else getattr(module, name)
+    globals()[name] = module if name in ("datasets", "plugins") else getattr(module, name)
     return globals()[name]
 
 

@@ -1,5 +1,6 @@
 """What smcinfer raises and warns with."""
 
+import importlib.util
 import inspect
 import numbers
 import warnings
@@ -15,6 +16,10 @@ class ModelError(ValueError):
     """A model breaks its contract, or lacks something that an estimator needs."""
 
 
+class MissingExtraError(ModuleNotFoundError):
+    """An optional dependency is not installed. The message gives the command."""
+
+
 class SmcinferWarning(UserWarning):
     """A result may mislead, or a run is slower than it could be."""
 
@@ -25,6 +30,14 @@ def warn(message: str) -> None:
     while frame and Path(frame.f_code.co_filename).is_relative_to(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, SmcinferWarning, stacklevel=level)
+
+
+def require_extra(extra: str, module: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise MissingExtraError(
+            f'This needs {module}, which is not installed: run pip install "smcinfer[{extra}]"',
+            name=module,
+        )
 
 
 def require_count(name: str, value: object, least: int = 1) -> int:

@@ -4,6 +4,10 @@ import numpy as np
 from scipy import stats
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
+# By quadrature: each mean and sd under the persistent priors, and the maximum likelihood.
+EURUSD_POSTERIOR = {"mu": (-0.990, 0.288), "phi": (0.948, 0.023), "sigma": (0.269, 0.068)}
+EURUSD_ESTIMATES, EURUSD_ERRORS = np.array([-1.328, 0.211, 0.920]), np.array([0.097, 0.179, 0.110])
+
 
 def kalman(y, transition, transition_cov, observation, observation_cov, initial_mean, initial_cov):
     """statsmodels' filter and smoother."""
@@ -49,11 +53,23 @@ def errors_from_unbiased(loglik, params, exact, runs):
     return abs(ratios.mean() - 1) / error
 
 
+def assert_eurusd_posterior(draws):
+    """`draws` maps each name to an array by (chain, draw)."""
+    for name, (mean, sd) in EURUSD_POSTERIOR.items():
+        assert errors_of_draws(draws[name], mean, sd) < 4
+        assert abs(np.mean(draws[name]) - mean) < 0.2 * sd
+        assert abs(np.std(draws[name]) - sd) < 0.2 * sd
+
+
 def errors_from_moments(fit, name, mean, sd):
+    return errors_of_draws(fit.posterior[name], mean, sd)
+
+
+def errors_of_draws(draws, mean, sd):
     """How many Monte Carlo standard errors the draws' mean and variance lie from the exact ones.
 
     By batch means, so that it does not lean on the diagnostics under test.
     """
-    draws = fit.posterior[name].to_numpy()
+    draws = np.asarray(draws)
     batches = [z.reshape(40, -1).mean(axis=1) for z in (draws - mean, (draws - mean) ** 2 - sd**2)]
     return max(abs(batch.mean()) / stats.sem(batch) for batch in batches)

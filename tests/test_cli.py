@@ -1,3 +1,4 @@
+import importlib
 import json
 import subprocess
 import sys
@@ -7,16 +8,9 @@ import pandas as pd
 import pytest
 
 import smcinfer as smc
-from smcinfer.cli.main import main
 from smcinfer.inference import metropolis
 
 QUICK = "--end 2015-02 --draws 100 --warmup 50 --seed 1"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return lambda line: (main(line.split()), *capsys.readouterr())
 
 
 @pytest.mark.filterwarnings("default::smcinfer.SmcinferWarning")
@@ -84,6 +78,12 @@ def test_compare_ranks_models(run):
         ("fit eurusd --particles 0", "particles must be"),
         ("fit eurusd --draws many", "--draws"),
         ("fit eurusd --model garch", "--model must be"),
+        ("fit eurusd --sampler nuts", "--sampler must be"),
+        ("fit eurusd --sampler emcee --walkers 5", "at least 6 walkers"),
+        ("fit eurusd --sampler emcee --proposal random-walk", "no --proposal"),
+        ("fit eurusd --all-columns", "needs a file"),
+        ("fit constant.csv --all-columns --column 1", "the place of --column"),
+        ("fit eurusd --scheduler nonsense://here", "No Dask scheduler"),
         ("fit eurusd --colour", "--colour"),
         ("compare eurusd --estimators bpf,kf", "'kf'"),
         ("compare eurusd --models sv,sv-t --estimators nupf", "cannot rank"),
@@ -104,11 +104,26 @@ def test_a_mistake_gets_one_sentence_before_sampling(run, tmp_path, monkeypatch,
     assert cause in err
 
 
-def test_help_loads_nothing_heavy():
-    code = "import sys; from smcinfer.cli.main import main; main(['--help']); print(*sys.modules)"
-    out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "compare" in out
-    assert not {"arviz", "matplotlib", "numba", "pandas", "scipy"} & set(out.split())
+@pytest.mark.parametrize(
+    "code", ["import smcinfer.plugins", "from smcinfer.cli.main import main; main(['--help'])"]
+)
+def test_importing_and_help_load_nothing_heavy(code):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True).stdout.split())
+    assert "smcinfer" in loaded
+    assert not loaded & {"arviz", "matplotlib", "numba", "pandas", "scipy", "statsmodels"}
+    assert not loaded & {"dask", "distributed", "emcee", "pymc", "pytensor"}
+
+
+def test_a_missing_extra_gives_the_install_command(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    status, _, err = run("fit eurusd --scheduler local")
+    assert (status, err.count("\n")) == (2, 1)
+    assert 'pip install "smcinfer[dask]"' in err
+    monkeypatch.setitem(sys.modules, "pymc", None)
+    monkeypatch.delitem(sys.modules, "smcinfer.plugins.pymc", raising=False)
+    with pytest.raises(ImportError, match=r'pip install "smcinfer\[pymc\]"'):
+        importlib.import_module("smcinfer.plugins.pymc")
 
 
 def test_every_public_name_loads():

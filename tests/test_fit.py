@@ -2,42 +2,22 @@ import itertools
 
 import numpy as np
 import pytest
-from exact import errors_from_moments, kalman
+from exact import EURUSD_POSTERIOR, errors_from_moments
 from scipy import stats
 
 import smcinfer as smc
 from smcinfer.inference import metropolis
 from smcinfer.models.priors import Prior
 
-EXACT = {"mu": (-0.990, 0.288), "phi": (0.948, 0.023), "sigma": (0.269, 0.068)}
 QUICK = {"draws": 150, "warmup": 100, "chains": 2, "seed": 1}
 
 
 def test_eurusd_matches_the_exact_posterior(eurusd, persistent):
     fit = smc.fit(eurusd, persistent, smc.BPF(100), draws=8000, seed=1, proposal="random-walk")
-    for name, (mean, sd) in EXACT.items():
+    for name, (mean, sd) in EURUSD_POSTERIOR.items():
         assert errors_from_moments(fit, name, mean, sd) < 4
         assert fit.summary().loc[name, "mean"] == pytest.approx(mean, abs=0.15 * sd)
         assert fit.summary().loc[name, "sd"] == pytest.approx(sd, rel=0.15)
-
-
-@pytest.fixture(scope="module")
-def noise_problem():
-    """The observation noise of a short linear series, with its exact posterior moments."""
-    prior = stats.uniform(0.1, 2)
-    model = smc.Model(
-        priors={"scale": prior},
-        initial=lambda noise: noise,
-        move=lambda x, noise: 0.7 * x + noise,
-        log_density=lambda x, y, scale: (
-            -0.5 * ((y - x) / scale) ** 2 - np.log(scale * np.sqrt(2 * np.pi))
-        ),
-    )
-    y = smc.LinearGaussian(0.7, 1, 1, 0.5, 0, 1).simulate({}, 8, seed=3).y
-    grid = prior.ppf((np.arange(200) + 0.5) / 200)
-    weights = np.exp([kalman(y, 0.7, 1, 1, scale**2, 0, 1).llf for scale in grid])
-    mean = np.average(grid, weights=weights)
-    return y, model, mean, np.sqrt(np.average((grid - mean) ** 2, weights=weights))
 
 
 @pytest.mark.parametrize("proposal", ["independence", "random-walk", {"scale": 0.7}], ids=str)

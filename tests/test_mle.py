@@ -4,16 +4,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from exact import EURUSD_ERRORS, EURUSD_ESTIMATES
 from scipy import optimize, stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import smcinfer as smc
 from smcinfer.models.stochastic_volatility import VARIANTS
 
-EXACT, ERRORS = np.array([-1.328, 0.211, 0.920]), np.array([0.097, 0.179, 0.110])
 
-
-def assert_matches(result, exact=EXACT, errors=ERRORS):
+def assert_matches(result, exact=EURUSD_ESTIMATES, errors=EURUSD_ERRORS):
     assert (np.abs(result.params - exact) < 0.2 * np.asarray(errors)).all()
     np.testing.assert_allclose(result.bse, errors, rtol=0.15)
     assert result.converged
@@ -74,7 +73,9 @@ def test_threads_leave_the_warning_filters_alone(eurusd):
 def test_far_starts_meet(eurusd):
     starts = [{"mu": 2, "phi": -0.5}, {"sigma": 2.0}, {"mu": -3, "phi": 0.5, "sigma": 0.1}]
     ends = smc.mle(eurusd, start=starts, starts=4, seed=1).starts
-    assert (np.abs(ends[["mu", "phi", "sigma"]] - EXACT) < 0.2 * ERRORS).all(axis=None)
+    assert (np.abs(ends[["mu", "phi", "sigma"]] - EURUSD_ESTIMATES) < 0.2 * EURUSD_ERRORS).all(
+        axis=None
+    )
     assert len(ends) == 4
 
 

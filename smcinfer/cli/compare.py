@@ -6,6 +6,7 @@ from typer import Option
 
 import smcinfer as smc
 from smcinfer.cli import options
+from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.output import check_folder, print_json, write_files
 
@@ -34,6 +35,7 @@ def compare(
     warmup: options.Warmup = 1000,
     seed: options.Seed = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -55,7 +57,8 @@ def compare(
     )
     check_folder(out, (_TABLE, _FIGURE), overwrite)
 
-    result = smc.compare(y, *compared, draws, warmup, seed=seed, workers=workers, trials=trials)
+    with cluster(scheduler, workers) as where:
+        result = smc.compare(y, *compared, draws, warmup, seed=seed, trials=trials, **where)
     if json:
         table = result.table.to_dict("index")
         print_json({"table": table, "seed": result.seed, "warnings": result.warnings})

@@ -10,14 +10,15 @@ from smcinfer.cli.options import read_data
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     """The command's first parameter gets the returns, and Typer sees `read_data`'s instead."""
-    reading = inspect.signature(read_data).parameters
+    reading = dict(inspect.signature(read_data).parameters)
+    del reading["all_columns"]  # a command that can use it declares it
     _, *own = inspect.signature(command).parameters.values()
     data, *data_options = reading.values()
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        y = read_data(**{name: arguments.pop(name) for name in reading})
-        command(y, **arguments)
+        given = {name: arguments.pop(name) for name in reading}
+        command(read_data(**given, all_columns=arguments.get("all_columns", False)), **arguments)
 
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (data, *own, *data_options)]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -9,10 +9,12 @@ from typer import Exit, Option
 
 import smcinfer as smc
 from smcinfer.cli import options
+from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
+from smcinfer.cli.fit_columns import check_output, fit_columns
 from smcinfer.cli.forecast import forecast_files
 from smcinfer.cli.output import check_folder, print_json, write_files
-from smcinfer.errors import InputError
+from smcinfer.errors import InputError, require_choice
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
     "summary.csv": lambda fit: fit.summary(),
@@ -30,17 +32,26 @@ def fit(
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
     fix: options.Fix = None,
-    estimator: Annotated[str, Option(help="guided, bpf, nupf or pspf.")] = "guided",
+    estimator: Annotated[str, Option(help="guided, bpf, nupf, pspf, apf or rpf.")] = "guided",
     particles: Annotated[int | None, Option(help="By default a pilot run chooses.")] = None,
     step: options.Step = None,
     resampling: options.Resampling = None,
     ess_threshold: options.Threshold = None,
-    proposal: Annotated[str, Option(help="independence or random-walk.")] = "independence",
+    sampler: Annotated[str, Option(help="pmh (particle Metropolis-Hastings) or emcee.")] = "pmh",
+    proposal: Annotated[
+        str | None, Option(help="For pmh: independence (the default) or random-walk.")
+    ] = None,
     draws: options.Draws = 5000,
     warmup: options.Warmup = 1000,
-    chains: Annotated[int, Option(help="Independent chains.")] = 4,
+    chains: Annotated[
+        int | None, Option("--chains", "--walkers", help="By default 4, or 16 or more for emcee.")
+    ] = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    all_columns: Annotated[
+        bool, Option("--all-columns", help="Fit every series in the file, into one table.")
+    ] = False,
     horizon: options.Horizon = 20,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -52,31 +63,26 @@ def fit(
     """Fit a stochastic-volatility model by particle Metropolis-Hastings."""
     model = options.build_model(model_name, priors, fix)
     chosen = options.build_estimator(estimator, particles, step, resampling, ess_threshold)
-    files = _FILES | (_CHAIN_PLOTS if model._parameters.free else {})
-    files |= forecast_files(horizon)
+    settings = {"model": model, "estimator": chosen, "draws": draws, "warmup": warmup, "seed": seed}
+    settings |= _sampler_settings(sampler, proposal, chains, model)
+    settings |= {"resume": resume, "overwrite": overwrite}
     if resume and out is None:
         raise InputError("--resume needs the --out folder of the run.")
+    if all_columns:
+        check_output(out, resume, overwrite)
+        with cluster(scheduler, workers) as where:
+            return fit_columns(y, settings | where, out, json)
+    files = _FILES | (_CHAIN_PLOTS if model._parameters.free else {})
+    files |= forecast_files(horizon)
     saved = out / "fit.nc" if out else None
     if saved and saved.is_file() and not (overwrite or resume):
         raise InputError(f"{saved} exists: add --resume to go on from it, or --overwrite.")
     check_folder(out, ["fit.nc", *files], overwrite or bool(resume and saved and saved.exists()))
 
-    result = smc.fit(
-        y,
-        model,
-        chosen,
-        draws,
-        warmup,
-        chains,
-        seed,
-        workers,
-        proposal=proposal,
-        checkpoint=saved,
-        resume=resume,
-        overwrite=overwrite,
-    )
+    with cluster(scheduler, workers) as where:
+        result = smc.fit(y, checkpoint=saved, **settings, **where)
     if json:
-        print_json(_document(result, model_name))
+        print_json(_document(result, model_name, sampler))
     else:
         print(result._report(), flush=True)
     if saved:
@@ -87,12 +93,27 @@ def fit(
     write_files(out, {name: partial(make, result) for name, make in files.items()})
 
 
-def _document(result: "smc.Fit", model_name: str) -> dict[str, Any]:
+def _sampler_settings(
+    sampler: str, proposal: str | None, chains: int | None, model: "smc.Model"
+) -> dict[str, Any]:
+    from smcinfer.inference.ensemble import Ensemble, usual_walkers
+
+    require_choice("--sampler", sampler, ("pmh", "emcee"))
+    if sampler == "pmh":
+        return {"proposal": proposal, "chains": 4 if chains is None else chains}
+    if proposal is not None:
+        raise InputError("emcee has moves of its own, so it takes no --proposal.")
+    walkers = usual_walkers(model._parameters) if chains is None else chains
+    return {"proposal": Ensemble(), "chains": walkers}
+
+
+def _document(result: "smc.Fit", model_name: str, sampler: str) -> dict[str, Any]:
     return {
         "model": model_name,
         "observations": len(result.y),
         "estimator": str(result.estimator),
         "particles": result.estimator.particles,
+        "sampler": sampler,
         "exact": result.exact,
         "seed": result.seed,
         "summary": result.summary().to_dict("index"),

@@ -16,7 +16,7 @@ from smcinfer.cli.mle import mle
 from smcinfer.cli.nested import nested
 from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
-from smcinfer.errors import InputError, ModelError
+from smcinfer.errors import InputError, MissingExtraError, ModelError
 from smcinfer.version import __version__
 
 app = typer.Typer(
@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = partial(_show_warning, set())
         try:
             return int(app(arguments, prog_name="smcinfer", standalone_mode=False) or 0)
-        except (InputError, ModelError) as error:
+        except (InputError, MissingExtraError, ModelError) as error:
             message = f"Error: {error}"
         except Exception as error:
             # Typer has moved its usage errors between packages, but they keep this method.

@@ -43,10 +43,16 @@ Draws = Annotated[int, Option(help="Draws kept from each chain.")]
 Warmup = Annotated[int, Option(help="Iterations of each chain before those.")]
 Seed = Annotated[int | None, Option(help="By default a new one, which is printed.")]
 Workers = Annotated[int | None, Option(help="Threads; by default one per core.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="A Dask scheduler to run on, or local for processes here."),
+]
 Horizon = Annotated[int, Option(help="Periods to forecast.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the results and plots.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in that folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+
+_BUNDLED = ("eurusd", "eurusd-full")
 
 
 def read_data(
@@ -60,15 +66,21 @@ def read_data(
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    *,
+    all_columns: bool = False,
 ) -> Any:
-    """These parameters become the options of each command marked with `reads_data`."""
+    """These parameters, but the last, become the options of each command marked `reads_data`."""
     from smcinfer.returns.reading import Reader, warn_of_concerns
     from smcinfer.returns.selection import select
 
-    if data not in ("eurusd", "eurusd-full"):
+    if all_columns and (column is not None or data in _BUNDLED):
+        raise InputError("--all-columns needs a file, and takes the place of --column.")
+    if data not in _BUNDLED:
         reader = Reader(
             data, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding
         )
+        if all_columns:
+            return _read_columns(reader, kind, start, end, demean)
         y = reader.returns(column, kind, start, end, demean)
         print(y.attrs["account"], file=sys.stderr)
         warn_of_concerns(y)
@@ -79,6 +91,22 @@ def read_data(
             "--start, --end and --demean: --column and --kind are for files."
         )
     return select(smc.datasets.eurusd(full=data == "eurusd-full"), start, end, demean)
+
+
+def _read_columns(reader: Any, kind: str | None, *selection: Any) -> dict[str, Any]:
+    """The returns of each series in the file, or the reason why there are none."""
+    names, columns = reader.series_columns(kind), {}
+    if skipped := [name for name in reader.numeric_columns() if name not in names]:
+        print(f"Left out, as other fields of a series: {', '.join(skipped)}", file=sys.stderr)
+    for name in names:
+        try:
+            columns[name] = y = reader.returns(name, kind, *selection)
+            print(y.attrs["account"], file=sys.stderr)
+        except InputError as error:
+            columns[name] = str(error)
+    if all(isinstance(found, str) for found in columns.values()):
+        raise InputError(next(iter(columns.values()), "The table holds no prices or returns."))
+    return columns
 
 
 def assignments(option: str, entries: Sequence[str] | None) -> dict[str, float]:

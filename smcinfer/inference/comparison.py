@@ -15,9 +15,9 @@ from smcinfer.errors import InputError, require_count, warn
 from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.inference.chains import AnyProposal
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.fit import Fit
-from smcinfer.inference.independence import Independence
 from smcinfer.inference.model_choice import ModelComparison, named_models, require_unbiased
 from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.inference.sampling import ProposalChoice, checked_proposal, sample
@@ -52,7 +52,7 @@ class Comparison:
     table: pd.DataFrame
     fits: dict[str, Fit]
     reference: Fit
-    proposal: RandomWalk | Independence
+    proposal: AnyProposal
     seed: int
 
     @property
@@ -107,6 +107,7 @@ def compare(
     trials: int | None = None,
     proposal: ProposalChoice = None,
     progress: bool = True,
+    executor: Any = None,
 ) -> Comparison | ModelComparison:
     """Compare estimators on one model, or models by their evidence.
 
@@ -130,7 +131,7 @@ def compare(
         return {
             name: sample(
                 likelihood, draws, warmup, trials, next_seed(rng), workers, proposal, start,
-                progress, f"{name} ({number} of {len(likelihoods)}):",
+                progress, f"{name} ({number} of {len(likelihoods)}):", executor=executor,
             )
             for number, (name, likelihood) in enumerate(likelihoods.items(), 1)
         }  # fmt: skip
@@ -152,7 +153,7 @@ def compare(
         _warn_of_data(likelihoods)
         reference = sample(
             unbiased, max(draws, 1000), max(warmup, 1000), 4, next_seed(rng), workers, None, None,
-            progress, "reference:",
+            progress, "reference:", executor=executor,
         )  # fmt: skip
         visited = reference.posterior.to_dataframe()
         if isinstance(shared, str):

@@ -15,7 +15,8 @@ import numpy as np
 import xarray as xr
 
 from smcinfer.errors import InputError, warn
-from smcinfer.inference.metropolis import BLOCK, Chain, run_chains
+from smcinfer.inference.chains import run_chains
+from smcinfer.inference.metropolis import BLOCK, Chain
 from smcinfer.inference.target import DRAWS, Point, Target
 from smcinfer.inference.workers import Workers
 from smcinfer.limits import require_memory, require_within
@@ -37,7 +38,6 @@ class Interrupted(KeyboardInterrupt):
 
 
 def require_room(chains: int, draws: int, warmup: int, parameters: int) -> None:
-    require_within("chains", chains)
     require_within("draws", draws + warmup)
     size = chains * (draws * 24 * (parameters + 6) + warmup * 100 * (parameters + 6))
     require_memory(f"{chains:,} chains of {draws + warmup:,} iterations", size)

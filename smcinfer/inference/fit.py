@@ -16,10 +16,10 @@ from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, log_mean_exp
 from smcinfer.filters.records import build_estimator, describe_estimator
 from smcinfer.inference import evidence, extending
+from smcinfer.inference.chains import AnyProposal, rebuild_proposal
+from smcinfer.inference.ensemble import Ensemble
 from smcinfer.inference.hidden import HiddenStates
-from smcinfer.inference.independence import Independence
 from smcinfer.inference.pilot import particles_for
-from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.inference.states import Run
 from smcinfer.inference.target import Target
 from smcinfer.inference.workers import Workers, thread_count
@@ -57,7 +57,7 @@ class Fit(HiddenStates):
     y: "pd.Series | pd.DataFrame"
     model: Model | None
     estimator: Estimator
-    proposal: RandomWalk | Independence
+    proposal: AnyProposal
     seed: int
     log_likelihood_sd: float
     sampling_seconds: float
@@ -102,23 +102,30 @@ class Fit(HiddenStates):
         """False if the run was stopped before all its draws."""
         return bool(self.posterior.sizes["draw"] >= self._notes["planned_draws"])
 
-    def extend(self, draws: int, workers: int | None = None, progress: bool = True) -> "Fit":
+    def extend(
+        self, draws: int, workers: int | None = None, progress: bool = True, *, executor: Any = None
+    ) -> "Fit":
         """A new fit with so many more draws in each chain, as if asked for at first."""
         total = self.posterior.sizes["draw"] + require_count("draws", draws)
         try:
-            return self._grown(total, workers, progress, None)
+            return self._grown(total, workers, progress, None, executor)
         except extending.Interrupted as interruption:
             return interruption.fit
 
     def _grown(
-        self, draws: int, workers: int | None, progress: bool, checkpoint: Path | None
+        self,
+        draws: int,
+        workers: int | None,
+        progress: bool,
+        checkpoint: Path | None,
+        executor: Any,
     ) -> "Fit":
         chains, done = self.sample_stats["accepted"].shape
         extending.require_room(chains, draws, 0, len(self.posterior))
         target = Target(Likelihood(self.y, self._own_model(), self.estimator))
         threads = thread_count(target.likelihood._prepare(self._runs(1)[0].values), workers)
         extending.require_same_likelihood(self, target)
-        with Workers(threads, chains * (draws - done), progress) as pool:
+        with Workers(threads, chains * (draws - done), progress, executor=executor) as pool:
             return extending.extended(self, target, draws, pool, checkpoint)
 
     def summary(self) -> pd.DataFrame:
@@ -135,7 +142,7 @@ class Fit(HiddenStates):
 
         require_choice("kind", kind, (*KINDS, "volatility"))
         bias = "" if self.exact else " (biased)"
-        title = f"{self._model_record['name']}, particle MH with {self.estimator}{bias}"
+        title = f"{self._model_record['name']}, {self._sampler} with {self.estimator}{bias}"
         if kind == "volatility":
             return self._plot_volatility(title, horizon)
         return plot_chains(self.posterior, kind, title)
@@ -155,7 +162,12 @@ class Fit(HiddenStates):
             "sampling_seconds": self.sampling_seconds,
             "notes": self._notes,
         }
-        storage.write(path, "fit", self._groups(), self.y, settings)
+        version = 2 if isinstance(self.proposal, Ensemble) else 1
+        storage.write(path, "fit", self._groups(), self.y, settings, version)
+
+    @property
+    def _sampler(self) -> str:
+        return "emcee" if isinstance(self.proposal, Ensemble) else "particle MH"
 
     def _groups(self) -> dict[str, xr.Dataset]:
         return {name: getattr(self, name) for name in _GROUPS}
@@ -229,8 +241,15 @@ class Fit(HiddenStates):
     def _setting_lines(self) -> dict[str, str]:
         return text.setting_lines(self._model_record, self.y)
 
-    def _report(self) -> str:
+    def _sampler_line(self) -> str:
         chains, draws = self.sample_stats["accepted"].shape
+        return (
+            f"{self._sampler} ({'exact' if self.exact else 'approximate: biased filter'}), "
+            f"{chains} x {draws} draws after {self.warmup_posterior.sizes['draw']} of warm-up, "
+            f"seed {self.seed}"
+        )
+
+    def _report(self) -> str:
         chosen = (
             ", chosen by a pilot run"
             if self._notes["request"]["estimator"]["particles"] is None
@@ -238,15 +257,15 @@ class Fit(HiddenStates):
         )
         lines = self._setting_lines() | {
             "Filter": f"{self.estimator}{chosen}; log-likelihood sd {self.log_likelihood_sd:.2f}",
-            "Sampler": f"particle MH ({'exact' if self.exact else 'approximate: biased filter'}), "
-            f"{chains} x {draws} draws after {self.warmup_posterior.sizes['draw']} of warm-up, "
-            f"seed {self.seed}",
+            "Sampler": self._sampler_line(),
         }
         lines["Proposal"] = str(self.proposal) if self.posterior.data_vars else ""
         found = ""
         if self._has_evidence:
             found = f"Log evidence {self.log_evidence:.2f} +- {self.log_evidence_error:.3f}. "
         verdict = "The chains have converged." if self.converged else "Convergence is NOT shown."
+        if isinstance(self.proposal, Ensemble):
+            verdict += " Walkers are not independent, so R-hat and ESS can flatter them."
         return (
             f"{text.labelled(lines)}\n\n{text.summary_table(self._summary)}\n\n"
             f"{found}Acceptance rate {self.acceptance_rate:.2f}, "
@@ -259,13 +278,12 @@ class Fit(HiddenStates):
     @classmethod
     def _from_saved(cls, saved: storage.Saved, model: Model | None) -> "Fit":
         settings = saved.settings
-        kind = Independence if "mixture" in settings["proposal"] else RandomWalk
         return cls(
             **{name: saved.groups[name] for name in _GROUPS},
             y=saved.y,
             model=model,
             estimator=build_estimator(**settings["estimator"]),
-            proposal=kind._from_record(settings["proposal"]),
+            proposal=rebuild_proposal(settings["proposal"]),
             seed=settings["seed"],
             log_likelihood_sd=settings["log_likelihood_sd"],
             sampling_seconds=settings["sampling_seconds"],

@@ -11,7 +11,7 @@ import pandas as pd
 from smcinfer.errors import InputError, describe_values, require_count, warn
 from smcinfer.filters.defaults import smooth_likelihood
 from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import resolve_seed
+from smcinfer.filters.likelihood import Likelihood, resolve_seed
 from smcinfer.inference import optimum
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.mle_result import MLEResult
@@ -65,6 +65,23 @@ def mle(
         repeats: Other seeds from which the simulation error is measured.
     """
     likelihood, seed = smooth_likelihood(y, model, estimator), resolve_seed(seed)
+    result = maximised(likelihood, seed, optimizer, start, starts, repeats, workers, progress)
+    for sentence in result.warnings:
+        warn(sentence)
+    return result
+
+
+def maximised(
+    likelihood: Likelihood,
+    seed: int,
+    optimizer: Optimizer = "L-BFGS-B",
+    start: Any = None,
+    starts: int | None = None,
+    repeats: int = 8,
+    workers: int | None = None,
+    progress: bool = False,
+) -> MLEResult:
+    """`mle`, without raising its warnings."""
     optimum.require_optimizer(optimizer)
     repeats, concerns = require_count("repeats", repeats, 2), data_concerns(likelihood)
     if likelihood.y.isna().all(axis=None):
@@ -111,7 +128,7 @@ def mle(
     notes = concerns + problems + surface.likelihood._troubles()
     if np.any(errors > _WORRYING_ERROR * np.sqrt(np.diag(cov))):
         notes.append("The simulation error is large beside the standard error: use more particles.")
-    result = MLEResult(
+    return MLEResult(
         params=pd.Series(surface.values_at(best.position), dtype=float)[names],
         simulation_error=pd.Series(errors, names),
         llf=best.value,
@@ -131,9 +148,6 @@ def mle(
         _cov=pd.DataFrame(cov, names, names),
         _model_record=describe_model(likelihood.model),
     )
-    for sentence in notes:
-        warn(sentence)
-    return result
 
 
 def _origins(surface: Surface, start: Any, count: int | None) -> list[Floats]:

@@ -6,7 +6,7 @@ as its limit for any number of particles.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Protocol, TypeAlias
@@ -14,7 +14,6 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from smcinfer.inference.target import Point, Target, generator
-from smcinfer.inference.workers import Workers
 from smcinfer.models.parameters import Parameters, Position
 
 # From the current position to a candidate, log q(current | candidate) / q(candidate | current),
@@ -73,19 +72,3 @@ def run_chain(
             tick()
     chain.seconds = time.thread_time() - began
     return chain
-
-
-def run_chains(
-    target: Target,
-    proposal: Proposal,
-    starts: Sequence[Point],
-    iterations: range,
-    branch: tuple[int, ...],
-    workers: Workers,
-) -> list[Chain]:
-    """A chain's draws depend on its number and `branch` alone, and not on which worker runs it."""
-
-    def run(number: int, tick: Callable[[], None]) -> Chain:
-        return run_chain(target, proposal, starts[number], iterations, (*branch, number), tick)
-
-    return workers.map(run, len(starts))

@@ -86,20 +86,22 @@ def maximise(
     return Optimum(position, function(position), bool(getattr(found, "success", True)), message)
 
 
-def search(surface: Surface, start: Floats, optimizer: Optimizer) -> tuple[Optimum, Floats]:
-    """An optimum from one start, and a rough standard error along each axis."""
-    first = surface.evaluate(tuple(start), 0)
-    if first.log_likelihood == -math.inf:
-        return Optimum(start, -math.inf, False, "the likelihood is zero at the start"), start * 0
+def approach(surface: Surface, start: Floats) -> tuple[Floats, Floats]:
+    """A position near a maximum, and a rough standard error along each axis."""
     priors = surface.likelihood.model._parameters.free.values()
-    near, sds = climb(
-        surface, first, np.array([p.spread / 4 for p in priors]), np.random.default_rng(0)
-    )
+    steps = np.array([prior.spread / 4 for prior in priors])
+    near, sds = climb(surface, surface.evaluate(tuple(start), 0), steps, np.random.default_rng(0))
     # A transformed parameter that the data hardly limit would otherwise leap to its bound.
-    sds = np.where(
-        [support.bounded for support in surface.supports.values()], np.minimum(sds, 1.0), sds
-    )
-    return maximise(surface, np.array(near), np.diag(sds), optimizer), sds
+    bounded = [support.bounded for support in surface.supports.values()]
+    return np.array(near), np.where(bounded, np.minimum(sds, 1.0), sds)
+
+
+def search(surface: Surface, start: Floats, optimizer: Optimizer) -> tuple[Optimum, Floats]:
+    """An optimum from one start, and the rough standard errors."""
+    if surface(start) == -math.inf:
+        return Optimum(start, -math.inf, False, "the likelihood is zero at the start"), start * 0
+    near, sds = approach(surface, start)
+    return maximise(surface, near, np.diag(sds), optimizer), sds
 
 
 def on_boundary(surface: Surface, best: Optimum) -> list[int]:

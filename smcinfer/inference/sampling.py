@@ -4,18 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
 from smcinfer.filters.records import describe_estimator
+from smcinfer.inference.chains import AnyProposal
 from smcinfer.inference.continuation import first_difference
 from smcinfer.inference.data_checks import data_concerns
+from smcinfer.inference.ensemble import Ensemble, require_walkers
 from smcinfer.inference.extending import Interrupted, datasets, extended, require_room
 from smcinfer.inference.fit import Fit
-from smcinfer.inference.independence import Independence
 from smcinfer.inference.metropolis import Chain
 from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.inference.start import first_guess
@@ -30,7 +31,7 @@ from smcinfer.report import storage
 from smcinfer.report.files import require_writable_folder
 
 Start: TypeAlias = Mapping[str, float] | Sequence[Mapping[str, float]] | None
-ProposalChoice: TypeAlias = RandomWalk | Independence | Mapping[str, float] | str | None
+ProposalChoice: TypeAlias = AnyProposal | Mapping[str, float] | str | None
 
 
 def fit(
@@ -49,6 +50,7 @@ def fit(
     checkpoint: str | PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    executor: Any = None,
 ) -> Fit:
     """Sample the posterior of a model's parameters by particle Metropolis-Hastings.
 
@@ -69,6 +71,7 @@ def fit(
         checkpoint: A file in which the fit so far is saved every few seconds after warm-up.
         resume: Go on from that file, if it exists, to exactly the draws of an unbroken run.
         overwrite: Replace that file if it exists.
+        executor: A `concurrent.futures` executor or a Dask client that runs the chains.
 
     Ctrl-C after warm-up returns the draws so far, with `finished` False.
     Whatever should make you doubt the result is raised as a warning and kept in `Fit.warnings`.
@@ -84,23 +87,15 @@ def fit(
         raise InputError("resume needs the checkpoint to go on from.")
     try:
         if path is not None and path.exists() and resume:
-            starts = _per_chain(start, require_count("chains", chains))
-            chosen = checked_proposal(proposal, likelihood.model._parameters)
-            earlier = _resumable(
-                path, likelihood, _request(likelihood, warmup, starts, chosen), seed
-            )
-            if require_count("draws", draws) < (planned := earlier._notes["planned_draws"]):
-                raise InputError(
-                    f"Cannot resume {path} with {draws} draws: it is set for {planned}."
-                )
-            result = earlier._grown(draws, workers, progress, path)
+            earlier = resumable(path, likelihood, draws, warmup, chains, seed, proposal, start)
+            result = earlier._grown(draws, workers, progress, path, executor)
         elif path is not None and (path.is_dir() or (path.exists() and not overwrite)):
             raise InputError(
                 f"{path} exists: pass resume=True to go on from it, or overwrite=True."
             )
         else:
             settings = draws, warmup, chains, seed, workers, proposal, start, progress
-            result = sample(likelihood, *settings, checkpoint=path)
+            result = sample(likelihood, *settings, checkpoint=path, executor=executor)
     except Interrupted as interruption:
         result = interruption.fit
     for sentence in result.warnings[len(concerns) :]:
@@ -108,24 +103,41 @@ def fit(
     return result
 
 
-def checked_proposal(
-    choice: ProposalChoice, parameters: Parameters
-) -> RandomWalk | Independence | str:
+def checked_proposal(choice: ProposalChoice, parameters: Parameters) -> AnyProposal | str:
     if isinstance(choice, Mapping):
         choice = RandomWalk(choice)
-    if isinstance(choice, RandomWalk | Independence):
+    if isinstance(choice, AnyProposal):
         choice._require_fit(parameters)
     elif choice is not None:
         require_choice("proposal", choice, ("independence", "random-walk"))
     return choice or "independence"
 
 
-def _per_chain(start: Start, chains: int) -> Sequence[Mapping[str, float] | None]:
-    require_within("chains", chains)
+class Request(NamedTuple):
+    draws: int
+    warmup: int
+    starts: list[dict[str, float] | None]  # an entry per chain
+    proposal: AnyProposal | str
+
+
+def checked_request(
+    parameters: Parameters,
+    draws: int,
+    warmup: int,
+    chains: int,
+    proposal: ProposalChoice,
+    start: Start,
+) -> Request:
+    draws, warmup = require_count("draws", draws), require_count("warmup", warmup, 0)
+    require_within("chains", require_count("chains", chains))
+    require_room(chains, draws, warmup, len(parameters.free))
     starts: Any = start if isinstance(start, list | tuple) else [start] * chains
     if len(starts) != chains or not all(s is None or hasattr(s, "keys") for s in starts):
         raise InputError(f"start must be a dict of parameters, or a list of {chains} of them.")
-    return [None if entry is None else dict(entry) for entry in starts]
+    chosen = checked_proposal(proposal, parameters)
+    if isinstance(chosen, Ensemble):
+        require_walkers(chains, parameters)
+    return Request(draws, warmup, [None if s is None else dict(s) for s in starts], chosen)
 
 
 def sample(
@@ -140,19 +152,19 @@ def sample(
     progress: bool,
     title: str = "",
     checkpoint: Path | None = None,
+    executor: Any = None,
 ) -> Fit:
     """`fit`, without raising its warnings."""
-    draws, warmup = require_count("draws", draws), require_count("warmup", warmup, 0)
-    starts = _per_chain(start, require_count("chains", chains))
     seed, target = resolve_seed(seed), Target(likelihood)
-    require_room(len(starts), draws, warmup, len(target.parameters.free))
-    chosen = checked_proposal(proposal, target.parameters)
+    draws, warmup, starts, chosen = checked_request(
+        target.parameters, draws, warmup, chains, proposal, start
+    )
     concerns = data_concerns(likelihood)
     guess = target.parameters.values_at(first_guess(target, starts[0] or {}))
     threads = thread_count(likelihood._prepare(guess), workers)
 
     record = describe_model(likelihood.model)
-    with Workers(threads, len(starts) * (warmup + draws), progress, title) as pool:
+    with Workers(threads, len(starts) * (warmup + draws), progress, title, executor) as pool:
         warmed = warm_up(target, chosen, starts, warmup, seed, pool)
         tuned = warmed.target.likelihood
         posterior, sample_stats = datasets([Chain() for _ in starts], target.parameters)
@@ -195,9 +207,19 @@ def _request(
     }
 
 
-def _resumable(
-    path: Path, likelihood: Likelihood, request: dict[str, Any], seed: int | None
+def resumable(
+    path: Path,
+    likelihood: Likelihood,
+    draws: int,
+    warmup: int,
+    chains: int,
+    seed: int | None,
+    proposal: ProposalChoice,
+    start: Start,
 ) -> Fit:
+    """The saved fit, if it is the beginning of the one asked for."""
+    asked = checked_request(likelihood.model._parameters, draws, warmup, chains, proposal, start)
+    request = _request(likelihood, asked.warmup, asked.starts, asked.proposal)
     with storage.read(path) as saved:
         if saved.kind != "fit":
             raise InputError(f"{path} is not a fit by particle MH, so it cannot be resumed.")
@@ -211,4 +233,6 @@ def _resumable(
     differing += ["seed"] * (seed is not None and seed != earlier.seed)
     if differing:
         raise InputError(f"Cannot resume {path}: the setting of {', '.join(differing)} differs.")
+    if draws < (planned := earlier._notes["planned_draws"]):
+        raise InputError(f"Cannot resume {path} with {draws} draws: it is set for {planned}.")
     return earlier

@@ -20,7 +20,7 @@ class Surface:
 
     def __init__(self, likelihood: Likelihood, seed: int) -> None:
         self.likelihood, self.seed = likelihood, seed
-        self.check: Callable[[], None] = lambda: None  # raises to cancel a search on a thread
+        self.check: Callable[[], None] | None = None  # raises to cancel a search on a thread
         parameters = likelihood.model._parameters
         self._fixed = parameters.fixed
         self.supports = {name: Support(*parameters.limits[name]) for name in parameters.free}
@@ -37,15 +37,21 @@ class Surface:
             ]
         )
 
+    def holds(self, point: Sequence[float] | Floats) -> bool:
+        """Whether these values of the free parameters are within their bounds."""
+        pairs = zip(self.supports.values(), point, strict=True)
+        return all(support.low < value < support.high for support, value in pairs)
+
     def slopes(self, position: Floats) -> Floats:
         """Of each parameter in its transformed value."""
         pairs = zip(self.supports.values(), position, strict=True)
         return np.array([support.slope(u) for support, u in pairs])
 
     def __call__(self, position: Sequence[float] | Floats) -> float:
-        self.check()
+        if self.check:
+            self.check()
         values = self.values_at(position)
-        inside = all(s.low < values[name] < s.high for name, s in self.supports.items())
+        inside = self.holds([values[name] for name in self.supports])
         return self.likelihood._run(values, self.seed) if inside else -math.inf
 
     def evaluate(self, position: Position, seed: int) -> Point:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcinfer.inference.independence import Independence, fit_independence
-from smcinfer.inference.metropolis import Chain, run_chains
+from smcinfer.inference.chains import AnyProposal, run_chains
+from smcinfer.inference.independence import fit_independence
+from smcinfer.inference.metropolis import Chain
 from smcinfer.inference.pilot import choose_particles
 from smcinfer.inference.random_walk import RandomWalk
 from smcinfer.inference.start import climb, first_guess, point_near, prior_spreads
@@ -28,7 +29,7 @@ _WEIGHT_OF_OLD = 10  # accepted moves per parameter that the previous covariance
 
 class Warmed(NamedTuple):
     target: Target
-    proposal: RandomWalk | Independence
+    proposal: AnyProposal
     points: list[Point]
     chains: list[Chain]
     noise: float  # the sd of the log-likelihood at the centre
@@ -62,9 +63,32 @@ def _updated(covariance: Floats, chains: Sequence[Chain], noise: float) -> Float
     return blend / 4 if moves < 0.05 * best_rate * len(deviations) - 1 else blend
 
 
+def place_chains(
+    target: Target,
+    starts: Sequence[Mapping[str, float] | None],
+    rng: np.random.Generator,
+    pilot_rng: np.random.Generator,
+) -> tuple[Target, Position, Floats, list[Point]]:
+    """The target with its particles chosen, a mode, rough sds there, and each chain's point."""
+    in_place = np.zeros(len(target.parameters.free))
+    guesses = [first_guess(target, start or {}) for start in starts]
+    first = target.evaluate(guesses[0], 0)
+    if first.log_posterior == -math.inf:
+        scatter = 2 * prior_spreads(target) if starts[0] is None else in_place
+        first = point_near(target, guesses[0], scatter, rng)
+    centre, sds = climb(target, first, prior_spreads(target) / 2, rng)
+    if target.likelihood.estimator.particles is None:
+        target = choose_particles(target, centre, 20, pilot_rng)
+    points = [
+        point_near(target, *((centre, sds) if start is None else (guess, in_place)), rng)
+        for start, guess in zip(starts, guesses, strict=True)
+    ]
+    return target, centre, sds, points
+
+
 def warm_up(
     target: Target,
-    proposal: RandomWalk | Independence | str,
+    proposal: AnyProposal | str,
     starts: Sequence[Mapping[str, float] | None],
     iterations: int,
     seed: int,
@@ -77,18 +101,7 @@ def warm_up(
     in_place = np.zeros(len(names))
 
     workers.announce("pilot run")
-    guesses = [first_guess(target, start or {}) for start in starts]
-    first = target.evaluate(guesses[0], 0)
-    if first.log_posterior == -math.inf:
-        scatter = 2 * prior_spreads(target) if starts[0] is None else in_place
-        first = point_near(target, guesses[0], scatter, rng)
-    centre, sds = climb(target, first, prior_spreads(target) / 2, rng)
-    if choosing:
-        target = choose_particles(target, centre, 20, pilot_rng)
-    points = [
-        point_near(target, *((centre, sds) if start is None else (guess, in_place)), rng)
-        for start, guess in zip(starts, guesses, strict=True)
-    ]
+    target, centre, sds, points = place_chains(target, starts, rng, pilot_rng)
 
     workers.announce("warm-up")
     covariance, lengths = np.diag(sds**2), _windows(iterations)

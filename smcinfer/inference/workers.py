@@ -1,4 +1,4 @@
-"""Threads for the chains, and their progress bar. The filters release the GIL."""
+"""Threads or an executor for the chains, and their progress bar. The filters release the GIL."""
 
 import os
 import threading
@@ -12,6 +12,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from smcinfer.errors import require_count
+from smcinfer.inference.executors import checked_executor, outcome, submitted
+from smcinfer.inference.parcels import Parcel
 from smcinfer.models.program import Program
 
 T = TypeVar("T")
@@ -30,7 +32,11 @@ def thread_count(program: Program, workers: int | None = None) -> int:
 class Workers:
     """A context in which tasks run. An error in one, or Ctrl-C, stops the others promptly."""
 
-    def __init__(self, count: int, total: int, progress: bool, title: str = "") -> None:
+    def __init__(
+        self, count: int, total: int, progress: bool, title: str = "", executor: Any = None
+    ) -> None:
+        self.executor = checked_executor(executor)
+        self._last_sent: tuple[Any, Parcel] | None = None
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="smcinfer")
         self._count, self._next_refresh = count, 0.0
         self._stopping = threading.Event()
@@ -79,6 +85,34 @@ class Workers:
         function(0, self._count)
         for future in others:
             future.result()
+
+    def send(
+        self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], units: int = 0
+    ) -> list[T]:
+        """`function(shared, item)` on the executor. Each item is so many units of work."""
+        assert self.executor is not None
+        if self._last_sent is None or self._last_sent[0] is not shared:
+            self._last_sent = shared, Parcel(shared)
+        results: dict[int, T] = {}
+        with submitted(self.executor, function, self._last_sent[1], items) as ended:
+            for number, future in ended:
+                results[number] = outcome(future)
+                self.add_done(units)
+        return [results[number] for number in range(len(items))]
+
+    def map_brief(
+        self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]
+    ) -> list[T]:
+        """The same for brief work, on threads if there is no executor."""
+        if self.executor is not None:
+            return self.send(function, shared, items)
+        results: list[Any] = [None] * len(items)
+
+        def run(share: int, shares: int) -> None:
+            results[share::shares] = [function(shared, item) for item in items[share::shares]]
+
+        self.share(run)
+        return results
 
     def announce(self, stage: str) -> None:
         self._bar.update(self._task, description=f"{self._title} {stage}".strip(), refresh=True)

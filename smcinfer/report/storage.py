@@ -18,7 +18,7 @@ from smcinfer.errors import InputError
 from smcinfer.report.files import replacing
 from smcinfer.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ENGINE: Any = "h5netcdf"
 
 
@@ -83,11 +83,13 @@ def write(
     groups: dict[str, xr.Dataset],
     y: "pd.Series | pd.DataFrame",
     settings: dict[str, Any],
+    version: int = 1,
 ) -> None:
+    """`version` is the oldest format that holds this result, so that older releases can open it."""
     header = {
         "inference_library": "smcinfer",
         "inference_library_version": __version__,
-        "smcinfer_format_version": FORMAT_VERSION,
+        "smcinfer_format_version": version,
         "smcinfer_kind": kind,
         "smcinfer_settings": json.dumps(settings | {"data": _describe_labels(y)}, default=_plain),
     }

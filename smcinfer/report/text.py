@@ -101,3 +101,18 @@ def comparison_table(table: pd.DataFrame) -> str:
             style = "{:.2f}" if group == "acf" else "{:+.2f}"
             columns[group, parameter] = table[name].map(style.format)
     return pd.DataFrame(columns).rename_axis(index=None).to_string(sparsify=False)
+
+
+def series_table(table: pd.DataFrame, parameters: Iterable[str]) -> str:
+    fitted = table[table["failure"] == ""]
+    columns = {"n": fitted["observations"].astype(str)}
+    for name in parameters:
+        places = decimals_for(fitted[f"{name}_sd"].min())
+        pairs = zip(fitted[f"{name}_mean"], fitted[f"{name}_sd"], strict=True)
+        cells = [f"{mean:.{places}f} ({sd:.{places}f})" for mean, sd in pairs]
+        columns[name] = pd.Series(cells, fitted.index)
+    for name, style in (("ess", "{:.0f}"), ("r_hat", "{:.3f}"), ("log_evidence", "{:.2f}")):
+        columns[name] = fitted[name].map(style.format)
+    columns["converged"] = fitted["converged"].map({True: "yes", False: "NO"})
+    shown = pd.DataFrame(columns).reindex(table.index).fillna({"converged": "failed"})
+    return shown.fillna("").rename_axis(index=None).to_string()

@@ -9,6 +9,7 @@ from smcinfer.returns.table import SAMPLE, Column, Table
 from smcinfer.returns.vocabulary import words
 
 _PRICE_NAMES = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.PRICE)
+_FIELDS = (*_PRICE_NAMES, vocabulary.RETURN, vocabulary.CHANGE, vocabulary.OTHER)
 _MOST_LISTED = 50
 
 
@@ -29,6 +30,19 @@ def value_columns(table: Table, dates: list[Column]) -> list[Column]:
         if any(counts == [str(k + start) for k in range(len(counts))] for start in (0, 1)):
             columns.remove(first)
     return columns
+
+
+def series_columns(table: Table, dates: list[Column], kind: str | None) -> list[Column]:
+    """Each series once: where there are bars, the best-named close and not its open or volume."""
+    columns = [column for column in value_columns(table, dates) if holds_numbers(column)]
+    best = _best_named(columns, kind)
+    if not any(_is_field(column) for column in best):  # so a ticker such as LOW is a series
+        return columns
+    return [column for column in columns if column in best or not _is_field(column)]
+
+
+def _is_field(column: Column) -> bool:
+    return any(names.fullmatch(words(column.label)) for names in _FIELDS)
 
 
 def named_kind(column: Column) -> str | None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from smcinfer.errors import require_choice, warn
 from smcinfer.returns.account import announce
 from smcinfer.returns.assembly import assemble
-from smcinfer.returns.columns import choose_column, holds_numbers, value_columns
+from smcinfer.returns.columns import choose_column, holds_numbers, series_columns, value_columns
 from smcinfer.returns.concerns import concerns
 from smcinfer.returns.dates import date_columns, read_dates
 from smcinfer.returns.days import ORDERS
@@ -46,6 +46,10 @@ class Reader:
         """Names that `returns` accepts as its column."""
         columns = value_columns(self._table, self._date_columns)
         return [column.name for column in columns if holds_numbers(column)]
+
+    def series_columns(self, kind: str | None = None) -> list[str]:
+        """Those that are series of their own."""
+        return [column.name for column in series_columns(self._table, self._date_columns, kind)]
 
     def returns(
         self,

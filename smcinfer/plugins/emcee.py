@@ -1,0 +1,115 @@
+"""A log-probability for your own `emcee.EnsembleSampler`, or a whole fit by emcee."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smcinfer.errors import require_count, warn
+from smcinfer.filters import defaults
+from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.likelihood import resolve_seed
+from smcinfer.inference.data_checks import data_concerns
+from smcinfer.inference.ensemble import Ensemble, usual_walkers
+from smcinfer.inference.fit import Fit
+from smcinfer.inference.parcels import Parcel
+from smcinfer.inference.sampling import fit
+from smcinfer.inference.start import point_near
+from smcinfer.inference.target import PILOT, START, Target, generator
+from smcinfer.inference.warmup import place_chains
+from smcinfer.kernels.jit import Floats
+from smcinfer.models.model import Model
+from smcinfer.plugins._points import as_point, seed_at
+
+__all__ = ["LogProbability", "sample"]
+
+
+class LogProbability:
+    """The log posterior density, up to a constant, of the free parameters in their own units.
+
+    Call it with an array in the order of `names`, or with a dict. It is -inf outside the priors.
+    It can be pickled, whatever the model, and copies of it do not repeat one another's numbers.
+
+    Args:
+        estimator: As for `smcinfer.fit`. Without a particle count, a pilot run chooses one.
+        seed: If None, every call draws new randomness. With a seed, every new point does, and a
+            run can be repeated, with or without a pool.
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        model: Model | None = None,
+        estimator: Estimator | None = None,
+        seed: int | None = None,
+    ) -> None:
+        likelihood = defaults.likelihood(y, model, estimator)
+        Ensemble()._require_fit(likelihood.model._parameters)
+        for concern in data_concerns(likelihood):
+            warn(concern)
+        self._seed = None if seed is None else resolve_seed(seed)
+        rngs = (generator(resolve_seed(seed), branch) for branch in (START, PILOT))
+        self._target, self._centre, self._sds, _ = place_chains(Target(likelihood), [None], *rngs)
+        self._parcel: Parcel | None = None
+        self.names = list(self._target.parameters.free)
+        self.ndim = len(self.names)
+        self.estimator = replace(likelihood.estimator, particles=self._target.likelihood.particles)
+        if not self.estimator.unbiased:
+            warn(f"{self.estimator} gives a biased likelihood, so this posterior is approximate.")
+
+    def __call__(self, point: ArrayLike | Mapping[str, float]) -> float:
+        parameters, values = self._target.parameters, as_point(point, self.names)
+        free = zip(parameters.free.values(), values, strict=True)
+        if not all(prior.low < value < prior.high for prior, value in free):
+            return -math.inf
+        position = parameters.position_of(dict(zip(self.names, values, strict=True)))
+        seed = resolve_seed(None) if self._seed is None else seed_at(self._seed, values)
+        found = self._target.evaluate(position, seed)
+        return found.log_posterior - parameters.log_jacobian(position)
+
+    def start(self, walkers: int) -> Floats:
+        """A row for each walker, scattered around a mode."""
+        rng = generator(resolve_seed(self._seed), START, 1)
+        points = (
+            point_near(self._target, self._centre, self._sds, rng)
+            for _ in range(require_count("walkers", walkers))
+        )
+        found = (self._target.parameters.values_at(point.position) for point in points)
+        return np.array([as_point(values, self.names) for values in found])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pool pickles its function for every task, so both ends keep the work of doing that.
+        self._parcel = self._parcel or Parcel(vars(self))
+        return _restored, (self._parcel,)
+
+
+def _restored(parcel: Parcel) -> LogProbability:
+    copy = object.__new__(LogProbability)
+    vars(copy).update(parcel.kept(), _parcel=parcel)
+    return copy
+
+
+def sample(
+    y: Any,
+    model: Model | None = None,
+    estimator: Estimator | None = None,
+    draws: int = 5000,
+    warmup: int = 1000,
+    walkers: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Fit:
+    """`smcinfer.fit` by emcee, on the transformed parameters. Each walker is a chain of the result.
+
+    Args:
+        walkers: By default 16, or four for each parameter if that is more.
+        options: `start`, `progress`, `checkpoint`, `resume`, `overwrite` and `executor`.
+    """
+    if walkers is None:
+        walkers = usual_walkers(defaults.likelihood(y, model, estimator).model._parameters)
+    counts = draws, warmup, require_count("walkers", walkers)
+    return fit(y, model, estimator, *counts, seed, workers, proposal=Ensemble(), **options)

@@ -1,0 +1,98 @@
+import numpy as np
+import pymc as pm
+import pytest
+from exact import assert_eurusd_posterior, errors_of_draws, kalman, sv_quadrature
+from scipy import stats
+
+import smcinfer as smc
+from smcinfer.plugins.pymc import add_likelihood
+
+QUIET = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
+
+
+def persistent_priors():
+    return {
+        "mu": pm.Normal("mu", 0, 1),
+        "phi": pm.Beta("phi", 120, 2),
+        "sigma": pm.Gamma("sigma", 2, 10),
+    }
+
+
+def test_nuts_on_the_smooth_likelihood_gives_the_posterior(eurusd):
+    with pm.Model():
+        with pytest.warns(smc.SmcinferWarning, match="approximate"):
+            add_likelihood(eurusd, None, persistent_priors(), seed=1)
+        trace = pm.sample(1000, tune=200, chains=1, **QUIET)
+    assert "diverging" in trace["sample_stats"]
+    assert_eurusd_posterior(trace["posterior"])
+
+
+@pytest.mark.filterwarnings("error::smcinfer.SmcinferWarning")
+def test_an_unbiased_estimator_gives_it_exactly_in_other_processes(eurusd):
+    with pm.Model():
+        add_likelihood(eurusd, None, persistent_priors(), smc.GuidedPF(), seed=1)
+        trace = pm.sample(6000, tune=1000, chains=2, cores=2, step=pm.DEMetropolisZ(), **QUIET)
+    assert_eurusd_posterior(trace["posterior"])
+
+
+@pytest.mark.parametrize(("step", "draws"), [(pm.Metropolis, 30_000), (pm.Slice, 6000)])
+def test_steps_that_evaluate_again_are_exact_with_few_particles(noise_problem, step, draws):
+    y, model, *exact = noise_problem
+    with pm.Model():
+        add_likelihood(y, model, {"scale": pm.Uniform("scale", 0.1, 2.1)}, smc.BPF(20), seed=1)
+        trace = pm.sample(draws, tune=500, chains=1, step=step(), **QUIET)
+    assert errors_of_draws(trace["posterior"]["scale"], *exact) < 4
+
+
+def test_several_series_share_a_prior():
+    parts = 0.7, 1, 1, lambda spread: spread, 0, 1
+    model = smc.LinearGaussian(*parts, {"spread": stats.expon()})
+    series = [model.simulate({"spread": 1.0}, 30, seed=seed).y for seed in (1, 2)]
+    with pm.Model() as joint:
+        spreads = pm.LogNormal("spreads", pm.Normal("level"), 0.5, shape=2)
+        terms = [
+            add_likelihood(y, model, {"spread": spreads[k]}, smc.Kalman())
+            for k, y in enumerate(series)
+        ]
+    assert [term.name for term in terms] == ["y_likelihood", "y_likelihood_2"]
+
+    def exact(point):
+        level, *logs = point
+        pairs = zip(series, np.exp(logs), strict=True)
+        data = sum(kalman(y, 0.7, 1, 1, spread, 0, 1).llf for y, spread in pairs)
+        return data + stats.norm.logpdf(level) + stats.norm.logpdf(logs, level, 0.5).sum()
+
+    point = np.array([0.2, -0.5, 0.7])
+    values = {"level": point[0], "spreads_log__": point[1:]}
+    assert joint.compile_logp()(values) == pytest.approx(exact(point))
+    slopes = [(exact(point + step) - exact(point - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
+    np.testing.assert_allclose(joint.compile_dlogp()(values), slopes, atol=0.01)
+
+
+def test_numbers_and_values_out_of_bounds(eurusd):
+    with pm.Model() as joint:
+        params = {"mu": -1, "phi": pm.Flat("phi"), "sigma": 0.3}
+        add_likelihood(eurusd[:50], None, params, smc.GuidedPF(4096), seed=1)
+    logp = joint.compile_logp()
+    assert logp({"phi": 0.9}) == pytest.approx(sv_quadrature(eurusd[:50], -1, 0.9, 0.3), abs=0.05)
+    assert logp({"phi": 0.9}) == logp({"phi": 0.9})
+    assert logp({"phi": 1.1}) == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("params", "cause"),
+    [
+        ({"mu": 0, "phi": 0.9}, "No value was given for sigma"),
+        ({"mu": 0, "phi": 0.9, "sigma": 1, "nu": 5}, "no parameter 'nu'"),
+        ({"mu": np.zeros(2), "phi": 0.9, "sigma": 1}, "mu must be a scalar"),
+        ([0, 0.9, 1], "must be a dict"),
+    ],
+)
+def test_bad_input(eurusd, params, cause):
+    with pm.Model(), pytest.raises(smc.InputError, match=cause):
+        add_likelihood(eurusd, None, params)
+
+
+def test_it_needs_a_model_in_context(eurusd):
+    with pytest.raises(smc.InputError, match=r"with pm\.Model"):
+        add_likelihood(eurusd, None, {"mu": 0, "phi": 0.9, "sigma": 1})
