@@ -53,19 +53,29 @@ def require_finite(block: Floats) -> None:
 
 
 @allocating
-def update(seen: Floats, noise_cov: Floats, errors: Floats, log_densities: Floats) -> None:
-    """Whiten B (`seen`) and the prediction errors, and give each error's log density.
+def condition(cov: Floats, cross: Floats, errors: Floats, log_densities: Floats) -> None:
+    """The Kalman update of anything whose covariance with the observation is `cross`.
 
-    Afterwards u has the mean seen' errors and the covariance I - seen' seen.
+    `cov` is the observation's own. Whitens `cross` and the prediction errors, and gives each
+    error's log density. The mean then rises by cross' errors, and the covariance falls by
+    cross' cross.
     """
-    cov = blend(1.0, times_transposed(seen, seen), 1.0, noise_cov)
     if largest(cov) == np.inf:
         raise StepError("The state diverged, or observation_mean is not finite,")
     root = cholesky(cov)
     if log_determinant(root) == -np.inf:
         raise StepError("The predicted observation's covariance is not positive definite")
-    whiten(root, seen)
+    whiten(root, cross)
     log_normals(root, errors, log_densities)
+
+
+@allocating
+def update(seen: Floats, noise_cov: Floats, errors: Floats, log_densities: Floats) -> None:
+    """`condition` for u, given B (`seen`).
+
+    Afterwards u has the mean seen' errors and the covariance I - seen' seen.
+    """
+    condition(blend(1.0, times_transposed(seen, seen), 1.0, noise_cov), seen, errors, log_densities)
 
 
 @allocating

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smcinfer.filters.bandwidth import for_gaussian_observation
-from smcinfer.filters.gaussian import observed_part
+from smcinfer.filters.gaussian import condition, observed_part
 from smcinfer.filters.loop import filtering_loop
 from smcinfer.filters.model_calls import is_observed, propagate
 from smcinfer.kernels import mixture_draws
@@ -22,14 +22,11 @@ from smcinfer.kernels.linalg import (
     add_product,
     blend,
     centre,
-    cholesky,
     filled,
-    log_normals,
     product,
     shift,
     transpose,
     weighted_sum,
-    whiten,
 )
 from smcinfer.kernels.memory import aligned_zeros, copy, fill
 from smcinfer.kernels.random import Stream, uniforms
@@ -83,11 +80,9 @@ def update(
     for row in range(len(seen)):
         for state in range(len(x)):
             gain[row, state] = kernel_share * weighted_sum(ones, seen[row], x[state]) / n
-    root = cholesky(blend(1.0, noise_cov, kernel_share, seen_cov))
-    whiten(root, gain)
     residuals = blend(-b, seen, 0.0, seen)
     shift(residuals, 1.0, error)
-    log_normals(root, residuals, log_weights)
+    condition(blend(1.0, noise_cov, kernel_share, seen_cov), gain, residuals, log_weights)
     for state in range(len(x)):
         for i in range(n):
             x[state, i] = mean[state, 0] + b * x[state, i]
