@@ -4,10 +4,11 @@ from exact import errors_from_moments, errors_from_unbiased, kalman
 from scipy import optimize, stats
 from statsmodels.datasets import nile
 from test_bootstrap import VECTOR, vector_data
+from test_nested import assert_same
 
 import smcinfer as smc
 from smcinfer.filters.paths import PathDrawer
-from smcinfer.filters.records import build_estimator, describe_estimator
+from smcinfer.filters.records import ESTIMATORS, build_estimator, describe_estimator
 
 UNBIASED = [
     smc.APF(30),
@@ -21,6 +22,7 @@ UNBIASED = [
 EXACT = [smc.Kalman(), smc.EKF(), smc.UKF()]
 BIASED = [smc.ImplicitPF(8), smc.ImplicitPF(8, "extended"), smc.EnKF(50)]
 BIASED += [smc.RPF(100), smc.RPF(100, "pre")]
+ONLINE = [smc.BPF(50), smc.NuPF(200), smc.PSPF(50), *UNBIASED, *EXACT, *BIASED]
 
 
 def exact_moments(exact):
@@ -231,13 +233,71 @@ def test_continuous_ones_work_in_mle(level, estimator):
     assert abs(found.params["mu"] - best) < 1e-3 + 5 * found.simulation_error["mu"]
 
 
-def test_nested_takes_filters_that_carry_only_particles(level):
-    model, y, _, mean, sd = level
-    options = {"start": "prior", "seed": 1, "progress": False}
-    online = smc.nested(y, model, smc.OptimalPF(8, fully_adapted=True), 4000, **options)
-    assert abs(online.params["mu"].iloc[-1] - mean) < 4 * sd / np.sqrt(400)
-    with pytest.raises(smc.InputError, match="carries a covariance"):
-        smc.nested(y, model, smc.UKF(), 10, **options)
+def test_the_lists_here_leave_out_no_estimator():
+    online = {kind for kind in ESTIMATORS.values() if kind().online}
+    assert {type(estimator) for estimator in ONLINE} == online
+
+
+@pytest.mark.parametrize("estimator", ONLINE, ids=str)
+def test_each_online_one_works_in_nested(level, estimator):
+    """The mean of mu, the last state's mean and the evidence, over independent runs."""
+    model, y, exact, mean, sd = level
+    runs = [smc.nested(y, model, estimator, 50, seed, 1, start="prior") for seed in range(12)]
+    found = [
+        (run.params["mu"].iloc[-1], run.states()["x", "mean"].iloc[-1], run.log_evidence)
+        for run in runs
+    ]
+    last = exact(mean)
+    evidence = last.llf + stats.norm.logpdf(mean) - stats.norm.logpdf(0, 0, sd)
+    errors = np.mean(found, axis=0) - (mean, last.filtered_state[0, -1], evidence)
+    assert (stats.sem(found) < sd / 4).all(), "too noisy to show an error"
+    assert (np.abs(errors) < 5 * stats.sem(found)).all()
+
+
+@pytest.mark.parametrize("estimator", [smc.Kalman(), smc.ImplicitPF(2, spread=0), smc.EPF(60)])
+def test_nested_draws_states_from_the_carried_covariance_unless_it_is_a_proposals(estimator):
+    y, count = vector_data(), 250
+    result = smc.nested(y, smc.LinearGaussian(*VECTOR), estimator, count, 1, 1, start="prior")
+    exact = kalman(y, *VECTOR)
+    for kind in ("filtered", "predicted"):
+        mean = getattr(exact, f"{kind}_state").T[: len(y)]
+        sd = np.sqrt(np.diagonal(getattr(exact, f"{kind}_state_cov")))[: len(y)]
+        found = result.states(kind).swaplevel(axis=1)
+        error = sd.ravel() / np.sqrt(2 * count)
+        assert (np.abs(found["mean"] - mean).to_numpy().ravel() < 4.5 * error).all()
+        assert (np.abs(found["sd"] - sd).to_numpy().ravel() < 4.5 * error / np.sqrt(2)).all()
+
+
+def test_nested_with_kalman_learns_the_grid_posterior():
+    model = smc.LinearGaussian(lambda phi: phi, 1, 1, 1, 0, 1, priors={"phi": stats.uniform(-1, 2)})
+    y, grid = model.simulate({"phi": 0.6}, 25, seed=1).y, np.linspace(-0.99, 0.99, 100)
+    filters = [kalman(y, phi, 1, 1, 1, 0, 1) for phi in grid]
+    weights = np.exp([each.llf for each in filters])
+
+    def moments(means, variances=0.0):
+        mean = np.average(means, weights=weights)
+        return mean, np.sqrt(np.average((means - mean) ** 2 + variances, weights=weights))
+
+    states = np.array([(f.filtered_state[0, -1], f.filtered_state_cov[0, 0, -1]) for f in filters])
+    exact = [*moments(grid), *moments(*states.T), np.log(weights.mean())]
+    runs = [smc.nested(y, model, smc.Kalman(), 100, seed, 1, start="prior") for seed in range(12)]
+    found = [
+        (*run.summary().iloc[0, :2], *run.states().iloc[-1, :2], run.log_evidence) for run in runs
+    ]
+    assert (np.abs(np.mean(found, axis=0) - exact) < 4 * stats.sem(found)).all()
+
+
+@pytest.mark.parametrize(
+    ("estimator", "start"), [(smc.Kalman(), 2), (smc.ImplicitPF(3), 0), (smc.UPF(3), 0)], ids=str
+)
+def test_nested_keeps_the_covariance_across_pieces_and_files(tmp_path, estimator, start):
+    priors = {"scale": stats.uniform(0.5, 0.5)}
+    model = smc.LinearGaussian(lambda scale: scale * np.array(VECTOR[0]), *VECTOR[1:], priors)
+    y, path = vector_data(), tmp_path / "state.nc"
+    whole = smc.nested(y, model, estimator, 60, 1, 1, start=start)
+    smc.nested(y[:3], model, estimator, 60, 1, 2, start=start).update(y[3:5]).save(path)
+    assert smc.load(path).states().equals(whole.states()[:5])  # without the model
+    assert_same(whole, smc.load(path, model).update(y[5:], workers=2))
 
 
 @pytest.mark.parametrize(

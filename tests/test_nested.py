@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +8,17 @@ from exact import kalman, sv_quadrature
 from scipy import optimize, stats
 
 import smcinfer as smc
+from smcinfer.filters import bank_renewal
 from smcinfer.inference import nested_history
+from smcinfer.models.support import Support
 
 PARAMS = {"mu": -1.1, "phi": 0.9, "sigma": 0.3}
 SMALL = {"param_particles": 60, "seed": 1, "start": "prior"}
+
+
+@numba.njit
+def compiled_maps(value, u, low, high):
+    return bank_renewal._unconstrain(value, low, high), bank_renewal._constrain(u, low, high)
 
 
 def assert_same(first, second):
@@ -188,9 +196,29 @@ def test_jitter_stays_within_the_supports(jitter):
     assert final["mu"].max() < 0 < final["sigma"].min()
 
 
+@pytest.mark.parametrize("limits", [(-np.inf, np.inf), (2.0, np.inf), (-np.inf, 2.0), (-1.0, 3.0)])
+def test_the_jitter_works_on_the_scale_of_the_supports(limits):
+    support = Support(*limits)
+    for u in np.linspace(-8, 8, 9):
+        value, rising = support.constrain(u), u * np.sign(support.slope(u))
+        assert compiled_maps(value, rising, *limits) == pytest.approx((rising, value), abs=1e-9)
+
+
 def test_degeneracy_brings_a_warning(eurusd):
     with pytest.warns(smc.SmcinferWarning, match="degenerated.*2015-01-02"):
         smc.nested(eurusd[:1], **SMALL)
+
+
+@pytest.mark.parametrize("start", [0, 15])
+def test_an_observation_beyond_the_grid_is_named_and_remembered(
+    eurusd, persistent, tmp_path, start
+):
+    y, settings = eurusd[:20], SMALL | {"estimator": smc.PSPF(100), "start": start}
+    assert "grid" not in str(smc.nested(y, persistent, **settings))
+    model = smc.StochasticVolatility(fixed=PARAMS)
+    with pytest.warns(smc.SmcinferWarning, match="2015-01-16 is too far out"):
+        smc.nested(y.mask(np.arange(20) == 10, 300.0), model, **settings).save(tmp_path / "s.nc")
+    assert "2015-01-16 is too far out" in str(smc.load(tmp_path / "s.nc").update(eurusd[20:25]))
 
 
 def test_nan_from_the_model_is_named(eurusd, own_sv):

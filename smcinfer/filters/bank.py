@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.loop import Record, Swarm
 from smcinfer.filters.model_calls import propagate
 from smcinfer.kernels.jit import Floats, Words, entry_point, inline
-from smcinfer.kernels.memory import aligned_zeros, copy, shaped
+from smcinfer.kernels.memory import aligned_zeros, copy, fill, shaped
 from smcinfer.kernels.random import Stream, seed_stream, uniforms
 from smcinfer.kernels.resampling import Resampler
 from smcinfer.kernels.weights import total_of
@@ -24,7 +25,7 @@ _STRIDE = 16
 class Bank(NamedTuple):
     """A `Swarm` per row, with equally weighted draws from it."""
 
-    particles: Floats
+    particles: Floats  # (filter, state and then the carried rows, particle)
     log_weights: Floats
     weights: Floats
     status: Floats
@@ -40,27 +41,33 @@ class Step(NamedTuple):
     increments: Floats
     unnudged: Floats  # the increments before any nudge
     predicted: Floats  # the last samples, moved on by the model
+    troubles: Floats  # the first time at which the filter was unreliable, or NaN
 
 
-def new_bank(filters: int, states: int, particles: int) -> Bank:
-    shapes = [(states, particles), (particles,), (particles,), (4,), (states, SAMPLES)]
+def new_bank(filters: int, states: int, estimator: Estimator) -> Bank:
+    rows, particles = states + estimator._carried(states), estimator.particles or 0
+    shapes = [(rows, particles), (particles,), (particles,), (4,), (states, SAMPLES)]
     return Bank(*(aligned_zeros((filters, *shape)) for shape in shapes))
 
 
 @inline
-def _sample(swarm: Swarm, total: float, uniform: float, out: Floats) -> None:
-    weights, i, passed = swarm.weights, 0, 0.0
-    for sample in range(SAMPLES):
-        target = (sample + uniform) * total / SAMPLES
-        while i + _STRIDE < weights.size:  # a running sum is slow, so first in strides
-            reached = passed + total_of(weights[i : i + _STRIDE])
-            if reached > target:
-                break
-            i, passed = i + _STRIDE, reached
-        while i < weights.size - 1 and passed + weights[i] <= target:
-            i, passed = i + 1, passed + weights[i]
-        for state in range(len(out)):
-            out[state, sample] = swarm.particles[state, i]
+def take_point(particles: Floats, i: int, out: Floats, sample: int, stream: Stream) -> None:
+    """Fill a column of `out` with a draw of the state from particle i, which is just a point."""
+    for state in range(len(out)):
+        out[state, sample] = particles[state, i]
+
+
+@inline
+def _seek(weights: Floats, target: float, i: int, passed: float) -> tuple[int, float]:
+    """From particle i on, the one where the summed weight exceeds `target`, and the sum before."""
+    while i + _STRIDE < weights.size:  # a running sum is slow, so first in strides
+        reached = passed + total_of(weights[i : i + _STRIDE])
+        if reached > target:
+            break
+        i, passed = i + _STRIDE, reached
+    while i < weights.size - 1 and passed + weights[i] <= target:
+        i, passed = i + 1, passed + weights[i]
+    return i, passed
 
 
 @inline
@@ -75,7 +82,7 @@ def _log_lift(weights: Floats, total: float, lifts: Floats) -> float:
 
 
 @cache
-def bank_loop(filtering_loop: Any) -> Callable[..., None]:
+def bank_loop(filtering_loop: Any, draw: Any) -> Callable[..., None]:
     loop = inline(filtering_loop.py_func)  # a call, with its many arguments, would show
 
     def advance(
@@ -87,6 +94,7 @@ def bank_loop(filtering_loop: Any) -> Callable[..., None]:
         resample_below: float,
         record: Record,
         lifts: Floats,
+        trouble: Floats,
         bank: Bank,
         step: Step,
         start: int,
@@ -108,6 +116,7 @@ def bank_loop(filtering_loop: Any) -> Callable[..., None]:
                 )
                 propagate(model, start, bank.samples[k], step.predicted[k], stream)
                 seed = step.seeds[group] + np.uint64(k + 1)  # used only at time 0
+                fill(trouble, np.nan)
                 step.increments[k] = loop(
                     workspace,
                     model,
@@ -120,12 +129,17 @@ def bank_loop(filtering_loop: Any) -> Callable[..., None]:
                     start,
                     stop,
                 )
+                step.troubles[k] = trouble[0] if trouble.size else np.nan
                 total = total_of(swarm.weights)
                 step.unnudged[k] = step.increments[k]
                 if step.increments[k] > -np.inf:
                     if lifts.size:
                         step.unnudged[k] -= _log_lift(swarm.weights, total, lifts)
-                    _sample(swarm, total, uniforms(stream, 1)[0], bank.samples[k])
+                    uniform, i, passed = uniforms(stream, 1)[0], 0, 0.0
+                    for sample in range(SAMPLES):
+                        target = (sample + uniform) * total / SAMPLES
+                        i, passed = _seek(swarm.weights, target, i, passed)
+                        draw(swarm.particles, i, bank.samples[k], sample, stream)
 
-    advance.__qualname__ = f"bank_{filtering_loop.py_func.__qualname__}"
+    advance.__qualname__ = f"bank_{filtering_loop.py_func.__qualname__}_{draw.__name__}"
     return entry_point(advance)

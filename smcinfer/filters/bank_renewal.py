@@ -19,6 +19,8 @@ from smcinfer.kernels.vector_math import exp, log
 _RENEWAL = 15.0
 
 
+# `Support`'s maps, but in vector maths and always rising. They round differently, and below an
+# upper limit alone have the other sign, so neither pair can replace the other in a seeded run.
 @inline
 def _unconstrain(value: float, low: float, high: float) -> float:
     above, below = (value - low if low > -np.inf else 1.0), (high - value if high < np.inf else 1.0)

@@ -30,6 +30,8 @@ class Plan(NamedTuple):
         None  # where the step leaves the log gain that a nudge gave each particle
     )
     resampler: Resampler | None = None  # the step's own, if it is the step that picks ancestors
+    draw: Callable[..., None] | None = None  # as `bank.take_point`, if a particle is a whole law
+    trouble: Floats | None = None  # where the step leaves the first time it was unreliable, or NaN
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +57,8 @@ class Estimator(ABC):
     # The noise of the log-likelihood that the pilot aims at.
     _best_noise: ClassVar[float] = 1.0
     _usual_threshold: ClassVar[float] = 0.5
+    # What is wrong with an observation at which the step reports trouble.
+    _trouble_cause: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
         if self.particles is not None:
@@ -106,7 +110,7 @@ class Estimator(ABC):
         if always and self.ess_threshold not in (None, 1):
             raise InputError(f"This {name} resamples at every step, so it takes no ess_threshold.")
 
-    def _carried(self, model: Model) -> int:
+    def _carried(self, states: int) -> int:
         """Rows of the swarm below the state. The first hold each particle's own variances."""
         return 0
 

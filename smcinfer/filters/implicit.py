@@ -119,8 +119,8 @@ class ImplicitPF(Estimator):
     def _keeps_ancestors(self) -> bool:
         return self.unbiased  # the others' points are too close together to be draws of the state
 
-    def _carried(self, model: Model) -> int:
-        return 0 if self.form == "iterative" else kalman_step.carried_rows(model)
+    def _carried(self, states: int) -> int:
+        return 0 if self.form == "iterative" else kalman_step.carried_rows(states)
 
     def _needs(self, model: Model) -> tuple[str, ...]:
         return gaussian.gaussian_observation(self, model, linear=False)

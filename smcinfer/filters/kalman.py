@@ -32,8 +32,8 @@ class _OneGaussian(Estimator):
     def continuous(self) -> bool:
         return True
 
-    def _carried(self, model: Model) -> int:
-        return kalman_step.carried_rows(model)
+    def _carried(self, states: int) -> int:
+        return kalman_step.carried_rows(states)
 
     def _needs(self, model: Model) -> tuple[str, ...]:
         return gaussian_observation(self, model, linear=self._form == "linear")

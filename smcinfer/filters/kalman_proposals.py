@@ -23,8 +23,8 @@ class _KalmanProposal(Estimator):
         super().__post_init__()
         self._require_ordinary_resampling()
 
-    def _carried(self, model: Model) -> int:
-        return kalman_step.carried_rows(model)
+    def _carried(self, states: int) -> int:
+        return kalman_step.carried_rows(states)
 
     def _needs(self, model: Model) -> tuple[str, ...]:
         return gaussian_observation(self, model, linear=False)

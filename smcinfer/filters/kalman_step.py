@@ -37,8 +37,8 @@ class _Settings(NamedTuple):
     proposing: bool
 
 
-def carried_rows(model: Model) -> int:
-    return model.state_dim * (model.state_dim + 1)
+def carried_rows(states: int) -> int:
+    return states * (states + 1)
 
 
 def plan(
@@ -49,7 +49,7 @@ def plan(
     settings = _Settings(
         form == "linear", form == "unscented", widths[form], math.sqrt(spread), proposing
     )
-    return Plan(_LOOP, settings, model.state_dim, self_resampling=alone)
+    return Plan(_LOOP, settings, model.state_dim, self_resampling=alone, draw=_draw)
 
 
 @allocating
@@ -142,6 +142,18 @@ def _store(point: Floats, cov: Floats, counted: bool, swarm: Floats, i: int) -> 
         swarm[size + row, i] = max(cov[row, row], 0.0) if counted else 0.0
         for k in range(size):
             swarm[(row + 2) * size + k, i] = cov[row, k]
+
+
+@allocating
+def _draw(swarm: Floats, i: int, out: Floats, sample: int, stream: Stream) -> None:
+    """A state from the law that a column stands for. A proposal's covariance is no part of it."""
+    size = len(out)
+    point, cov = np.zeros((size, 1)), np.zeros((size, size))
+    _read(swarm, i, point, cov)
+    away = times(cholesky(cov), normal_block(stream, size, 1, 1.0))
+    for row in range(size):
+        counted = swarm[size + row, i] > 0.0
+        out[row, sample] = point[row, 0] + (away[row, 0] if counted else 0.0)
 
 
 @allocating

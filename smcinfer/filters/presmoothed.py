@@ -35,6 +35,8 @@ class PSPF(Estimator):
     bandwidth: float | None = None
     update: str | None = None
 
+    _trouble_cause = "is too far out, or too precise, for PSPF's grid"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         b = self.bandwidth
@@ -79,7 +81,9 @@ class PSPF(Estimator):
         b, route = math.nan if self.bandwidth is None else float(self.bandwidth), self._route(model)
         if route == "grid":
             workspace = presmoothed_grid.new_workspace(b, particles)
-            return Plan(presmoothed_grid.LOOP, workspace, self_resampling=True)
+            return Plan(
+                presmoothed_grid.LOOP, workspace, self_resampling=True, trouble=workspace.trouble
+            )
         gaussian = presmoothed_gaussian.new_workspace(
             model, particles, b, self.resampling, shrunk=True, augmented=route == "augmented"
         )
@@ -88,5 +92,5 @@ class PSPF(Estimator):
 
     def _trouble(self, workspace: Any) -> tuple[int, str] | None:
         if isinstance(workspace, presmoothed_grid.GridWorkspace) and workspace.trouble[0] >= 0:
-            return int(workspace.trouble[0]), "is too far out, or too precise, for PSPF's grid"
+            return int(workspace.trouble[0]), self._trouble_cause
         return None

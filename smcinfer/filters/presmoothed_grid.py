@@ -118,9 +118,8 @@ def _update(
         largest = max(largest, masses[node])
     total = lattice.accumulate(masses)
     at_edge = masses[_EDGE] + 1.0 - masses[-_EDGE - 1]
-    if (at_edge > _MOST_AT_EDGE or largest > _MOST_IN_A_CELL * total) and not workspace.trouble[
-        0
-    ] >= 0:
+    unreliable = at_edge > _MOST_AT_EDGE or largest > _MOST_IN_A_CELL * total
+    if unreliable and not workspace.trouble[0] >= 0:
         workspace.trouble[0] = t
     lattice.quantiles(masses, u, first, _SPACING * sd, x)
     for i in range(x.size):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import ModelError
-from smcinfer.filters.bank import SAMPLES, Bank, Step, bank_loop
+from smcinfer.filters.bank import SAMPLES, Bank, Step, bank_loop, take_point
 from smcinfer.filters.estimator import Estimator, StepError
 from smcinfer.filters.loop import TIME, Record, new_record, new_swarm
 from smcinfer.kernels.calls import CallbackError
@@ -24,13 +24,14 @@ class Runner:
     def __init__(
         self, model: Model, bound: BoundModel, estimator: Estimator, particles: int
     ) -> None:
-        carried = estimator._carried(model)
+        carried = estimator._carried(model.state_dim)
         rows = 2 * carried + 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
         require_memory(f"{particles:,} particles of this model", 8 * rows * particles)
         plan = estimator._plan(model, bound, particles)
         self.bound, self.workspace = bound, plan.workspace
         self.swarm = new_swarm(bound.state_dim + carried, particles)
-        self._loop, self._lifts = plan.loop, np.zeros(0) if plan.lifts is None else plan.lifts
+        self._loop, self._draw = plan.loop, plan.draw or take_point
+        self._reports = [np.zeros(0) if row is None else row for row in (plan.lifts, plan.trouble)]
         self._no_record = new_record(bound.state_dim, particles)
         threshold = 0 if plan.self_resampling else estimator._threshold
         self._arguments = (
@@ -60,9 +61,11 @@ class Runner:
         self, bank: Bank, step: Step, start: int, stop: int, share: int, shares: int
     ) -> None:
         """The same for one of several shares of a bank of filters."""
-        banks = self._lifts, bank, step
+        loop = bank_loop(self._loop, self._draw)
         try:
-            self._call(bank_loop(self._loop), self._no_record, *banks, start, stop, share, shares)
+            self._call(
+                loop, self._no_record, *self._reports, bank, step, start, stop, share, shares
+            )
         except StepError as error:
             when = "at" if stop - start == 1 else "by"
             raise ModelError(f"{error} {when} time step {stop - 1}.") from None

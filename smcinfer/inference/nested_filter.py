@@ -13,6 +13,7 @@ import numpy as np
 from smcinfer.errors import InputError, ModelError
 from smcinfer.filters.bank import GROUP, Bank, Step, new_bank
 from smcinfer.filters.bank_renewal import resample_bank, shrinking_jitter
+from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood
 from smcinfer.filters.observations import label
 from smcinfer.inference.jitter import fixed_jitter
@@ -33,9 +34,9 @@ class Cloud:
     bank: Bank
     first_sds: Floats  # of the transformed parameters, at the start
 
-    def require_shape(self, filters: int, particles: int | None, model: dict[str, Any]) -> None:
+    def require_shape(self, filters: int, estimator: Estimator, model: dict[str, Any]) -> None:
         """Compiled code trusts these, so a file's word for them is checked."""
-        expected = new_bank(filters, len(model["state_names"]), particles or 0)
+        expected = new_bank(filters, len(model["state_names"]), estimator)
         shapes = [a.shape for a in expected] + [
             (len(model["priors"]), filters),
             (len(model["priors"]),),
@@ -55,6 +56,7 @@ class Moment(NamedTuple):
     log_score: float
     nudged_log_score: float
     ess: float
+    trouble: float  # the share of the weight on filters that found this step unreliable
 
 
 class NestedFilter:
@@ -70,10 +72,11 @@ class NestedFilter:
         self._variances, self._seed = variances, seed
         self._parameters = likelihood.model._parameters
         # A copy, so that the caller keeps its state if a step fails.
-        self.cloud = replace(cloud, bank=new_bank(*cloud.bank.particles.shape))
+        count, supports = cloud.values.shape[1], self._parameters.free.values()
+        bank = new_bank(count, likelihood.model.state_dim, likelihood.estimator)
+        self.cloud = replace(cloud, bank=bank)
         for own, given in zip(self.cloud.bank, cloud.bank, strict=True):
             own[:] = given
-        count, supports = cloud.values.shape[1], self._parameters.free.values()
         self._limits = np.reshape([(p.low, p.high, p.spread / 0.674) for p in supports], (-1, 3))
         self._stream, self._resampler = (
             new_stream(cloud.values.size, 1),
@@ -100,13 +103,20 @@ class NestedFilter:
         score = _normalised(step.unnudged)[0] if lifted else nudged_score
         self._resample(values, weights, seeds[1])
         filtered, ess = cloud.bank.samples.copy(), float(1 / (weights @ weights))
-        return Moment(self.cloud.values, filtered, values, step.predicted, score, nudged_score, ess)
+        scores = score, nudged_score, ess, float(weights[step.troubles == t].sum())
+        return Moment(self.cloud.values, filtered, values, step.predicted, *scores)
 
-    def catch_up(self, stop: int) -> None:
-        """Filter the first stretch, under parameters that have already learnt from it."""
+    def catch_up(self, stop: int) -> Floats:
+        """Filter the first stretch, under parameters that have already learnt from it.
+
+        Returns the share of the filters that first met trouble at each time.
+        """
         seeds, values = self._seeds(0), self.cloud.values
-        alive = self._advance(values, 0, stop, seeds[2:]).increments > -np.inf
+        step = self._advance(values, 0, stop, seeds[2:])
+        alive = step.increments > -np.inf
         self._resample(values, alive / alive.sum(), seeds[1])
+        times = step.troubles[alive & (step.troubles >= 0)].astype(int)
+        return np.bincount(times, minlength=stop) / int(alive.sum())
 
     def _seeds(self, t: int) -> Words:
         """For the jitter, the resampling and each group of filters; set by the time alone."""
@@ -129,6 +139,7 @@ class NestedFilter:
             np.zeros(count),
             np.zeros(count),
             np.zeros(bank.samples.shape),
+            np.zeros(count),
         )
 
         def work(share: int, shares: int) -> None:

@@ -23,6 +23,7 @@ DIMENSIONS = {
     "log_score": (),
     "nudged_log_score": (),
     "ess": (),
+    "trouble": (),
 }
 _RISK_NODES, _NEWTON_STEPS = 200, 4
 
@@ -60,7 +61,7 @@ def summarise(moments: Sequence[Moment], model: Model) -> dict[str, Floats]:
     stacked = Moment(*map(np.array, zip(*moments, strict=True)))  # type: ignore[arg-type]
     rows = blank(model, len(moments))
     rows["params"] = statistics(stacked.values)
-    for name in ("log_score", "nudged_log_score", "ess"):
+    for name in ("log_score", "nudged_log_score", "ess", "trouble"):
         rows[name] = getattr(stacked, name)
     draws = {kind: by_state(getattr(stacked, kind)) for kind in ("filtered", "predicted")}
     for kind, states in draws.items():

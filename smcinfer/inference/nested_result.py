@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("filtered", "predicted")
 _LEAST_ESS_SHARE, _LEAST_ESS = 0.03, 5
+_MOST_TROUBLE = 0.05  # of the weight; stray parameter particles that die out do no harm
 _FROM_THE_START = ("covered", "first_log_evidence", "first_warnings")
 
 
@@ -59,7 +60,7 @@ class Nested:
 
     @property
     def start_dates(self) -> pd.Index:
-        """The dates that the exact starting fit covers."""
+        """The dates that the starting fit covers."""
         return self.y.index[: self._state.covered]
 
     @property
@@ -111,16 +112,23 @@ class Nested:
 
     @property
     def warnings(self) -> list[str]:
+        found = list(self._state.first_warnings)
         count, ess = self._settings.param_particles, self.ess.dropna()
         low = ess[ess < min(max(_LEAST_ESS_SHARE * count, _LEAST_ESS), count / 2)]
-        if low.empty:
-            return list(self._state.first_warnings)
-        return [
-            *self._state.first_warnings,
-            f"The parameter particles degenerated on {len(low)} date(s), at worst to "
-            f"{low.min():.1f} effective of {count} at {label(low.idxmin())}, so later bands are "
-            "too narrow: use more particles, or start from a fit that covers that date.",
-        ]
+        if not low.empty:
+            found.append(
+                f"The parameter particles degenerated on {len(low)} date(s), at worst to "
+                f"{low.min():.1f} effective of {count} at {label(low.idxmin())}, so later bands "
+                "are too narrow: use more particles, or start from a fit that covers that date."
+            )
+        troubled = self.y.index[self._state.history["trouble"] > _MOST_TROUBLE]
+        if len(troubled):
+            others = f", as are {len(troubled) - 1} more" if len(troubled) > 1 else ""
+            found.append(
+                f"The observation at {label(troubled[0])} {self.estimator._trouble_cause}{others}: "
+                "use another inner filter, or fit with GuidedPF."
+            )
+        return found
 
     def update(
         self, y: Any, whole: bool = False, workers: int | None = None, progress: bool = True
@@ -215,9 +223,8 @@ class Nested:
         cloud = Cloud(bank=Bank(*(arrays.pop(name) for name in Bank._fields)), **arrays)
         written = saved.settings["nested"]
         settings = Settings(**written | {"estimator": build_estimator(**written["estimator"])})
-        cloud.require_shape(
-            settings.param_particles, settings.estimator.particles, saved.settings["model"]
-        )
+        cloud.require_shape(settings.param_particles, settings.estimator, saved.settings["model"])
+        history.setdefault("trouble", np.full(len(saved.y), np.nan))  # older files have none
         state = State(saved.y, cloud, history, **saved.settings["start"])
         return cls(state, model, settings, saved.settings["model"])
 
@@ -243,7 +250,7 @@ class Nested:
         lines = text.setting_lines(self._model_record, self.y) | {
             "Method": f"nested filter (approximate), {self._settings.param_particles} parameter "
             f"particles with {self.estimator}, seed {self.seed}",
-            "Start": f"an exact fit of {label(first[0])} to {label(first[-1])}"
+            "Start": f"a fit of {label(first[0])} to {label(first[-1])}"
             if len(first)
             else "the prior",
         }

@@ -9,6 +9,7 @@ from smcinfer.errors import InputError
 from smcinfer.filters import defaults
 from smcinfer.filters.bank import new_bank
 from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.kalman import Kalman
 from smcinfer.filters.likelihood import Likelihood
 from smcinfer.inference import nested_history
 from smcinfer.inference.fit import Fit
@@ -54,7 +55,8 @@ def begin(
     count, rng = settings.param_particles, generator(settings.seed, START)
     free = model._parameters.free
     if fit is None and settings.stretch:
-        first = defaults.likelihood(y.iloc[: settings.stretch], model)
+        exact = settings.estimator if isinstance(settings.estimator, Kalman) else None
+        first = defaults.likelihood(y.iloc[: settings.stretch], model, exact)
         fit = sample(
             first,
             max(2500, count),
@@ -84,16 +86,16 @@ def begin(
         for p, (a, b) in zip(free.values(), quartiles, strict=True)
     ]
     sds = np.maximum(np.abs(ranges) / 1.349, 1e-12)
-    bank = new_bank(count, model.state_dim, settings.estimator.particles or 0)
+    bank = new_bank(count, model.state_dim, settings.estimator)
     cloud = Cloud(values, bank, sds)
     if fit is None:
         return State(y.iloc[:0], cloud, nested_history.blank(model, 0), 0, 0.0, [])
 
     likelihood, covered = Likelihood(fit.y, model, settings.estimator), len(fit.y)
+    history = nested_history.blank(model, covered)
     with _workers(likelihood, workers, 1, False) as pool:
         inner = NestedFilter(likelihood, cloud, settings.jitter, settings.seed, pool)
-        inner.catch_up(covered)
-    history = nested_history.blank(model, covered)
+        history["trouble"] = inner.catch_up(covered)
     history["params"][-1] = nested_history.statistics(values)
     warnings = [f"The starting fit: {line}" for line in fit._sampling_warnings]
     return State(

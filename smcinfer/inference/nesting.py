@@ -37,7 +37,8 @@ def nested(
     """Learn parameters and states online, at a constant cost per observation. It is approximate.
 
     Args:
-        estimator: The filter that each parameter particle carries; by default `BPF(128)`.
+        estimator: The filter that each parameter particle carries; by default `BPF(128)`. Any
+            online one will do; `Kalman`, `EKF`, `UKF` or `EnKF` makes a nested hybrid filter.
         start: How many first observations to fit exactly, which a vague prior needs; or a `Fit` of
             the data's beginning, or of the data just before; or "prior".
         jitter: A variance for each free parameter, in its own units, as in the paper. By default
@@ -52,15 +53,11 @@ def nested(
             f"{inner} looks at later data, which an online method does not have: "
             "use BPF, NuPF or PSPF."
         )
-    if inner._carried(model):
-        raise InputError(
-            f"{inner} carries a covariance from step to step, and the nested filter "
-            "keeps only particles: use EnKF or OptimalPF."
-        )
     inner = replace(inner, particles=inner.particles or _INNER_PARTICLES)
     count = require_count("param_particles", param_particles, 2)
     require_within("particles", count)
-    size = 3 * 8 * count * (inner.particles or 0) * (model.state_dim + 2)
+    rows = model.state_dim + inner._carried(model.state_dim) + 2
+    size = 3 * 8 * count * (inner.particles or 0) * rows
     require_memory(f"{count:,} filters of {inner}", size)
     if isinstance(start, str):
         require_choice("start", start, ("prior",))
