@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The priors of the nudging paper.
 EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
 
-.PHONY: demo compare test lint benchmark validate reproduce
+.PHONY: demo compare test lint notebooks benchmark validate reproduce
 
 demo: $(VENV)/installed
 	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
@@ -21,6 +21,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy smcinfer
 
+notebooks: $(VENV)/installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(FLAGS) notebooks/*.ipynb
+
 benchmark: $(VENV)/installed-dev .venv-particles/installed-peer .venv-jax/installed-peer
 	$(BIN)/python -m benchmarks.filters
 	$(BIN)/python -m benchmarks.sampler
@@ -28,13 +31,15 @@ benchmark: $(VENV)/installed-dev .venv-particles/installed-peer .venv-jax/instal
 	$(BIN)/python -m benchmarks.online
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.high_dimensions
+	$(BIN)/python -m benchmarks.cluster
 
 reproduce: $(VENV)/installed
 	$(BIN)/python -m experiments $(FLAGS)
 
-validate: $(VENV)/installed
+validate: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.plugins
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -143,11 +143,11 @@ def test_a_given_start_and_proposal_are_used(eurusd, persistent):
 
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_any_parameters_can_be_fixed(eurusd, count):
-    for names in itertools.combinations(EXACT, count):
-        model = smc.StochasticVolatility(fixed={name: EXACT[name][0] for name in names})
+    for names in itertools.combinations(EURUSD_POSTERIOR, count):
+        model = smc.StochasticVolatility(fixed={name: EURUSD_POSTERIOR[name][0] for name in names})
         fit = smc.fit(eurusd[:30], model, **QUICK)
-        assert list(fit.summary().index) == [name for name in EXACT if name not in names]
-        assert f"{names[0]} = {EXACT[names[0]][0]}" in str(fit)
+        assert list(fit.summary().index) == [name for name in EURUSD_POSTERIOR if name not in names]
+        assert f"{names[0]} = {EURUSD_POSTERIOR[names[0]][0]}" in str(fit)
 
 
 def test_a_linear_model_can_have_parameters():

@@ -189,6 +189,12 @@ def test_the_implicit_filter_scatters_by_its_share_of_the_variance():
     assert between == pytest.approx(0.25 * 0.5, rel=4 * np.sqrt(2 / 2000))
 
 
+def test_the_implicit_filter_does_not_scatter_over_a_gap():
+    y = [1.0] + [np.nan] * 40
+    run = smc.run_filter(y, smc.LinearGaussian(1, 0.1, 1, 1, 0, 1), {}, smc.ImplicitPF(50), seed=1)
+    np.testing.assert_allclose(np.diff(run.state_sd.iloc[:, 0] ** 2), 0.1)
+
+
 @pytest.fixture(scope="module")
 def level():
     """A model with an unknown first mean, its data, and that mean's normal posterior."""

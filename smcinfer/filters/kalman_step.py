@@ -176,7 +176,8 @@ def _advance(
             point, cov = _correct(settings, model, t, point, cov, gains[i : i + 1])
         if settings.proposing:
             point, gains[i] = _propose(model, t, parent, point, cov, stream)
-        elif settings.scatter > 0.0:
+        elif settings.scatter > 0.0 and (t == 0 or is_observed(model, t)):
+            # Over a gap no update would take the scatter back, and it would pile up.
             away = times(cholesky(cov), normal_block(stream, size, 1, settings.scatter))
             point = blend(1.0, point, 1.0, away)
         gaussian.require_finite(point)
