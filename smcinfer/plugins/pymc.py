@@ -135,7 +135,7 @@ class _SmoothLogLikelihood(_LogLikelihood):
         return [weights[0] * self._score(*inputs)]
 
     if not hasattr(Op, "pullback"):  # its name before PyTensor 3
-        L_op = pullback
+        L_op: Any = pullback
 
 
 class _Score(Op):
