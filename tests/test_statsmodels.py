@@ -29,10 +29,11 @@ def test_the_exact_estimates_and_standard_errors(result, eurusd):
 
 
 def test_terms_are_predictive_densities_though_the_filter_looks_ahead(result, eurusd):
-    terms = result.model.loglikeobs(result.params)
-    assert terms.sum() == pytest.approx(result.llf)
-    totals = [sv_quadrature(eurusd[:t], *result.params, nodes=100) for t in range(21)]
-    filtered = smc.run_filter(eurusd, None, result.smcinfer.params, result.smcinfer.estimator, 1)
+    persistent = {"mu": -1.0, "phi": 0.95, "sigma": 0.27}  # so that later data say much
+    terms = result.model.loglikeobs(persistent)
+    assert terms.sum() == pytest.approx(result.model.loglike(persistent))
+    totals = [sv_quadrature(eurusd[:t], **persistent, nodes=100) for t in range(21)]
+    filtered = smc.run_filter(eurusd, None, persistent, result.smcinfer.estimator, 1)
     assert np.abs(terms[:20] - np.diff(totals)).mean() < 0.02
     assert np.abs(filtered.increments[:20] - np.diff(totals)).mean() > 0.1
 

@@ -26,15 +26,15 @@ class Parcel:
         self._version, self._bytes = __version__, _packed(content)
 
     def open(self) -> Any:
+        return pickle.loads(self._bytes)
+
+    def kept(self) -> Any:
+        """On a worker: this thread's own copy, so that a model is not set up for every task."""
         if self._version != __version__:
             raise InputError(
                 f"A worker has smcinfer {__version__} and the client {self._version}: "
                 "install the same version on both."
             )
-        return pickle.loads(self._bytes)
-
-    def kept(self) -> Any:
-        """This thread's own copy, so that a model is not set up again for every task."""
         return _kept(self, threading.get_ident())
 
     def __hash__(self) -> int:
