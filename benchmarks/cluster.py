@@ -2,10 +2,9 @@
 
 import warnings
 
-from distributed import Client
-
 import smcinfer as smc
 from benchmarks.harness import report, take_turns, timed
+from smcinfer.cli.cluster import cluster
 
 FULL = smc.datasets.eurusd(full=True)
 SERIES = {k: FULL.iloc[340 * k : 340 * k + 500] for k in range(20)}
@@ -24,8 +23,8 @@ def on(client, workers):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", smc.SmcinferWarning)
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with Client(host="127.0.0.1", **settings) as client:
+    with cluster("local", 2) as where:
+        client = where["executor"]
         study(client, 10)  # both workers import and compile
         workers = list(client.nthreads())
         seconds, tables = take_turns({1: on(client, workers[:1]), 2: on(client, workers)}, 3)

@@ -7,9 +7,9 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 import pandas as pd
 import pytest
-from distributed import Client
 
 import smcinfer as smc
+from smcinfer.cli.cluster import cluster
 from smcinfer.inference import parcels
 
 QUICK = {"draws": 300, "warmup": 100, "chains": 3, "seed": 1}
@@ -46,9 +46,8 @@ model, failing = smc.Model(**parts), smc.Model(**parts, constants=checked)
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with Client(host="127.0.0.1", set_as_default=False, **settings) as client:
-        yield client
+    with cluster("local", 2) as where:
+        yield where["executor"]
 
 
 @pytest.fixture(params=["process_pool", "client"])

@@ -1,4 +1,5 @@
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -193,3 +194,10 @@ def test_a_terminal_gets_a_progress_bar(eurusd, monkeypatch, capsys):
     out, err = capsys.readouterr()
     assert not out
     assert all(word in err for word in ("warm-up", "100%", "left"))
+
+
+@pytest.mark.filterwarnings("error:.*ipywidgets")
+def test_a_notebook_without_widgets_gets_no_warning_from_the_bar(eurusd, monkeypatch):
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    assert smc.fit(eurusd[:30], **QUICK).finished

@@ -44,6 +44,8 @@ def _connect(address: str, workers: int | None) -> Any:
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # or it takes port 8787 anyway
+            set_as_default=False,
             silence_logs="error",
         )
     try:

@@ -67,7 +67,7 @@ def fit(
         proposal: "independence" (the default) or "random-walk", fitted in warm-up. A `RandomWalk`,
             a dict of its sds, or another fit's `proposal` is used as it is.
         start: Values for some or all parameters, or a list of them with an entry per chain.
-        progress: Whether to show a progress bar in a terminal or notebook.
+        progress: Whether to show a progress bar in a terminal, or a notebook with ipywidgets.
         checkpoint: A file in which the fit so far is saved every few seconds after warm-up.
         resume: Go on from that file, if it exists, to exactly the draws of an unbroken run.
         overwrite: Replace that file if it exists.

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, Self, TypeVar
 
 from rich.console import Console
@@ -27,6 +28,11 @@ def thread_count(program: Program, workers: int | None = None) -> int:
     if program.interpreted:
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _can_animate(console: Console) -> bool:
+    """In a notebook without ipywidgets, rich would print a warning at every refresh."""
+    return find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
 
 
 class Workers:
@@ -52,7 +58,7 @@ class Workers:
             auto_refresh=False,
             transient=True,
             redirect_stdout=False,
-            disable=not (progress and (console.is_terminal or console.is_jupyter)),
+            disable=not (progress and _can_animate(console)),
         )
         self._task = self._bar.add_task(title, total=total)
 
