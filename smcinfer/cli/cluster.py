@@ -1,5 +1,6 @@
 """`--scheduler`: a connection to the user's Dask cluster, checked before any work is sent."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -46,7 +47,7 @@ def _connect(address: str, workers: int | None) -> Any:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # or it takes port 8787 anyway
             set_as_default=False,
-            silence_logs="error",
+            silence_logs=logging.ERROR,
         )
     try:
         with config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS}):
