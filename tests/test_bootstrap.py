@@ -94,7 +94,9 @@ def test_the_estimate_has_an_honest_error(eurusd):
 def test_filtering_in_pieces_equals_one_pass(eurusd, estimator):
     loglik = smc.likelihood(eurusd[:40], None, estimator)
     runner = loglik._load(PARAMS)
-    pieces = sum(runner.advance(t, t + 1, seed=5) for t in range(40))
+    pieces = 0.0
+    for t in range(40):  # not by sum(), which rounds differently from Python 3.12 on
+        pieces += runner.advance(t, t + 1, seed=5)
     assert pieces == loglik(PARAMS, seed=5)
 
 

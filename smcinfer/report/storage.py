@@ -94,8 +94,9 @@ def write(
         "smcinfer_settings": json.dumps(settings | {"data": _describe_labels(y)}, default=_plain),
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=header)} | groups | observed_group(y))
-    # Built in memory, because HDF5 recovers badly from a failed write.
-    content: Any = tree.to_netcdf(engine=_ENGINE)
+    # Built in memory, because HDF5 recovers badly from a failed write. Copied, because a view
+    # that outlives such a failure makes Python 3.13 print a BufferError.
+    content = bytes(tree.to_netcdf(engine=_ENGINE))
     with replacing(Path(path)) as partial:
         partial.write_bytes(content)
 
