@@ -31,6 +31,27 @@ def test_each_kind_of_state_matches_kalman(kind, estimator):
     assert (np.abs(found["upper"] - mean - 1.645 * sd) < 4.5 * 2.2 * error).all()
 
 
+@pytest.mark.filterwarnings("error:These states are unreliable")
+def test_a_kalman_fit_is_smoothed_where_the_bootstrap_filter_collapses():
+    eye, paths = np.eye(4), 500
+    matrices = 0.8 * eye, eye, eye, 0.01 * eye, np.zeros(4), eye
+    model = smc.LinearGaussian(*matrices)
+    y = model.simulate({}, 10, seed=1).y
+    exact = kalman(y, *matrices)
+    sd = np.sqrt(np.diagonal(exact.smoothed_state_cov))
+    found = smc.fit(y, model, smc.Kalman(), 10, 0, 1, seed=1).states(paths=paths)
+    for column, expected in [("mean", exact.smoothed_state.T), ("sd", sd)]:
+        errors = found.xs(column, axis=1, level=1).to_numpy() - expected
+        assert (np.abs(errors) < 4.5 * sd / np.sqrt(paths)).all()
+
+
+def test_smoothing_that_collapses_says_so(eurusd, own_sv):
+    model = own_sv(log_density=lambda x, y: -1e8 * np.abs(np.sin(x - y)))
+    fit = smc.fit(eurusd[:10], model, smc.BPF(16, resampling="continuous"), 10, 0, 1, seed=1)
+    with pytest.warns(smc.SmcinferWarning, match="unreliable: BPF.*collapses at 2015"):
+        fit.states(paths=10)
+
+
 def test_vector_states_keep_their_places():
     model = smc.LinearGaussian(np.eye(2), 0, [1, 0], 1, [1.0, 1e9 + 0.25], 0)
     fit = smc.fit([1.0, 2.0, 0.5], model, smc.BPF(4), 10, 0, 1, seed=1)

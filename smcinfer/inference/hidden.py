@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice, require_count
-from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood
 from smcinfer.filters.observations import as_observations
@@ -112,8 +111,7 @@ class HiddenStates(ABC):
         if kept is None or len(kept.values) != paths:
             likelihood, runs = Likelihood(self.y, model, self.estimator), self._runs(paths)
             if not self.estimator._keeps_ancestors:  # so there is no run to replay
-                likelihood = defaults.likelihood(self.y, model)
-                likelihood = likelihood._with_particles(4 * likelihood.particles)
+                likelihood = states.stand_in(self.y, model, runs[0])
                 runs = [Run(run.values, run.seed ^ number) for number, run in enumerate(runs)]
             kept = states.smoothed_draws(likelihood, runs, self.seed)
             vars(self)["_smoothed"] = kept

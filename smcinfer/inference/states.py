@@ -9,9 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from smcinfer.errors import warn
+from smcinfer.filters import defaults
 from smcinfer.filters.bootstrap import BPF
-from smcinfer.filters.likelihood import Likelihood
+from smcinfer.filters.likelihood import Likelihood, run_filter
 from smcinfer.filters.observations import as_observations, label
+from smcinfer.filters.optimal import OptimalPF
 from smcinfer.filters.paths import PathDrawer, online_draws
 from smcinfer.inference.target import STATES, generator
 from smcinfer.inference.workers import Workers, thread_count
@@ -62,6 +64,28 @@ def _collect(
         pool.map(work, threads)
     values = [run.values for run in runs for _ in range(each)]
     return StateDraws(origin, offsets.reshape(-1, *origin.shape), values, index)
+
+
+def stand_in(y: Any, model: Model, trial: Run) -> Likelihood:
+    """A filter to smooth with, for an estimator that keeps no paths of its own."""
+
+    def sample_sizes(likelihood: Likelihood) -> "pd.Series[float]":
+        return run_filter(y, model, trial.values, likelihood.estimator, trial.seed).ess
+
+    usual = defaults.likelihood(y, model)
+    chosen = usual._with_particles(4 * usual.particles)
+    ess = sample_sizes(chosen)
+    gaussian = model.observation_mean is not None and model.observation_cov is not None
+    if ess.min() < _LEAST_ESS and gaussian and model.linear_observation:
+        optimal = Likelihood(y, model, OptimalPF(chosen.particles))
+        if (improved := sample_sizes(optimal)).min() > ess.min():
+            chosen, ess = optimal, improved
+    if ess.min() < _LEAST_ESS:
+        warn(
+            f"These states are unreliable: {chosen.estimator}, which draws them, collapses at "
+            f"{label(ess.idxmin())}. run_filter gives the filtered states of your own estimator."
+        )
+    return chosen
 
 
 def smoothed_draws(likelihood: Likelihood, runs: Sequence[Run], seed: int) -> StateDraws:
