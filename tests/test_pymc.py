@@ -96,3 +96,10 @@ def test_bad_input(eurusd, params, cause):
 def test_it_needs_a_model_in_context(eurusd):
     with pytest.raises(smc.InputError, match=r"with pm\.Model"):
         add_likelihood(eurusd, None, {"mu": 0, "phi": 0.9, "sigma": 1})
+
+
+def test_a_discrete_prior_is_called_approximate(noise_problem):
+    y, model, *_ = noise_problem
+    with pm.Model(), pytest.warns(smc.SmcinferWarning, match="only discrete values"):
+        scale = 0.5 + pm.Bernoulli("wide", pm.Beta("chance", 1, 1))
+        add_likelihood(y, model, {"scale": scale}, smc.BPF(20), seed=1)

@@ -23,7 +23,7 @@ require_extra("pymc", "pymc")
 
 import pymc as pm  # noqa: E402
 import pytensor.tensor as pt  # noqa: E402
-from pytensor.graph import Op  # noqa: E402
+from pytensor.graph import Op, ancestors  # noqa: E402
 
 __all__ = ["add_likelihood"]
 
@@ -47,7 +47,8 @@ def add_likelihood(
     - A continuous one, as by default, keeps its random numbers fixed. The likelihood is smooth and
       has a gradient, so NUTS works. The posterior is approximate, and closer with more particles.
     - An unbiased one, such as `GuidedPF()`, draws new random numbers at each new point and repeats
-      them at an old one. The posterior is exact. There is no gradient: use `pm.DEMetropolisZ`.
+      them at an old one. The posterior is exact, if at least one of `params` varies continuously.
+      There is no gradient: use `pm.DEMetropolisZ`.
 
     Args:
         params: A scalar PyMC variable or a number for each free parameter of the model.
@@ -67,6 +68,11 @@ def add_likelihood(
         warn(
             "This likelihood is smoothed or otherwise biased, so the posterior is approximate; "
             "an unbiased estimator, such as GuidedPF() or BPF(), makes it exact."
+        )
+    elif _only_discrete(point, context):
+        warn(
+            "These parameters take only discrete values, and each value keeps one likelihood "
+            "estimate for the whole run, so the posterior is approximate: use many particles."
         )
     if name is None:
         stem = f"{getattr(likelihood.y, 'name', None) or 'y'}_likelihood".replace("/", "_")
@@ -92,6 +98,12 @@ def _as_vector(params: Mapping[str, Any], likelihood: Likelihood) -> Any:
     if arrays := [name for name, value in values.items() if value.ndim]:
         raise InputError(f"{arrays[0]} must be a scalar: add each series with its own entry.")
     return pt.stack([value.astype("float64") for value in values.values()])
+
+
+def _only_discrete(point: Any, context: Any) -> bool:
+    """Whether the point recurs, which defeats drawing its random numbers from the point."""
+    sources = [node for node in ancestors([point], context.free_RVs) if node in context.free_RVs]
+    return bool(sources) and not any(node.dtype.startswith("float") for node in sources)
 
 
 def _operation(likelihood: Likelihood, seed: int) -> Op:
