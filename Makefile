@@ -35,6 +35,7 @@ benchmark: $(VENV)/installed-dev .venv-particles/installed-peer .venv-jax/instal
 
 reproduce: $(VENV)/installed
 	$(BIN)/python -m experiments $(FLAGS)
+	$(MAKE) compare
 
 validate: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.accuracy

@@ -44,7 +44,7 @@ def main(published: bool) -> None:
     table = trials.report("Lorenz 96, 40 dimensions: NMSE by particles", found, BY_COUNT)
     trials.plot_curves("lorenz96", table, "particles", "NMSE")
 
-    sizes, length, runs = (DIMENSIONS, 400, 1000) if published else (DIMENSIONS[:-1], 200, 1)
+    sizes, length, runs = (DIMENSIONS, 400, 1000) if published else (DIMENSIONS[:-1], 200, 4)
     found = trials.in_parallel(partial(across, sizes, length), runs)
     table = trials.report(
         f"Lorenz 96, {length} observations: NMSE by dimension", found, BY_DIMENSION

@@ -56,6 +56,9 @@ def plot_curves(name: str, table: pd.DataFrame, xlabel: str, ylabel: str) -> Non
             label = f"{curve}, published"
             axes.plot(x, rows["published"], "x--", color=line.get_color(), label=label)
     axes.set(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
+    ticks = table.index.unique(1)
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xticks([], minor=True)
     axes.legend(fontsize="small")
     save(figure, name)
 
