@@ -102,7 +102,8 @@ def _as_vector(params: Mapping[str, Any], likelihood: Likelihood) -> Any:
 
 def _only_discrete(point: Any, context: Any) -> bool:
     """Whether the point recurs, which defeats drawing its random numbers from the point."""
-    sources = [node for node in ancestors([point], context.free_RVs) if node in context.free_RVs]
+    reached = set(ancestors([point], context.free_RVs))
+    sources = [node for node in context.free_RVs if node in reached]
     return bool(sources) and not any(node.dtype.startswith("float") for node in sources)
 
 
