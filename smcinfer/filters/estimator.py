@@ -114,10 +114,6 @@ class Estimator(ABC):
         """Rows of the swarm below the state. The first hold each particle's own variances."""
         return 0
 
-    def _trouble(self, workspace: Any) -> tuple[int, str] | None:
-        """A time at which the last run was unreliable, and why."""
-        return None
-
     def _needs(self, model: Model) -> tuple[str, ...]:
         """The model's optional functions to compile. Refuses a model that will not do."""
         return ()

@@ -136,10 +136,10 @@ class Likelihood:
 
     def _troubles(self) -> list[str]:
         """What the estimator found wrong with this thread's last run."""
-        found = self.estimator._trouble(self._local.runner.workspace)
-        if found is None:
+        t, cause = self._local.runner.troubled_time, self.estimator._trouble_cause
+        if t is None:
             return []
-        return [f"The observation at {label(self.y.index[found[0]])} {found[1]}: use GuidedPF."]
+        return [f"The observation at {label(self.y.index[t])} {cause}: use GuidedPF."]
 
     def _where(self, t: int, values: dict[str, float]) -> str:
         dated = "" if isinstance(self.y.index, pd.RangeIndex) else f" ({label(self.y.index[t])})"

@@ -8,7 +8,6 @@ update be done exactly. b = 1 is the bootstrap update and b = 0 the Kalman updat
 import math
 import numbers
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from smcinfer.errors import InputError, ModelError, require_choice
 from smcinfer.filters import presmoothed_gaussian, presmoothed_grid
@@ -89,8 +88,3 @@ class PSPF(Estimator):
         )
         most_normals = max(model.state_dim, model.observation_dim) * particles
         return Plan(presmoothed_gaussian.LOOP, gaussian, most_normals, self_resampling=True)
-
-    def _trouble(self, workspace: Any) -> tuple[int, str] | None:
-        if isinstance(workspace, presmoothed_grid.GridWorkspace) and workspace.trouble[0] >= 0:
-            return int(workspace.trouble[0]), self._trouble_cause
-        return None

@@ -28,7 +28,7 @@ class Runner:
         rows = 2 * carried + 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
         require_memory(f"{particles:,} particles of this model", 8 * rows * particles)
         plan = estimator._plan(model, bound, particles)
-        self.bound, self.workspace = bound, plan.workspace
+        self.bound = bound
         self.swarm = new_swarm(bound.state_dim + carried, particles)
         self._loop, self._draw = plan.loop, plan.draw or take_point
         self._reports = [np.zeros(0) if row is None else row for row in (plan.lifts, plan.trouble)]
@@ -52,6 +52,12 @@ class Runner:
     def time(self) -> int:
         """The last time step begun."""
         return int(self.swarm.status[TIME])
+
+    @property
+    def troubled_time(self) -> int | None:
+        """The first time step at which the last run was unreliable."""
+        _, trouble = self._reports
+        return int(trouble[0]) if trouble.size and trouble[0] >= 0 else None
 
     def advance(self, start: int, stop: int, seed: int = 0, record: Record | None = None) -> float:
         """Filter times start to stop - 1 at the packed values. Starting at 0 applies the seed."""
