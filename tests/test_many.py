@@ -84,13 +84,14 @@ def test_which_columns_are_series(names, series):
 
 @pytest.mark.filterwarnings("default::smcinfer.SmcinferWarning")
 def test_all_columns_reports_what_fails_and_saves_the_rest(run, frame, tmp_path):
-    prices = (100 * np.exp(frame.cumsum() / 100)).drop(columns="empty").astype(object)
+    prices = (100 * np.exp(frame.cumsum() / 100)).astype(object)
     prices["typo"] = prices["EUR/USD"].mask(prices.index == "2015-01-16", "1.2.3x")
     prices.to_csv("prices.csv")
     line = "fit prices.csv --all-columns --draws 100 --warmup 50 --seed 1 --out study"
     status, out, err = run(line)
     assert (status, "Fitted 2 of 4 series" in out) == (1, True)
     assert "typo was not fitted" in err
+    assert "Left out, as empty or mostly text: empty\n" in err
     table = pd.read_csv("study/series.csv", index_col=0)
     assert table["failure"].notna().tolist() == [False, True, False, True]
     saved = smc.load("study/fits/EUR%2FUSD.nc").summary()

@@ -98,6 +98,8 @@ def _read_columns(reader: Any, kind: str | None, *selection: Any) -> dict[str, A
     names, columns = reader.series_columns(kind), {}
     if skipped := [name for name in reader.numeric_columns() if name not in names]:
         print(f"Left out, as other fields of a series: {', '.join(skipped)}", file=sys.stderr)
+    if skipped := reader._columns_without_numbers():
+        print(f"Left out, as empty or mostly text: {', '.join(skipped)}", file=sys.stderr)
     for name in names:
         try:
             columns[name] = y = reader.returns(name, kind, *selection)

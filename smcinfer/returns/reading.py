@@ -47,6 +47,11 @@ class Reader:
         columns = value_columns(self._table, self._date_columns)
         return [column.name for column in columns if holds_numbers(column)]
 
+    def _columns_without_numbers(self) -> list[str]:
+        """Only those with a heading: a separator at the end of each line leaves a bare one."""
+        columns = value_columns(self._table, self._date_columns)
+        return [column.name for column in columns if column.label and not holds_numbers(column)]
+
     def series_columns(self, kind: str | None = None) -> list[str]:
         """Those that are series of their own."""
         return [column.name for column in series_columns(self._table, self._date_columns, kind)]
