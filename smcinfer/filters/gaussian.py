@@ -33,10 +33,15 @@ from smcinfer.models.program import BoundModel
 NARROW = 1e-4  # the half-width, in sds, of a difference that stands for a derivative
 
 
+def missing_parts(model: Model) -> list[str]:
+    """What the model lacks for a Gaussian observation."""
+    return [n for n in ("observation_mean", "observation_cov") if getattr(model, n) is None]
+
+
 def gaussian_observation(estimator: Estimator, model: Model, linear: bool) -> tuple[str, ...]:
     """`Estimator._needs` for a filter that makes Kalman updates."""
     name = type(estimator).__name__
-    missing = [n for n in ("observation_mean", "observation_cov") if getattr(model, n) is None]
+    missing = missing_parts(model)
     if missing:
         raise ModelError(
             f"{name} needs a Gaussian observation, and this model has no {' or '.join(missing)}."

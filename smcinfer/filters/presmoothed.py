@@ -12,6 +12,7 @@ from dataclasses import KW_ONLY, dataclass
 from smcinfer.errors import InputError, ModelError, require_choice
 from smcinfer.filters import presmoothed_gaussian, presmoothed_grid
 from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.gaussian import missing_parts
 from smcinfer.models.model import Model
 from smcinfer.models.program import BoundModel
 
@@ -59,7 +60,7 @@ class PSPF(Estimator):
         return 1.0
 
     def _route(self, model: Model) -> str:
-        missing = [n for n in ("observation_mean", "observation_cov") if getattr(model, n) is None]
+        missing = missing_parts(model)
         lacks = f"has no {' or '.join(missing)}" if missing else ""
         if self.update in (None, "grid") and model.state_dim > 1 and (missing or self.update):
             raise ModelError(

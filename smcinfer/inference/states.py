@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from smcinfer.errors import warn
-from smcinfer.filters import defaults
+from smcinfer.filters import defaults, gaussian
 from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.likelihood import Likelihood, run_filter
 from smcinfer.filters.observations import as_observations, label
@@ -75,8 +75,7 @@ def stand_in(y: Any, model: Model, trial: Run) -> Likelihood:
     usual = defaults.likelihood(y, model)
     chosen = usual._with_particles(4 * usual.particles)
     ess = sample_sizes(chosen)
-    gaussian = model.observation_mean is not None and model.observation_cov is not None
-    if ess.min() < _LEAST_ESS and gaussian and model.linear_observation:
+    if ess.min() < _LEAST_ESS and model.linear_observation and not gaussian.missing_parts(model):
         optimal = Likelihood(y, model, OptimalPF(chosen.particles))
         if (improved := sample_sizes(optimal)).min() > ess.min():
             chosen, ess = optimal, improved
