@@ -4,11 +4,11 @@ from concurrent.futures import ProcessPoolExecutor
 import matplotlib
 import numpy as np
 import pytest
-from exact import kalman
 from scipy import stats
 
 import smcinfer as smc
 from smcinfer.cli.main import main
+from tests.helpers.exact import kalman
 
 matplotlib.use("agg")
 

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from exact import errors_from_unbiased, kalman, sv_quadrature
 
 import smcinfer as smc
+from tests.helpers.exact import errors_from_unbiased, kalman, sv_quadrature
 
 SCALAR = (0.8, 0.5, 1.0, 1.0, 0.3, 1.0)
 VECTOR = (

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from exact import errors_from_moments, kalman
 from scipy import stats
 
 import smcinfer as smc
@@ -8,6 +7,7 @@ from benchmarks.accuracy import REFERENCES, hard_series
 from benchmarks.calibration import calibrate, uniformity
 from smcinfer.inference.mixture import Density, Mixture
 from smcinfer.models.stochastic_volatility import VARIANTS
+from tests.helpers.exact import errors_from_moments, kalman
 
 
 @pytest.mark.parametrize("name", list(REFERENCES)[:5])

@@ -5,11 +5,11 @@ from pathlib import Path
 import emcee
 import numpy as np
 import pytest
-from exact import assert_eurusd_posterior, errors_from_moments, errors_of_draws
 from scipy import stats
 
 import smcinfer as smc
 from smcinfer.plugins.emcee import LogProbability, sample
+from tests.helpers.exact import assert_eurusd_posterior, errors_from_moments, errors_of_draws
 
 QUICK = {"warmup": 20, "walkers": 8, "seed": 1}
 

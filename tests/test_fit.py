@@ -3,12 +3,12 @@ import sys
 
 import numpy as np
 import pytest
-from exact import EURUSD_POSTERIOR, errors_from_moments
 from scipy import stats
 
 import smcinfer as smc
 from smcinfer.inference import metropolis
 from smcinfer.models.priors import Prior
+from tests.helpers.exact import EURUSD_POSTERIOR, errors_from_moments
 
 QUICK = {"draws": 150, "warmup": 100, "chains": 2, "seed": 1}
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from exact import errors_from_unbiased, kalman, sv_quadrature
 from scipy import special, stats
 
 import smcinfer as smc
 from smcinfer.filters import defaults
 from smcinfer.models import sv_equations
+from tests.helpers.exact import errors_from_unbiased, kalman, sv_quadrature
 
 PARAMS = {"mu": -1.1, "phi": 0.9, "sigma": 0.3}
 LIKELIHOODS = [

@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from exact import EURUSD_ERRORS, EURUSD_ESTIMATES
 from scipy import optimize, stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import smcinfer as smc
 from smcinfer.models.stochastic_volatility import VARIANTS
+from tests.helpers.exact import EURUSD_ERRORS, EURUSD_ESTIMATES
 
 
 def assert_matches(result, exact=EURUSD_ESTIMATES, errors=EURUSD_ERRORS):

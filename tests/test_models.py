@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 import pytest
-from exact import errors_from_unbiased, kalman
 from scipy import stats
 
 import smcinfer as smc
+from tests.helpers.exact import errors_from_unbiased, kalman
 
 PARAMS = {"mu": -1.1, "phi": 0.9, "sigma": 0.3}
 SHIFT = 0.0

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from exact import errors_from_moments, errors_from_unbiased, kalman
 from scipy import optimize, stats
 from statsmodels.datasets import nile
 from test_bootstrap import VECTOR, vector_data
@@ -9,6 +8,7 @@ from test_nested import assert_same
 import smcinfer as smc
 from smcinfer.filters.paths import PathDrawer
 from smcinfer.filters.records import ESTIMATORS, build_estimator, describe_estimator
+from tests.helpers.exact import errors_from_moments, errors_from_unbiased, kalman
 
 UNBIASED = [
     smc.APF(30),

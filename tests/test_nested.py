@@ -4,13 +4,13 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
-from exact import kalman, sv_quadrature
 from scipy import optimize, stats
 
 import smcinfer as smc
 from smcinfer.filters import bank_renewal
 from smcinfer.inference import nested_history
 from smcinfer.models.support import Support
+from tests.helpers.exact import kalman, sv_quadrature
 
 PARAMS = {"mu": -1.1, "phi": 0.9, "sigma": 0.3}
 SMALL = {"param_particles": 60, "seed": 1, "start": "prior"}

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from exact import errors_from_unbiased, sv_quadrature
 from scipy import stats
 
 import smcinfer as smc
+from tests.helpers.exact import errors_from_unbiased, sv_quadrature
 
 PARAMS = {"mu": -1.0, "phi": 0.9, "sigma": 0.3}
 

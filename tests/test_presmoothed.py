@@ -1,12 +1,12 @@
 import numba
 import numpy as np
 import pytest
-from exact import kalman, sv_quadrature
 from scipy import stats
 
 import smcinfer as smc
 from experiments import presmoothed as paper
 from smcinfer.filters import bandwidth, presmoothed_gaussian
+from tests.helpers.exact import kalman, sv_quadrature
 
 PARAMS = {"mu": -1.1, "phi": 0.9, "sigma": 0.3}
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pymc as pm
 import pytest
-from exact import assert_eurusd_posterior, errors_of_draws, kalman, sv_quadrature
 from scipy import stats
 
 import smcinfer as smc
 from smcinfer.plugins.pymc import add_likelihood
+from tests.helpers.exact import assert_eurusd_posterior, errors_of_draws, kalman, sv_quadrature
 
 QUIET = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
 

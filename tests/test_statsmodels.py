@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-from exact import EURUSD_ERRORS, EURUSD_ESTIMATES, sv_quadrature
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
@@ -10,6 +9,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import smcinfer as smc
 from smcinfer.plugins.statsmodels import SimulatedLikelihoodModel
+from tests.helpers.exact import EURUSD_ERRORS, EURUSD_ESTIMATES, sv_quadrature
 
 
 @pytest.fixture(scope="module")

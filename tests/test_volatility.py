@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from exact import kalman
 from scipy import stats
 
 import smcinfer as smc
+from tests.helpers.exact import kalman
 
 PARAMS = {"mu": -1.1, "phi": 0.9, "sigma": 0.3}
 

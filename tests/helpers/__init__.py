@@ -1,0 +1,1 @@
+"""Exact answers, models and checks that several test modules share."""
