@@ -10,7 +10,7 @@ import numpy as np
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.loop import Record, Swarm
 from smcinfer.filters.model_calls import propagate
-from smcinfer.kernels.jit import Floats, Words, entry_point, inline
+from smcinfer.kernels.jit import Floats, Words, entry_point, full_name, inline
 from smcinfer.kernels.memory import aligned_zeros, copy, fill, shaped
 from smcinfer.kernels.random import Stream, seed_stream, uniforms
 from smcinfer.kernels.resampling import Resampler
@@ -141,5 +141,5 @@ def bank_loop(filtering_loop: Any, draw: Any) -> Callable[..., None]:
                         i, passed = _seek(swarm.weights, target, i, passed)
                         draw(swarm.particles, i, bank.samples[k], sample, stream)
 
-    advance.__qualname__ = f"bank_{filtering_loop.py_func.__qualname__}_{draw.__name__}"
+    advance.__qualname__ = f"bank_{full_name(filtering_loop.py_func, draw)}"
     return entry_point(advance)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, Indices, entry_point, inline, kernel
+from smcinfer.kernels.jit import Floats, Indices, entry_point, full_name, inline, kernel
 from smcinfer.kernels.memory import aligned_zeros, copy
 from smcinfer.kernels.random import Stream, seed_stream
 from smcinfer.kernels.resampling import Resampler, draw_ancestors, gather
@@ -157,5 +157,5 @@ def filtering_loop(
         swarm.status[RESAMPLE] = resample
         return log_likelihood
 
-    advance.__qualname__ = f"advance_{step.__module__.rpartition('.')[2]}_{redraw.__name__}"
+    advance.__qualname__ = f"advance_{full_name(step, redraw)}_{check_every}"
     return entry_point(advance)

@@ -1,7 +1,7 @@
 """Compiled code on disk, keyed so that stale code is never loaded.
 
 Numba's own cache misses on closures and does not notice edits in another file. Ours is keyed
-by the source of the whole engine, the toolchain, the CPU and the function's qualified name.
+by the toolchain, the CPU, the function's full name and the code of all that it calls.
 """
 
 import contextlib
@@ -23,7 +23,8 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
-_ENGINE_FOLDERS = ("kernels", "models", "filters")
+from smcinfer.kernels.fingerprint import field_names, fingerprint
+
 _log = logging.getLogger("smcinfer")
 
 
@@ -32,12 +33,12 @@ def cache_directory() -> Path:
 
 
 @functools.cache
-def _engine_digest() -> str:
+def _toolchain_digest() -> str:
+    """Covers the two modules that shape all compiled code without being called by any of it."""
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     digest = hashlib.sha256(repr(versions).encode())
-    for folder in _ENGINE_FOLDERS:
-        for source in sorted((Path(__file__).parents[1] / folder).glob("*.py")):
-            digest.update(source.read_bytes())
+    for name in ("jit.py", "linking.py"):
+        digest.update(Path(__file__).with_name(name).read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -49,12 +50,19 @@ def _announce_compilation() -> None:
 class DiskCache(NullCache):
     """One file per compiled signature, replaced atomically so that processes can share them."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    @functools.cached_property
+    def _identity(self) -> tuple[str, ...]:
+        """It is found at the first call, by when the functions that this one calls all exist."""
+        function = self._dispatcher.py_func
+        return function.__module__, function.__qualname__, fingerprint(self._dispatcher)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        key = repr((self._name, str(signature), codegen.magic_tuple()))
-        return cache_directory() / _engine_digest() / hashlib.sha256(key.encode()).hexdigest()[:32]
+        key = repr((self._identity, str(signature), field_names(signature), codegen.magic_tuple()))
+        name = hashlib.sha256(key.encode()).hexdigest()[:32]
+        return cache_directory() / _toolchain_digest() / name
 
     def holds(self, signature: Any, context: Any) -> bool:
         return os.access(self._path(signature, context.codegen()), os.R_OK)

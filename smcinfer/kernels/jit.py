@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compile_function(function: F, *, cached: bool = False, **options: Any) -> F:
-    """Compile lazily. A cached function's qualified name must identify all that it captures."""
+    """Compile lazily. Cached code is linked by name, so cached closures need distinct names."""
     settings: dict[str, Any] = {
         "error_model": "numpy",
         "fastmath": {"contract"},  # full fast-math would delete the checks for NaN and infinity
@@ -27,7 +27,7 @@ def compile_function(function: F, *, cached: bool = False, **options: Any) -> F:
     }
     dispatcher: Any = numba.njit(**settings | options)(function)
     if cached:
-        dispatcher._cache = DiskCache(f"{function.__module__}.{function.__qualname__}")
+        dispatcher._cache = DiskCache(dispatcher)
     return cast(F, dispatcher)
 
 
@@ -57,6 +57,12 @@ def allocating(function: F) -> F:
     Only another such kernel may receive an array from it: the rest count no references.
     """
     return kernel(function, _nrt=True)
+
+
+def full_name(*functions: Any) -> str:
+    """A name for code that is built around these functions, which no others could give."""
+    names = (f"{function.__module__}.{function.__qualname__}" for function in functions)
+    return "__".join(names).replace(".", "_")
 
 
 def entry_point(function: F) -> F:

@@ -10,7 +10,7 @@ import math
 import random
 import types
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -18,6 +18,7 @@ import numpy as np
 from numba.extending import is_jitted, overload
 
 from smcinfer.kernels import vector_math
+from smcinfer.kernels.fingerprint import code_facts, fingerprint, nested_code
 from smcinfer.kernels.jit import compile_function
 
 _LIBRARIES = ("numpy", "math", "cmath", "scipy", "numba", "builtins", "operator", "_operator")
@@ -44,17 +45,12 @@ def _vector_version(fast: Callable[[float], float], general: Any) -> Callable[[A
     return stand_in
 
 
+_VECTOR_NAMES = ("exp", "log", "log1p", "sqrt")
+_VECTOR_MATH = fingerprint((_vector_version, *(getattr(vector_math, n) for n in _VECTOR_NAMES)))
 _VECTOR_VERSIONS: dict[int, Callable[[Any], Any]] = {}
-for _name in ("exp", "log", "log1p", "sqrt"):
+for _name in _VECTOR_NAMES:
     _version = _vector_version(getattr(vector_math, _name), getattr(np, _name))
     _VECTOR_VERSIONS |= {id(getattr(module, _name)): _version for module in (np, math)}
-
-
-def _nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _nested_code(constant)
 
 
 class Rebinding:
@@ -82,9 +78,8 @@ class Rebinding:
             return self._copies[id(function)]
         self._copies[id(function)] = None
         names: dict[str, None] = {}
-        for code in _nested_code(function.__code__):
-            literals = [None if isinstance(c, types.CodeType) else c for c in code.co_consts]
-            self._record(code.co_code, literals, code.co_names, code.co_varnames, code.co_argcount)
+        for code in nested_code(function.__code__):
+            self._record(*code_facts(code))
             names |= dict.fromkeys(code.co_names)
         scope = {"__name__": __name__} | self._rebind_names(function.__globals__, names, ())
         cells = [self._rebind(cell.cell_contents, names) for cell in function.__closure__ or ()]
@@ -118,6 +113,7 @@ class Rebinding:
         if isinstance(value, np.ufunc) or (package in _LIBRARIES and hasattr(value, "__name__")):
             self._record(package, getattr(value, "__module__", None), value.__name__)
             if not isinstance(value, numba.np.ufunc.dufunc.DUFunc):
+                self._record(_VECTOR_MATH if id(value) in _VECTOR_VERSIONS else None)
                 return _VECTOR_VERSIONS.get(id(value), value)
         if isinstance(value, types.FunctionType) or is_jitted(value):
             return self._rebind_function(value)
