@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.models.stochastic_volatility import VARIANTS
+from smcinfer.models.sv.model import VARIANTS
 
 # The default priors but for mu, whose sd of 100 would simulate returns of 1e40.
 PRIORS = {"mu": stats.norm(0, 2)}

@@ -16,7 +16,7 @@ from numba import types
 import smcinfer as smc
 from benchmarks.harness import one_core, peer, report, take_turns, timed
 from smcinfer.kernels import random, weights
-from smcinfer.kernels.jit import compile_function
+from smcinfer.kernels.compiler.jit import compile_function
 
 Y = smc.datasets.eurusd()
 PARAMS = {"mu": -1.0, "phi": 0.97, "sigma": 0.17}

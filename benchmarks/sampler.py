@@ -8,7 +8,7 @@ import numpy as np
 
 import smcinfer as smc
 from benchmarks.harness import one_core, peer, report, timed
-from smcinfer.models.stochastic_volatility import VARIANTS
+from smcinfer.models.sv.model import VARIANTS
 from smcinfer.report.arviz_bridge import arviz
 
 Y, FULL = smc.datasets.eurusd(), smc.datasets.eurusd(full=True)

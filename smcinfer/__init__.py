@@ -8,84 +8,84 @@ from smcinfer.version import __version__
 
 if TYPE_CHECKING:
     from smcinfer import plugins
-    from smcinfer.filters.auxiliary import APF
-    from smcinfer.filters.bootstrap import BPF
     from smcinfer.filters.defaults import likelihood
-    from smcinfer.filters.ensemble import EnKF
-    from smcinfer.filters.guided import GuidedPF
-    from smcinfer.filters.implicit import ImplicitPF
-    from smcinfer.filters.kalman import EKF, UKF, Kalman
-    from smcinfer.filters.kalman_proposals import EPF, UPF
+    from smcinfer.filters.gaussian.enkf import EnKF
+    from smcinfer.filters.gaussian.kalman import EKF, UKF, Kalman
+    from smcinfer.filters.gaussian.kalman_proposals import EPF, UPF
+    from smcinfer.filters.guided.filter import GuidedPF
     from smcinfer.filters.likelihood import FilterResult, Likelihood, run_filter
-    from smcinfer.filters.nudged import NuPF
-    from smcinfer.filters.nudged_proper import ProperNuPF
-    from smcinfer.filters.optimal import OptimalPF
-    from smcinfer.filters.presmoothed import PSPF
-    from smcinfer.filters.regularised import RPF
-    from smcinfer.inference.comparison import Comparison, compare
-    from smcinfer.inference.fit import Fit
+    from smcinfer.filters.particle.auxiliary import APF
+    from smcinfer.filters.particle.bootstrap import BPF
+    from smcinfer.filters.particle.implicit import ImplicitPF
+    from smcinfer.filters.particle.nudged import NuPF
+    from smcinfer.filters.particle.nudged_proper import ProperNuPF
+    from smcinfer.filters.particle.optimal import OptimalPF
+    from smcinfer.filters.smoothed.presmoothed import PSPF
+    from smcinfer.filters.smoothed.regularised import RPF
     from smcinfer.inference.loading import load
-    from smcinfer.inference.many import fit_many
-    from smcinfer.inference.many_result import ManyFits
-    from smcinfer.inference.maximising import mle
-    from smcinfer.inference.mle_result import MLEResult
-    from smcinfer.inference.model_choice import ModelComparison
-    from smcinfer.inference.nested_result import Nested
-    from smcinfer.inference.nesting import nested
-    from smcinfer.inference.random_walk import RandomWalk
-    from smcinfer.inference.sampling import fit
-    from smcinfer.models.linear_gaussian import LinearGaussian
-    from smcinfer.models.lorenz63 import Lorenz63
-    from smcinfer.models.lorenz96 import Lorenz96
+    from smcinfer.inference.mle.result import MLEResult
+    from smcinfer.inference.mle.run import mle
+    from smcinfer.inference.nested.result import Nested
+    from smcinfer.inference.nested.run import nested
+    from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
+    from smcinfer.inference.pmmh.result import Fit
+    from smcinfer.inference.pmmh.run import fit
+    from smcinfer.inference.studies.estimators import Comparison, compare
+    from smcinfer.inference.studies.many import fit_many
+    from smcinfer.inference.studies.many_result import ManyFits
+    from smcinfer.inference.studies.models import ModelComparison
     from smcinfer.models.model import Model
-    from smcinfer.models.stochastic_volatility import StochasticVolatility
-    from smcinfer.models.tracking import Tracking
+    from smcinfer.models.sv.model import StochasticVolatility
+    from smcinfer.models.systems.linear_gaussian import LinearGaussian
+    from smcinfer.models.systems.lorenz63 import Lorenz63
+    from smcinfer.models.systems.lorenz96 import Lorenz96
+    from smcinfer.models.systems.tracking import Tracking
     from smcinfer.returns import datasets
     from smcinfer.returns.reading import read_returns
 
 # Numba, SciPy and pandas take a second to import, so each name is loaded on first use.
 _HOMES = {
-    "BPF": "filters.bootstrap",
-    "Comparison": "inference.comparison",
+    "BPF": "filters.particle.bootstrap",
+    "Comparison": "inference.studies.estimators",
     "FilterResult": "filters.likelihood",
-    "Fit": "inference.fit",
-    "GuidedPF": "filters.guided",
+    "Fit": "inference.pmmh.result",
+    "GuidedPF": "filters.guided.filter",
     "Likelihood": "filters.likelihood",
-    "LinearGaussian": "models.linear_gaussian",
+    "LinearGaussian": "models.systems.linear_gaussian",
     "Model": "models.model",
-    "ModelComparison": "inference.model_choice",
-    "NuPF": "filters.nudged",
-    "PSPF": "filters.presmoothed",
-    "RandomWalk": "inference.random_walk",
-    "StochasticVolatility": "models.stochastic_volatility",
-    "compare": "inference.comparison",
+    "ModelComparison": "inference.studies.models",
+    "NuPF": "filters.particle.nudged",
+    "PSPF": "filters.smoothed.presmoothed",
+    "RandomWalk": "inference.pmmh.proposals.random_walk",
+    "StochasticVolatility": "models.sv.model",
+    "compare": "inference.studies.estimators",
     "datasets": "returns.datasets",
-    "fit": "inference.sampling",
+    "fit": "inference.pmmh.run",
     "likelihood": "filters.defaults",
     "load": "inference.loading",
-    "mle": "inference.maximising",
-    "MLEResult": "inference.mle_result",
-    "nested": "inference.nesting",
-    "Nested": "inference.nested_result",
+    "mle": "inference.mle.run",
+    "MLEResult": "inference.mle.result",
+    "nested": "inference.nested.run",
+    "Nested": "inference.nested.result",
     "plugins": "plugins",
-    "fit_many": "inference.many",
-    "ManyFits": "inference.many_result",
+    "fit_many": "inference.studies.many",
+    "ManyFits": "inference.studies.many_result",
     "read_returns": "returns.reading",
     "run_filter": "filters.likelihood",
-    "APF": "filters.auxiliary",
-    "EKF": "filters.kalman",
-    "EnKF": "filters.ensemble",
-    "EPF": "filters.kalman_proposals",
-    "ImplicitPF": "filters.implicit",
-    "Kalman": "filters.kalman",
-    "OptimalPF": "filters.optimal",
-    "ProperNuPF": "filters.nudged_proper",
-    "RPF": "filters.regularised",
-    "UKF": "filters.kalman",
-    "UPF": "filters.kalman_proposals",
-    "Lorenz63": "models.lorenz63",
-    "Lorenz96": "models.lorenz96",
-    "Tracking": "models.tracking",
+    "APF": "filters.particle.auxiliary",
+    "EKF": "filters.gaussian.kalman",
+    "EnKF": "filters.gaussian.enkf",
+    "EPF": "filters.gaussian.kalman_proposals",
+    "ImplicitPF": "filters.particle.implicit",
+    "Kalman": "filters.gaussian.kalman",
+    "OptimalPF": "filters.particle.optimal",
+    "ProperNuPF": "filters.particle.nudged_proper",
+    "RPF": "filters.smoothed.regularised",
+    "UKF": "filters.gaussian.kalman",
+    "UPF": "filters.gaussian.kalman_proposals",
+    "Lorenz63": "models.systems.lorenz63",
+    "Lorenz96": "models.systems.lorenz96",
+    "Tracking": "models.systems.tracking",
 }
 __all__ = [
     "APF",

@@ -96,7 +96,7 @@ def fit(
 def _sampler_settings(
     sampler: str, proposal: str | None, chains: int | None, model: "smc.Model"
 ) -> dict[str, Any]:
-    from smcinfer.inference.ensemble import Ensemble, usual_walkers
+    from smcinfer.inference.pmmh.proposals.walkers import Ensemble, usual_walkers
 
     require_choice("--sampler", sampler, ("pmh", "emcee"))
     if sampler == "pmh":

@@ -133,7 +133,7 @@ def numbers(option: str, listed: str, kind: type) -> list[Any]:
 
 
 def build_model(name: str, priors: str, fix: Sequence[str] | None) -> "smc.StochasticVolatility":
-    from smcinfer.models.stochastic_volatility import VARIANTS
+    from smcinfer.models.sv.model import VARIANTS
 
     require_choice("--model", name, VARIANTS)
     return smc.StochasticVolatility(*VARIANTS[name], priors, assignments("--fix", fix))
@@ -146,7 +146,7 @@ def build_estimator(
     resampling: str | None,
     threshold: float | None,
 ) -> Any:
-    from smcinfer.filters import records
+    from smcinfer.filters import registry as records
 
     name = name.strip().lower()
     settings: dict[str, Any] = {"step": step} if name == "nupf" and step is not None else {}

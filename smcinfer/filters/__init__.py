@@ -1,1 +1,1 @@
-"""The estimator contract, the one filtering loop, and a file per filter."""
+"""The estimator contract, the engine, and a subpackage for each family of filters."""

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.guided import GuidedPF
+from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.likelihood import Likelihood
-from smcinfer.filters.presmoothed import PSPF
-from smcinfer.kernels.jit import Floats
-from smcinfer.models.interpreted import Interpreted
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.filters.smoothed.presmoothed import PSPF
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.compiler.interpreted import Interpreted
 from smcinfer.models.model import Model
-from smcinfer.models.stochastic_volatility import StochasticVolatility
+from smcinfer.models.sv.model import StochasticVolatility
 
 _PROBES = 64
 _TIMES = 16

@@ -8,11 +8,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from smcinfer.errors import InputError, ModelError, require_choice, require_count
-from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.kernels.resampling import SCHEMES, Resampler
 from smcinfer.limits import require_within
+from smcinfer.models.compiler.program import BoundModel
 from smcinfer.models.model import Model
-from smcinfer.models.program import BoundModel
 
 
 class StepError(ModelError):

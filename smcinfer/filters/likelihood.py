@@ -12,15 +12,15 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from smcinfer.errors import InputError, ModelError, describe_values, require_count, warn
-from smcinfer.filters.bootstrap import BPF
+from smcinfer.filters.engine.loop import Record, new_record
+from smcinfer.filters.engine.runner import Runner
 from smcinfer.filters.estimator import Estimator, StepError
-from smcinfer.filters.loop import Record, new_record
-from smcinfer.filters.observations import as_observations, label
-from smcinfer.filters.runner import Runner
-from smcinfer.kernels.jit import Floats
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.compiler.program import Program
 from smcinfer.models.model import Model
-from smcinfer.models.program import Program
-from smcinfer.models.stochastic_volatility import StochasticVolatility
+from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.series.observations import as_observations, label
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -1,1 +1,1 @@
-"""Methods that turn a likelihood into an answer, each beside its result class."""
+"""Methods that turn a likelihood into an answer, with a subpackage for each."""

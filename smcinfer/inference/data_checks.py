@@ -4,7 +4,7 @@ import numpy as np
 
 from smcinfer.errors import InputError
 from smcinfer.filters.likelihood import Likelihood
-from smcinfer.models.stochastic_volatility import StochasticVolatility
+from smcinfer.models.sv.model import StochasticVolatility
 from smcinfer.returns.concerns import concerns
 
 

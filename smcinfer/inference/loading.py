@@ -4,9 +4,9 @@ from os import PathLike
 from typing import Any
 
 from smcinfer.errors import InputError
-from smcinfer.inference.fit import Fit
-from smcinfer.inference.mle_result import MLEResult
-from smcinfer.inference.nested_result import Nested
+from smcinfer.inference.mle.result import MLEResult
+from smcinfer.inference.nested.result import Nested
+from smcinfer.inference.pmmh.result import Fit
 from smcinfer.models.model import Model
 from smcinfer.models.records import is_described_by, rebuild_model
 from smcinfer.report import storage

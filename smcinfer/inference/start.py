@@ -8,7 +8,7 @@ import numpy as np
 
 from smcinfer.errors import InputError, describe_values
 from smcinfer.inference.target import Point, Target, next_seed
-from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
 
 _ATTEMPTS = 100

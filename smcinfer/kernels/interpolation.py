@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, Indices, inline, kernel
+from smcinfer.kernels.compiler.jit import Floats, Indices, inline, kernel
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.weights import weighted_moments
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from smcinfer.kernels.jit import Floats, inline, kernel
+from smcinfer.kernels.compiler.jit import Floats, inline, kernel
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.weights import weighted_moments
 

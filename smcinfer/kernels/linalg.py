@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, allocating, kernel, reduction
+from smcinfer.kernels.compiler.jit import Floats, allocating, kernel, reduction
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 

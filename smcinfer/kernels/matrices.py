@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, allocating, kernel
+from smcinfer.kernels.compiler.jit import Floats, allocating, kernel
 from smcinfer.kernels.linalg import shift
 from smcinfer.kernels.memory import copy, shaped
 from smcinfer.kernels.random import Stream, normals

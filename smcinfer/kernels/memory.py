@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from smcinfer.kernels.jit import Floats, inline
+from smcinfer.kernels.compiler.jit import Floats, inline
 
 _LINE = 8  # float64 values in a cache line
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from smcinfer.kernels import lattice as grid
-from smcinfer.kernels.jit import Floats, allocating, inline
+from smcinfer.kernels.compiler.jit import Floats, allocating, inline
 from smcinfer.kernels.lattice import ADDED_VARIANCE, REACH, Lattice
 from smcinfer.kernels.linalg import (
     add_product,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smcinfer.kernels.bits import from_bits, interleave, to_bits
-from smcinfer.kernels.jit import Floats, Words, inline, kernel, view
+from smcinfer.kernels.compiler.bits import from_bits, interleave, to_bits
+from smcinfer.kernels.compiler.jit import Floats, Words, inline, kernel, view
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.vector_math import log_of_normal_number, point_on_circle, unit_interval
 

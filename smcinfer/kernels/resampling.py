@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcinfer.kernels.jit import Floats, Indices, kernel
+from smcinfer.kernels.compiler.jit import Floats, Indices, kernel
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.random import Stream, uniforms
 from smcinfer.kernels.vector_math import log_of_normal_number

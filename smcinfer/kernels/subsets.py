@@ -2,7 +2,7 @@
 
 import math
 
-from smcinfer.kernels.jit import Indices, kernel
+from smcinfer.kernels.compiler.jit import Indices, kernel
 from smcinfer.kernels.random import Stream, uniforms
 
 

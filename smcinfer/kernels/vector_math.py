@@ -6,8 +6,8 @@ are Chebyshev interpolants (`mpmath.chebyfit`) of the function named above them,
 
 import numpy as np
 
-from smcinfer.kernels.bits import from_bits, multiply_add, square_root, to_bits
-from smcinfer.kernels.jit import inline
+from smcinfer.kernels.compiler.bits import from_bits, multiply_add, square_root, to_bits
+from smcinfer.kernels.compiler.jit import inline
 
 # (exp(r) - 1 - r) / r^2 for |r| <= ln(2) / 2
 _EXP = (

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from smcinfer.kernels.bits import interleave
-from smcinfer.kernels.jit import Floats, inline, kernel, reduction
+from smcinfer.kernels.compiler.bits import interleave
+from smcinfer.kernels.compiler.jit import Floats, inline, kernel, reduction
 from smcinfer.kernels.vector_math import exp
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, require_count
-from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names
 from smcinfer.models.simulation import Simulation, simulate

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 from scipy import stats
 
 from smcinfer.errors import InputError
-from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.support import WHOLE_LINE, Support
 
 _NODES = np.cos(np.linspace(0.0, np.pi, 33))

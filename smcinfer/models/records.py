@@ -4,7 +4,7 @@ from typing import Any
 
 from smcinfer.models import priors
 from smcinfer.models.model import Model
-from smcinfer.models.stochastic_volatility import StochasticVolatility
+from smcinfer.models.sv.model import StochasticVolatility
 
 
 def describe_model(model: Model) -> dict[str, Any]:

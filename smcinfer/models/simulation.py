@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import ModelError
-from smcinfer.kernels.jit import Floats
-from smcinfer.models.interpreted import Interpreted
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.compiler.interpreted import Interpreted
 from smcinfer.models.roles import Sizes
 
 

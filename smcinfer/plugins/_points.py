@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats
 
 
 def as_point(given: Any, names: Sequence[str]) -> Floats:

@@ -13,15 +13,15 @@ from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import resolve_seed
 from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.ensemble import Ensemble, usual_walkers
-from smcinfer.inference.fit import Fit
-from smcinfer.inference.parcels import Parcel
-from smcinfer.inference.sampling import fit
+from smcinfer.inference.pmmh.proposals.walkers import Ensemble, usual_walkers
+from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.pmmh.run import fit
+from smcinfer.inference.pmmh.warmup import place_chains
 from smcinfer.inference.start import point_near
 from smcinfer.inference.target import PILOT, START, Target, generator
-from smcinfer.inference.warmup import place_chains
-from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
+from smcinfer.parallel.parcels import Parcel
 from smcinfer.plugins._points import as_point, seed_at
 
 __all__ = ["LogProbability", "sample"]

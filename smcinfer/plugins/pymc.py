@@ -11,11 +11,11 @@ from smcinfer.filters import defaults
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
 from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.derivatives import Derivatives
-from smcinfer.inference.surface import Surface
+from smcinfer.inference.mle.derivatives import Derivatives
+from smcinfer.inference.mle.surface import Surface
+from smcinfer.inference.pmmh.warmup import place_chains
 from smcinfer.inference.target import PILOT, START, Target, generator
-from smcinfer.inference.warmup import place_chains
-from smcinfer.kernels.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.plugins._points import seed_at
 

@@ -14,17 +14,17 @@ from statsmodels.base.model import (
 )
 
 from smcinfer.errors import InputError, warn
-from smcinfer.filters.bootstrap import BPF
 from smcinfer.filters.defaults import smooth_likelihood
+from smcinfer.filters.engine.loop import new_record
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.likelihood import Likelihood, resolve_seed
-from smcinfer.filters.loop import new_record
-from smcinfer.inference.derivatives import Derivatives
-from smcinfer.inference.maximising import maximised
-from smcinfer.inference.mle_result import MLEResult
-from smcinfer.inference.optimum import Optimizer
-from smcinfer.inference.surface import Surface
-from smcinfer.kernels.jit import Floats
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.inference.mle.derivatives import Derivatives
+from smcinfer.inference.mle.optimum import Optimizer
+from smcinfer.inference.mle.result import MLEResult
+from smcinfer.inference.mle.run import maximised
+from smcinfer.inference.mle.surface import Surface
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.plugins._points import as_point
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from smcinfer.errors import describe_values
-from smcinfer.filters.observations import label
+from smcinfer.series.observations import label
 
 
 def labelled(lines: Mapping[str, str]) -> str:

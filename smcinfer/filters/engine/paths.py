@@ -1,0 +1,75 @@
+"""Draws of the hidden states from a filter's run."""
+
+import numpy as np
+
+from smcinfer.errors import InputError, describe_values
+from smcinfer.filters.engine.loop import Record, new_record
+from smcinfer.filters.likelihood import Likelihood
+from smcinfer.kernels.compiler.jit import Floats, entry_point
+from smcinfer.limits import require_memory
+
+_CHUNK = 256  # times whose particles are held at once
+
+
+@entry_point
+def _trace_back(record: Record, last: int, out: Floats) -> None:
+    particle = last
+    for t in range(len(out) - 1, -1, -1):
+        for state in range(out.shape[1]):
+            out[t, state] = record.history[t, state, particle]
+        particle = record.ancestors[t, particle]
+
+
+def _require_alive(total: float, values: dict[str, float]) -> None:
+    if not total > -np.inf:
+        raise InputError(f"The filter lost all its particles at {describe_values(values)}.")
+
+
+class PathDrawer:
+    """Follows one particle of a run back through its ancestors.
+
+    For the run that particle MH accepted, that is an exact draw from the posterior of the path.
+    """
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self._likelihood, self._times = likelihood, len(likelihood.y)
+        size = self._times * likelihood.particles * (8 * likelihood.model.state_dim + 4)
+        require_memory(f"Tracing {likelihood.particles:,} particles back in time", size)
+        self._record = new_record(likelihood.model.state_dim, likelihood.particles, 0, self._times)
+
+    def __call__(self, values: dict[str, float], seed: int, uniform: float) -> tuple[Floats, float]:
+        """The path, shaped (time, state), and the run's log-likelihood."""
+        total = self._likelihood._run(values, seed, self._record)
+        _require_alive(total, values)
+        cumulative = np.cumsum(self._likelihood._load(values).swarm.weights)
+        path = np.empty(self._record.history.shape[:2])
+        _trace_back(self._record, int(np.searchsorted(cumulative, uniform * cumulative[-1])), path)
+        return path, total
+
+
+def online_draws(
+    likelihood: Likelihood, values: dict[str, float], seed: int, places: Floats, filtered: bool
+) -> tuple[Floats, Floats]:
+    """Draws of each state given the data up to it, or before it, and the ESS at each time.
+
+    The likelihood must resample at every step, and its data end with one extra missing value.
+    `places` in [0, 1) pick the particles. The draws are shaped (place, time, state).
+    """
+    times, states, count = len(likelihood.y), likelihood.model.state_dim, likelihood.particles
+    columns = (places * count).astype(int)
+    record, runner = new_record(states, count, _CHUNK, _CHUNK), likelihood._load(values)
+    draws, ess = np.empty((times, len(places), states)), np.empty(times)
+    for start in range(0, times, _CHUNK):
+        rows = min(_CHUNK, times - start)
+        before = runner.swarm.particles.copy()
+        _require_alive(runner.advance(start, start + rows, seed, record), values)
+        ess[start : start + rows] = record.ess[:rows]
+        if filtered:  # the parents that resampling chose for the next step
+            chosen = record.ancestors[:rows, columns]
+            draws[start] = before[:, chosen[0]].T
+            draws[start + 1 : start + rows] = record.history[
+                np.arange(rows - 1)[:, None], :, chosen[1:]
+            ]
+        else:
+            draws[start : start + rows] = record.history[:rows, :, columns].transpose(0, 2, 1)
+    return (draws[1:] if filtered else draws[:-1]).transpose(1, 0, 2), ess[:-1]

@@ -1,0 +1,1 @@
+"""The Kalman filter and the filters that are built on its update."""

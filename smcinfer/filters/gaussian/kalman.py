@@ -1,0 +1,60 @@
+"""The Kalman filter, and its extended and unscented forms: a bank of one, with no randomness."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from smcinfer.errors import InputError
+from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.gaussian import kalman_step
+from smcinfer.filters.gaussian.update import gaussian_observation
+from smcinfer.models.compiler.program import BoundModel
+from smcinfer.models.model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class _OneGaussian(Estimator):
+    _form: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        if self.particles not in (None, 1) or self.resampling != Estimator.resampling:
+            raise InputError(f"{type(self).__name__} has no particles to count or resample.")
+        object.__setattr__(self, "particles", 1)
+        super().__post_init__()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    @property
+    def unbiased(self) -> bool:
+        return self._form == "linear"
+
+    @property
+    def continuous(self) -> bool:
+        return True
+
+    def _carried(self, states: int) -> int:
+        return kalman_step.carried_rows(states)
+
+    def _needs(self, model: Model) -> tuple[str, ...]:
+        return gaussian_observation(self, model, linear=self._form == "linear")
+
+    def _plan(self, model: Model, bound: BoundModel, particles: int) -> Plan:
+        return kalman_step.plan(model, self._form, alone=True)
+
+
+class Kalman(_OneGaussian):
+    """The exact likelihood of a linear Gaussian model. Each step checks that the move is linear."""
+
+    _form = "linear"
+
+
+class EKF(_OneGaussian):
+    """The extended Kalman filter, with derivatives by differences. It is approximate."""
+
+    _form = "extended"
+
+
+class UKF(_OneGaussian):
+    """The unscented Kalman filter (Julier & Uhlmann 1997), on 2n + 1 points. It is approximate."""
+
+    _form = "unscented"

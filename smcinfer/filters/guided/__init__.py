@@ -1,0 +1,1 @@
+"""Particle filters that are guided by an approximation of the whole smoothed path."""

@@ -1,0 +1,1 @@
+"""Filters that smooth their particles with a kernel."""

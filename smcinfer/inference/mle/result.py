@@ -1,0 +1,179 @@
+"""The result of maximum likelihood, in the manner of statsmodels."""
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from smcinfer.errors import InputError, require_between, require_choice, require_count
+from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.likelihood import Likelihood
+from smcinfer.filters.registry import build_estimator, describe_estimator
+from smcinfer.inference.mle.optimum import maximise, quiet_optimisers
+from smcinfer.inference.mle.surface import Surface
+from smcinfer.inference.states.draws import Run
+from smcinfer.inference.states.result import HiddenStates
+from smcinfer.models.model import Model
+from smcinfer.parallel.workers import Workers, thread_count
+from smcinfer.report import storage, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLAIN_FIELDS = ("llf", "llf_error", "converged", "warnings", "optimizer", "seed")
+_PROFILE_REACH = 2.5  # standard errors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MLEResult(HiddenStates):
+    """Printing it gives the whole report. States and forecasts are at the estimate.
+
+    Attributes:
+        params: The estimates of the free parameters.
+        simulation_error: The sd of each over seeds. More particles reduce it, unlike `bse`.
+        llf: The simulated log-likelihood at the estimate, and `llf_error` its sd over seeds.
+        converged: Whether this is a strict maximum, inside the bounds.
+        warnings: Each reason to doubt the result, as a sentence.
+        starts: Where each start ended.
+    """
+
+    params: "pd.Series[float]"
+    simulation_error: "pd.Series[float]"
+    llf: float
+    llf_error: float
+    converged: bool
+    warnings: list[str]
+    starts: pd.DataFrame
+    y: "pd.Series | pd.DataFrame"
+    model: Model | None
+    estimator: Estimator
+    optimizer: str
+    seed: int
+    _cov: pd.DataFrame
+    _model_record: dict[str, Any]
+
+    @property
+    def bse(self) -> "pd.Series[float]":
+        """Standard errors from the observed information; NaN where they do not hold."""
+        return pd.Series(np.sqrt(np.diag(self._cov)), self.params.index)
+
+    @property
+    def nobs(self) -> int:
+        return int(pd.DataFrame(self.y).notna().any(axis=1).sum())
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.llf + 2 * len(self.params)
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.llf + math.log(self.nobs) * len(self.params)
+
+    def cov_params(self) -> pd.DataFrame:
+        return self._cov.copy()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals, in columns 0 and 1. Near a bound, `profile` is the better guide."""
+        width = stats.norm.isf(require_between("alpha", alpha, 0, 1) / 2) * self.bse
+        return pd.DataFrame({0: self.params - width, 1: self.params + width})
+
+    def summary(self) -> pd.DataFrame:
+        """The estimates with their two kinds of error, and 95% intervals."""
+        table = pd.DataFrame({"estimate": self.params, "std_error": self.bse})
+        table[["lower", "upper"]] = self.conf_int()
+        return table.assign(simulation_error=self.simulation_error).rename_axis("parameter")
+
+    def profile(self, name: str, points: int = 9) -> "pd.Series[float]":
+        """The log-likelihood at values of one parameter, maximised over the others."""
+        require_choice("name", name, list(self.params.index))
+        surface = Surface(Likelihood(self.y, self._own_model(), self.estimator), self.seed)
+        best, axis = surface.position_of(self.params), self.params.index.get_loc(name)
+        slopes = surface.slopes(best)
+        cov = self._cov.to_numpy() / np.outer(slopes, slopes)
+        unknown = np.flatnonzero(np.isnan(np.diag(cov)))
+        cov = np.nan_to_num(cov)
+        cov[unknown, unknown] = 1.0
+        # The others follow the ridge that the Hessian predicts, and are then let go.
+        ridge = cov[axis] / math.sqrt(cov[axis, axis])
+        others = np.delete(np.arange(len(best)), axis)
+        axes = np.eye(len(best))[:, others] @ np.linalg.cholesky(
+            (cov - np.outer(ridge, ridge))[np.ix_(others, others)]
+        )
+        reaches = np.linspace(-_PROFILE_REACH, _PROFILE_REACH, require_count("points", points, 3))
+        starts = [best + reach * ridge for reach in reaches]
+        threads = thread_count(surface.likelihood._prepare(surface.values_at(best)))
+        with Workers(threads, len(starts), True, f"profile of {name}") as pool, quiet_optimisers():
+            surface.check = pool.check
+            found = pool.map_each(lambda u: maximise(surface, u, axes, "L-BFGS-B").value, starts)
+        index = pd.Index([surface.values_at(start)[name] for start in starts], name=name)
+        return pd.Series(found, index, name="llf")
+
+    def plot(self, kind: str = "profile", horizon: int = 20) -> "Figure":
+        """A figure: "profile", or "volatility" with a forecast up to `horizon`."""
+        from smcinfer.report.plots.profile import plot_profiles
+
+        require_choice("kind", kind, ("profile", "volatility"))
+        title = f"{self._model_record['name']}, maximum likelihood with {self.estimator}"
+        if kind == "volatility":
+            return self._plot_volatility(title, horizon)
+        if self.params.empty:
+            raise InputError("Every parameter is fixed, so there is no profile to plot.")
+        profiles = [self.profile(name) for name in self.params.index]
+        return plot_profiles(profiles, self.summary(), self.llf, title)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file that `smcinfer.load` opens."""
+        estimates = xr.Dataset(
+            {
+                "params": ("parameter", self.params.to_numpy()),
+                "simulation_error": ("parameter", self.simulation_error.to_numpy()),
+                "cov": (("parameter", "other"), self._cov.to_numpy()),
+            }
+        )
+        settings = {name: getattr(self, name) for name in _PLAIN_FIELDS} | {
+            "names": list(self.params.index),
+            "starts": self.starts.to_dict("list"),
+            "model": self._model_record,
+            "estimator": describe_estimator(self.estimator),
+        }
+        storage.write(path, "mle", {"estimates": estimates}, self.y, settings)
+
+    @classmethod
+    def _from_saved(cls, saved: storage.Saved, model: Model | None) -> "MLEResult":
+        settings, estimates = saved.settings, saved.groups["estimates"]
+        names = settings["names"]
+        return cls(
+            **{name: settings[name] for name in _PLAIN_FIELDS},
+            params=pd.Series(estimates["params"].to_numpy(), names),
+            simulation_error=pd.Series(estimates["simulation_error"].to_numpy(), names),
+            starts=pd.DataFrame(settings["starts"]),
+            y=saved.y,
+            model=model,
+            estimator=build_estimator(**settings["estimator"]),
+            _cov=pd.DataFrame(estimates["cov"].to_numpy(), names, names),
+            _model_record=settings["model"],
+        )
+
+    def _runs(self, count: int) -> list[Run]:
+        return [Run(self.params.to_dict() | self._model_record["fixed"], self.seed)] * count
+
+    def _report(self) -> str:
+        lines = text.setting_lines(self._model_record, self.y) | {
+            "Priors": "",
+            "Filter": f"{self.estimator}, a smooth approximation of the likelihood",
+            "Search": f"{self.optimizer} from {len(self.starts)} start(s), seed {self.seed}",
+        }
+        verdict = "This is a strict maximum." if self.converged else "A maximum is NOT shown."
+        return (
+            f"{text.labelled(lines)}\n\n{text.summary_table(self.summary(), 'std_error')}\n\n"
+            f"Log-likelihood {self.llf:.3f} +- {self.llf_error:.3f}, AIC {self.aic:.2f}, "
+            f"BIC {self.bic:.2f}. {verdict}"
+        )
+
+    def __repr__(self) -> str:
+        return text.with_warnings(self._report(), self.warnings)

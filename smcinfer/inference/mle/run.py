@@ -1,0 +1,213 @@
+"""`mle`: maximum likelihood on a simulated likelihood that is smooth in the parameters."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, describe_values, require_count, warn
+from smcinfer.filters.defaults import smooth_likelihood
+from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.inference.data_checks import data_concerns
+from smcinfer.inference.mle import optimum
+from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum
+from smcinfer.inference.mle.result import MLEResult
+from smcinfer.inference.mle.surface import Surface, gradient
+from smcinfer.inference.pmmh.pilot import MOST_PARTICLES
+from smcinfer.inference.target import REPEATS, START, generator, next_seed
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.model import Model
+from smcinfer.models.records import describe_model
+from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.models.sv.start import quasi_likelihood_fit
+from smcinfer.parallel.workers import Workers, thread_count
+
+# In standard errors.
+_WANTED_ERROR, _WORRYING_ERROR, _STATIONARY = 0.06, 0.3, 0.2
+_ROUGH = (
+    "abnormal",
+    "precision",
+    "line search",
+    "linear search",
+    "linesearch",
+    "bad approximation",
+)
+
+
+def mle(
+    y: Any,
+    model: Model | None = None,
+    estimator: Estimator | None = None,
+    optimizer: Optimizer = "L-BFGS-B",
+    seed: int | None = None,
+    *,
+    start: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None,
+    starts: int | None = None,
+    repeats: int = 8,
+    workers: int | None = None,
+    progress: bool = True,
+) -> MLEResult:
+    """Maximise a simulated likelihood, with its random numbers held fixed.
+
+    Args:
+        estimator: A continuous one; by default the smooth mode of `GuidedPF` or `BPF` for a scalar
+            state, and otherwise `PSPF`. Without a particle count, enough are taken to make the
+            simulation error small beside the standard error.
+        optimizer: A method of `scipy.optimize.minimize`, or a function `(loss, x0)` that returns
+            the best x, or a result with `x`. Its coordinates are unbounded, and scaled.
+        start: Values for some or all parameters, or a list of them. By default the model's guess,
+            and for SV also the quasi-likelihood fit of the log squared returns.
+        starts: How many in all; any more that are needed are scattered around the first.
+        repeats: Other seeds from which the simulation error is measured.
+    """
+    likelihood, seed = smooth_likelihood(y, model, estimator), resolve_seed(seed)
+    result = maximised(likelihood, seed, optimizer, start, starts, repeats, workers, progress)
+    for sentence in result.warnings:
+        warn(sentence)
+    return result
+
+
+def maximised(
+    likelihood: Likelihood,
+    seed: int,
+    optimizer: Optimizer = "L-BFGS-B",
+    start: Any = None,
+    starts: int | None = None,
+    repeats: int = 8,
+    workers: int | None = None,
+    progress: bool = False,
+) -> MLEResult:
+    """`mle`, without raising its warnings."""
+    optimum.require_optimizer(optimizer)
+    repeats, concerns = require_count("repeats", repeats, 2), data_concerns(likelihood)
+    if likelihood.y.isna().all(axis=None):
+        raise InputError("Every observation is missing, so there is no likelihood to maximise.")
+    choosing = likelihood.estimator.particles is None
+    if choosing:
+        likelihood = likelihood._with_particles(max(likelihood.particles, 128))
+    surface = Surface(likelihood, seed)
+    origins = _origins(surface, start, starts)
+    threads = thread_count(likelihood._prepare(surface.values_at(origins[0])), workers)
+
+    with (
+        Workers(threads, len(origins) + repeats, progress, "maximising") as pool,
+        optimum.quiet_optimisers(),
+    ):
+        surface.check = pool.check
+        searches = pool.map_each(lambda u: optimum.search(surface, u, optimizer), origins)
+        best, sds = max(searches, key=lambda found: found[0].value)
+        if best.value == -math.inf:
+            raise InputError(
+                f"The likelihood is zero at {describe_values(surface.values_at(origins[0]))}: "
+                "give another start."
+            )
+        edges = optimum.on_boundary(surface, best)
+        rough = np.delete(np.diag(sds), edges, axis=1)
+        axes = optimum.standard_axes(surface, best.position, rough)
+        shifts, values = _repeat(surface, best, axes, repeats, pool)
+        if axes is not None and axes.size:
+            error = np.max(shifts.std(axis=0, ddof=1) / np.linalg.norm(axes, axis=1).clip(1e-300))
+            if choosing and error > _WANTED_ERROR:
+                wanted = math.ceil(likelihood.particles * (error / _WANTED_ERROR) ** 2 / 16) * 16
+                surface = Surface(likelihood._with_particles(min(wanted, MOST_PARTICLES)), seed)
+                best = optimum.maximise(surface, best.position, axes, optimizer)
+                axes = optimum.standard_axes(surface, best.position, axes)
+                shifts, values = _repeat(surface, best, axes, repeats, pool)
+
+    surface = Surface(surface.likelihood, seed)  # free of the pool, which has stopped
+    names, slopes = list(surface.supports), surface.slopes(best.position)
+    slopes[edges] = np.nan
+    root = slopes[:, None] * (np.full((len(names), 1), np.nan) if axes is None else axes)
+    cov = root @ root.T + 0 * np.outer(slopes, slopes)
+    errors = np.abs(slopes) * shifts.std(axis=0, ddof=1)
+    problems = _problems(surface, best, axes, [names[axis] for axis in edges])
+    notes = concerns + problems + surface.likelihood._troubles()
+    if np.any(errors > _WORRYING_ERROR * np.sqrt(np.diag(cov))):
+        notes.append("The simulation error is large beside the standard error: use more particles.")
+    return MLEResult(
+        params=pd.Series(surface.values_at(best.position), dtype=float)[names],
+        simulation_error=pd.Series(errors, names),
+        llf=best.value,
+        llf_error=float(np.std(values, ddof=1)),
+        converged=not problems,
+        warnings=notes,
+        starts=pd.DataFrame(
+            [surface.values_at(o.position) | {"llf": o.value} for o, _ in searches]
+        ),
+        y=likelihood.y,
+        model=likelihood.model,
+        estimator=replace(likelihood.estimator, particles=surface.likelihood.particles),
+        optimizer=optimizer
+        if isinstance(optimizer, str)
+        else getattr(optimizer, "__name__", "own"),
+        seed=seed,
+        _cov=pd.DataFrame(cov, names, names),
+        _model_record=describe_model(likelihood.model),
+    )
+
+
+def _origins(surface: Surface, start: Any, count: int | None) -> list[Floats]:
+    model, y = surface.likelihood.model, surface.likelihood.y.to_numpy()
+    given = list(start) if isinstance(start, list | tuple) else [{} if start is None else start]
+    if not given or not all(hasattr(entry, "keys") for entry in given):
+        raise InputError("start must be a dict of parameters, or a list of them.")
+    if start is None and isinstance(model, StochasticVolatility):
+        quasi = quasi_likelihood_fit(y)
+        given.insert(0, {name: value for name, value in quasi.items() if name in surface.supports})
+    guess = model._guess_values(y)
+    origins = [surface.position_of(model._parameters.complete(guess | dict(e))) for e in given]
+    count = len(origins) if count is None else require_count("starts", count)
+    spreads = [
+        min(prior.spread, 1.0 + abs(u))
+        for prior, u in zip(model._parameters.free.values(), origins[0], strict=True)
+    ]
+    scatter = generator(surface.seed, START).normal(origins[0], spreads, (count, len(spreads)))
+    return [*origins, *scatter][:count]
+
+
+def _repeat(
+    surface: Surface, best: Optimum, axes: Floats | None, repeats: int, pool: Workers
+) -> tuple[Floats, list[float]]:
+    """Under other seeds: the optimum's shift, by one Newton step, and the likelihood here."""
+
+    def repeat(number: int) -> tuple[Floats, float]:
+        other = Surface(surface.likelihood, next_seed(generator(surface.seed, REPEATS, number)))
+        shift = best.position * np.nan if axes is None else axes @ _slope(other, best, axes)
+        return shift, other(best.position)
+
+    shifts, values = zip(*pool.map_each(repeat, range(repeats)), strict=True)
+    return np.array(shifts), list(values)
+
+
+def _slope(function: Callable[[Floats], float], best: Optimum, axes: Floats) -> Floats:
+    step = CURVATURE_STEP / 2
+    return gradient(function, best.position, step * axes) / step
+
+
+def _problems(surface: Surface, best: Optimum, axes: Floats | None, edges: list[str]) -> list[str]:
+    found = []
+    if edges:
+        found.append(
+            f"The maximum is on the boundary for {' and '.join(edges)}, where standard errors "
+            "do not hold; fix it, or use a simpler model."
+        )
+    if axes is None:
+        found.append(
+            "The Hessian is not negative definite, so this is no strict maximum and there are no "
+            "standard errors; the data may not identify every parameter."
+        )
+    distance = math.nan if axes is None else float(np.linalg.norm(_slope(surface, best, axes)))
+    # A line search gives up at the surface's own roughness, which is no failure at the top.
+    excused = distance < _STATIONARY and any(word in best.message.lower() for word in _ROUGH)
+    if not best.succeeded and not excused:
+        found.append(f"The optimiser failed ({best.message.rstrip('.:') or 'it gave no reason'}).")
+    elif distance >= _STATIONARY:
+        found.append(
+            f"The optimiser stopped about {distance:.1f} standard errors from the maximum."
+        )
+    surface(best.position)  # so that the filter's last run is at the estimate
+    return found

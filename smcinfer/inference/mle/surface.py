@@ -1,0 +1,86 @@
+"""A simulated log-likelihood under one seed, as a function on the whole real line."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from smcinfer.errors import require_between
+from smcinfer.filters.likelihood import Likelihood
+from smcinfer.inference.target import Point
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.parameters import Position
+from smcinfer.models.support import Support
+
+
+class Surface:
+    """The priors play no part, except that a model without `bounds` takes their supports."""
+
+    def __init__(self, likelihood: Likelihood, seed: int) -> None:
+        self.likelihood, self.seed = likelihood, seed
+        self.check: Callable[[], None] | None = None  # raises to cancel a search on a thread
+        parameters = likelihood.model._parameters
+        self._fixed = parameters.fixed
+        self.supports = {name: Support(*parameters.limits[name]) for name in parameters.free}
+
+    def values_at(self, position: Sequence[float] | Floats) -> dict[str, float]:
+        pairs = zip(self.supports.items(), position, strict=True)
+        return {name: support.constrain(float(u)) for (name, support), u in pairs} | self._fixed
+
+    def position_of(self, values: Mapping[str, float]) -> Floats:
+        return np.array(
+            [
+                support.unconstrain(require_between(name, values[name], support.low, support.high))
+                for name, support in self.supports.items()
+            ]
+        )
+
+    def holds(self, point: Sequence[float] | Floats) -> bool:
+        """Whether these values of the free parameters are within their bounds."""
+        pairs = zip(self.supports.values(), point, strict=True)
+        return all(support.low < value < support.high for support, value in pairs)
+
+    def slopes(self, position: Floats) -> Floats:
+        """Of each parameter in its transformed value."""
+        pairs = zip(self.supports.values(), position, strict=True)
+        return np.array([support.slope(u) for support, u in pairs])
+
+    def __call__(self, position: Sequence[float] | Floats) -> float:
+        if self.check:
+            self.check()
+        values = self.values_at(position)
+        inside = self.holds([values[name] for name in self.supports])
+        return self.likelihood._run(values, self.seed) if inside else -math.inf
+
+    def evaluate(self, position: Position, seed: int) -> Point:
+        value = self(position)
+        return Point(position, value, value, self.seed)
+
+    def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float:
+        return 0.01  # there is none, but a climb should not chase less towards a limit
+
+
+def gradient(function: Callable[[Floats], Any], at: Floats, steps: Floats) -> Floats:
+    """Central differences along the columns of `steps`, per unit of each."""
+    return np.array([(function(at + step) - function(at - step)) / 2 for step in steps.T])
+
+
+def curvature(function: Callable[[Floats], float], at: Floats, steps: Floats) -> Floats:
+    """Minus the Hessian along the columns of `steps`, per unit of each.
+
+    A simulated likelihood is rough at the scale of the usual tiny step, and would seem far too
+    sharply peaked. The steps should be a good part of a standard error.
+    """
+    middle = function(at)
+
+    def bend(step: Floats) -> float:
+        return 2 * middle - function(at + step) - function(at - step)
+
+    matrix = np.diag([bend(step) for step in steps.T]).reshape(len(steps.T), len(steps.T))
+    for j, k in combinations(range(len(matrix)), 2):
+        matrix[j, k] = matrix[k, j] = (
+            bend(steps[:, j] + steps[:, k]) - bend(steps[:, j] - steps[:, k])
+        ) / 4
+    return matrix

@@ -1,0 +1,1 @@
+"""Learning the parameters online, with a filter for each parameter particle."""

@@ -1,0 +1,30 @@
+"""The log evidence, log p(y), by importance sampling with an unbiased likelihood estimate."""
+
+import numpy as np
+import xarray as xr
+
+from smcinfer.inference.pmmh.proposals.mixture import Density, fit_mixture
+from smcinfer.inference.target import EVIDENCE, Target, generator, next_seed
+from smcinfer.kernels.compiler.jit import Floats
+
+LEAST_WEIGHTS = 1000
+MOST_ERROR = 0.2  # beyond which a few weights dominate, and the error itself is unreliable
+_FRESH_WEIGHTS = 4000
+
+
+def fresh_log_weights(target: Target, posterior: xr.Dataset, seed: int) -> Floats:
+    """For a fit that made too few independent proposals of its own."""
+    rng, size = generator(seed, EVIDENCE), len(target.parameters.free)
+    positions, log_densities = np.zeros((_FRESH_WEIGHTS, size)), np.zeros(_FRESH_WEIGHTS)
+    if size:
+        visited = posterior.to_dataframe()
+        visited = visited.iloc[:: -(-len(visited) // _FRESH_WEIGHTS)].to_dict("records")
+        points = np.array([target.parameters.position_of(values) for values in visited])
+        rough = np.diag(points.var(axis=0) + 1e-12)
+        mixture = fit_mixture(points, np.full(len(points), 0.1), rough)
+        positions = mixture.draw(rng, _FRESH_WEIGHTS)
+        log_densities = Density(mixture)(positions)
+    found = [
+        target.evaluate(tuple(row), next_seed(rng)).log_posterior for row in positions.tolist()
+    ]
+    return np.array(found) - log_densities

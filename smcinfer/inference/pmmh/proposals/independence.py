@@ -1,0 +1,114 @@
+"""The independence proposal: draws from an approximation of the posterior, and some random walk.
+
+With a quiet likelihood a random walk is the bottleneck, and this takes its place. The walk's few
+moves keep a chain from being trapped in a tail that the approximation has missed.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from smcinfer.errors import InputError
+from smcinfer.inference.pmmh.metropolis import Chain, Move
+from smcinfer.inference.pmmh.proposals.mixture import Density, Mixture, fit_mixture
+from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.parameters import Parameters, Position
+
+_MODERATE = 5.0  # times the mean weight
+
+
+class Independence:
+    """Made by `fit` in warm-up; it can be passed on to another fit of the same parameters."""
+
+    def __init__(self, mixture: Mixture, walk: RandomWalk, walk_share: float) -> None:
+        self._mixture, self._density = mixture, Density(mixture)
+        self._walk, self._walk_share = walk, walk_share
+
+    def __repr__(self) -> str:
+        return (
+            f"independent draws from a mixture of {len(self._mixture.shares)} Student-t laws, "
+            f"with {self._walk_share:.0%} random walk"
+        )
+
+    def _require_fit(self, parameters: Parameters) -> None:
+        if self._walk._names != list(parameters.free):
+            raise InputError("The proposal was fitted for other free parameters.")
+
+    def _moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
+        draws = self._mixture.draw(rng, count)
+        candidates = list(map(tuple, draws.tolist()))
+        known = dict(zip(candidates, self._density(draws).tolist(), strict=True))
+
+        def jump(candidate: Position, current: Position) -> tuple[Position, float, float]:
+            if current not in known:
+                known[current] = float(self._density(np.array([current]))[0])
+            return candidate, known[current] - known[candidate], known[candidate]
+
+        steps = self._walk._moves(parameters, rng, count)
+        walking = (rng.random(count) < self._walk_share).tolist()
+        return [steps[k] if walking[k] else partial(jump, candidates[k]) for k in range(count)]
+
+    def _to_record(self) -> dict[str, Any]:
+        mixture = {name: values.tolist() for name, values in self._mixture._asdict().items()}
+        return self._walk._to_record() | {"mixture": mixture, "walk_share": self._walk_share}
+
+    @classmethod
+    def _from_record(cls, record: Mapping[str, Any]) -> "Independence":
+        mixture = Mixture(**{name: np.array(values) for name, values in record["mixture"].items()})
+        return cls(mixture, RandomWalk._from_record(record), record["walk_share"])
+
+
+def posterior_sample(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
+    """Points and weights from one window of warm-up; the weights sum to their effective number.
+
+    The independent candidates, rejected ones too, are an importance sample that reaches further
+    into the tails than the chains do. The chains' own points serve where that sample is poor.
+    """
+    visited, counts = np.unique(
+        [point.position for chain in chains for point in chain.points], axis=0, return_counts=True
+    )
+    points, weights = visited, counts / counts.sum() * len(visited) / (1 + visited.shape[1])
+    log_weights = np.concatenate([chain.log_importance for chain in chains])
+    usable = log_weights > -math.inf  # NaN marks a move of the walk
+    if usable.sum() > 10:
+        tried = np.array([position for chain in chains for position in chain.candidates])[usable]
+        ratios = np.exp(log_weights[usable] - log_weights[usable].max())
+        # Truncation (Ionides 2008) keeps one lucky estimate from owning a component.
+        ratios = np.minimum(ratios, ratios.mean() * math.sqrt(len(ratios)))
+        points = np.vstack([points, tried])
+        weights = np.r_[weights, ratios * ratios.sum() / (ratios @ ratios)]
+    return points, weights
+
+
+def fit_independence(
+    windows: Sequence[Sequence[Chain]], walk: RandomWalk, covariance: Floats, final: bool
+) -> Independence:
+    """The walk gets half the moves until independent draws have shown that they do better."""
+    points, weights = map(np.concatenate, zip(*map(posterior_sample, windows), strict=True))
+    accepted = np.concatenate([chain.accepted for chain in windows[-1]])
+    walked = np.isnan(np.concatenate([chain.log_importance for chain in windows[-1]]))
+    jump_rate = accepted[~walked].sum() / max((~walked).sum(), 1)
+    walk_rate = accepted[walked].sum() / max(walked.sum(), 1)
+    walking = jump_rate <= walk_rate / 2
+    if not final:  # warm-up spends more on the wide components, to find what the rest have missed
+        return Independence(
+            fit_mixture(points, weights, covariance, 0.4), walk, 0.5 if walking else 0.2
+        )
+    if not walking and _found_no_tail(windows[-1]):
+        return Independence(
+            fit_mixture(points, weights, covariance, 0.05, degrees=10.0), walk, 0.03
+        )
+    return Independence(fit_mixture(points, weights, covariance), walk, 0.5 if walking else 0.1)
+
+
+def _found_no_tail(chains: Sequence[Chain]) -> bool:
+    """Whether many wide draws all had moderate weights, so that less caution is needed."""
+    log_weights = np.concatenate([chain.log_importance for chain in chains])
+    log_weights = log_weights[~np.isnan(log_weights)]
+    return (
+        len(log_weights) >= 1000 and np.exp(log_weights - log_weights.max()).mean() > 1 / _MODERATE
+    )

@@ -1,0 +1,115 @@
+"""The Gaussian random-walk proposal."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from operator import add
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, require_between
+from smcinfer.inference.pmmh.metropolis import Move
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.parameters import Parameters, Position
+
+# Step over posterior sd, times the root of the dimension, that suits a noisy likelihood (Sherlock,
+# Thiery, Roberts & Rosenthal 2015 find 2.56; the usual 2.38 is as good and safer on ridges).
+_SCALING = 2.38
+
+
+class RandomWalk:
+    """A fixed Gaussian step for particle MH.
+
+    Args:
+        sd: The step's sd for each free parameter.
+        covariance: Instead of `sd`, a DataFrame labelled with the free parameters.
+        transformed: Whether the step is taken on the transformed parameters. If not, it is in the
+            parameters' own units, and a step out of a prior's support is rejected.
+    """
+
+    def __init__(
+        self,
+        sd: Mapping[str, float] | None = None,
+        *,
+        covariance: pd.DataFrame | None = None,
+        transformed: bool = False,
+    ) -> None:
+        if covariance is None and sd is not None:
+            sds = {
+                name: require_between(f"The step of {name}", value, 0.0, math.inf)
+                for name, value in sd.items()
+            }
+            covariance = pd.DataFrame(np.diag(np.square([*sds.values()])), [*sds], [*sds])
+        elif sd is not None or not isinstance(covariance, pd.DataFrame):
+            raise InputError("A RandomWalk takes either a dict of sds or a covariance DataFrame.")
+        self.transformed = bool(transformed)
+        self._names = list(covariance.columns)
+        self._matrix = covariance.reindex(self._names).to_numpy(np.float64, copy=True)
+        try:
+            self._root = np.linalg.cholesky(self._matrix)
+            valid = np.allclose(self._matrix, self._matrix.T, rtol=1e-8, atol=0.0)
+        except np.linalg.LinAlgError:
+            valid = False
+        if not valid:
+            raise InputError("The proposal's covariance is not symmetric and positive definite.")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(self._matrix, self._names, self._names, copy=True)
+
+    def __repr__(self) -> str:
+        sds = zip(self._names, np.sqrt(np.diag(self._matrix)), strict=True)
+        steps = ", ".join(f"{name} {sd:.3g}" for name, sd in sds)
+        return f"random walk, {'transformed ' if self.transformed else ''}sd {steps or 'none'}"
+
+    @classmethod
+    def _for_posterior(cls, names: Sequence[str], covariance: Floats) -> "RandomWalk":
+        """The walk that suits a posterior with this covariance on the transformed scale."""
+        step = covariance * _SCALING**2 / max(len(names), 1)
+        return cls(covariance=pd.DataFrame(step, list(names), list(names)), transformed=True)
+
+    def _require_fit(self, parameters: Parameters) -> None:
+        if sorted(self._names) != sorted(parameters.free):
+            raise InputError(
+                f"The proposal moves {', '.join(self._names) or 'nothing'}, "
+                f"but the free parameters are {', '.join(parameters.free) or 'none'}."
+            )
+
+    def _moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
+        root = self._root[[self._names.index(name) for name in parameters.free]]
+        steps = (rng.standard_normal((count, len(root))) @ root.T).tolist()
+        if self.transformed:
+            return [partial(_step, step) for step in steps]
+        return [partial(_step_in_own_units, parameters, step) for step in steps]
+
+    def _to_record(self) -> dict[str, Any]:
+        return {
+            "names": self._names,
+            "covariance": self._matrix.tolist(),
+            "transformed": self.transformed,
+        }
+
+    @classmethod
+    def _from_record(cls, record: Mapping[str, Any]) -> "RandomWalk":
+        covariance = pd.DataFrame(record["covariance"], record["names"], record["names"])
+        return cls(covariance=covariance, transformed=record["transformed"])
+
+
+def _step(step: list[float], position: Position) -> tuple[Position, float, float]:
+    return tuple(map(add, position, step)), 0.0, math.nan
+
+
+def _step_in_own_units(
+    parameters: Parameters, step: list[float], position: Position
+) -> tuple[Position, float, float]:
+    values = parameters.values_at(position)
+    for name, change in zip(parameters.free, step, strict=True):
+        values[name] += change
+    try:
+        candidate = parameters.position_of(values)
+    except InputError:
+        return (math.inf,) * len(position), 0.0, math.nan  # which no prior allows
+    log_hastings = parameters.log_jacobian(position) - parameters.log_jacobian(candidate)
+    return candidate, log_hastings, math.nan

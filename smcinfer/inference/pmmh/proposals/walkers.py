@@ -1,0 +1,105 @@
+"""emcee's ensemble sampler in the place of independent chains, with a chain per walker.
+
+emcee keeps each walker's log-probability until it moves, so with an unbiased estimator and a fresh
+seed for each evaluation the walkers have the exact posterior as their limit.
+"""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smcinfer.errors import InputError
+from smcinfer.inference.pmmh.metropolis import Chain
+from smcinfer.inference.target import Point, Target, generator, next_seed
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.parameters import Parameters, Position
+from smcinfer.parallel.workers import Workers
+
+
+@dataclass(frozen=True, repr=False)
+class Ensemble:
+    """Differential evolution mixes faster, and the stretch move's varied steps suit a ridge."""
+
+    stretch_share: float = 0.2
+
+    def __repr__(self) -> str:
+        return f"differential evolution, with {self.stretch_share:.0%} stretch moves"
+
+    def _require_fit(self, parameters: Parameters) -> None:
+        if not parameters.free:
+            raise InputError("Every parameter is fixed, so emcee has nothing to move.")
+
+    def _to_record(self) -> dict[str, Any]:
+        return {"stretch_share": self.stretch_share}
+
+    @classmethod
+    def _from_record(cls, record: Mapping[str, Any]) -> "Ensemble":
+        return cls(record["stretch_share"])
+
+
+def usual_walkers(parameters: Parameters) -> int:
+    return max(16, 4 * len(parameters.free))
+
+
+def require_walkers(walkers: int, parameters: Parameters) -> None:
+    if walkers < (least := max(4, 2 * len(parameters.free))):
+        raise InputError(f"emcee needs at least {least} walkers for this model, not {walkers}.")
+
+
+def run_ensemble(
+    target: Target,
+    proposal: Ensemble,
+    starts: Sequence[Point],
+    iterations: range,
+    branch: tuple[int, ...],
+    workers: Workers,
+) -> list[Chain]:
+    """An iteration's random numbers follow from `branch` and its number alone."""
+    import emcee
+
+    coordinates = np.array([point.position for point in starts])
+    if not emcee.walkers_independent(coordinates):
+        raise InputError("emcee's walkers must be spread out: give each its own start, or none.")
+    chains = [Chain() for _ in starts]
+    current, proposed = list(starts), dict[Position, Point]()
+
+    def log_probabilities(positions: Floats) -> list[float]:
+        tasks = [(tuple(position), next_seed(rng)) for position in positions.tolist()]
+        points, seconds = zip(*workers.map_brief(_evaluate, target, tasks), strict=True)
+        proposed.update((point.position, point) for point in points)
+        chains[0].seconds += sum(seconds)
+        return [point.log_posterior for point in points]
+
+    moves = [
+        (emcee.moves.DEMove(), 1 - proposal.stretch_share),
+        (emcee.moves.StretchMove(), proposal.stretch_share),
+    ]
+    sampler = emcee.EnsembleSampler(
+        *coordinates.shape, log_probabilities, moves=moves, vectorize=True
+    )
+    # A State keeps the walkers' estimates, where bare coordinates would be evaluated afresh.
+    state = emcee.State(coordinates, np.array([point.log_posterior for point in starts]))
+    steps = sampler.sample(state, iterations=None, store=False, skip_initial_state_check=True)
+    legacy = np.random.RandomState()
+    for iteration in iterations:
+        rng = generator(*branch, iteration)
+        legacy.seed(rng.integers(2**32, size=4))
+        sampler.random_state = legacy.get_state()
+        for k, position in enumerate(map(tuple, next(steps).coords.tolist())):
+            moved = position != current[k].position
+            current[k] = proposed[position] if moved else current[k]
+            chains[k].points.append(current[k])
+            chains[k].accepted.append(moved)
+            chains[k].log_importance.append(math.nan)
+        proposed.clear()
+        workers.add_done(len(starts))
+    return chains
+
+
+def _evaluate(target: Target, task: tuple[Position, int]) -> tuple[Point, float]:
+    began = time.thread_time()
+    return target.evaluate(*task), time.thread_time() - began

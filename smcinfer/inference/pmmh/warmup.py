@@ -1,0 +1,126 @@
+"""Warm-up: place the chains, choose the particle count, and fit the proposal.
+
+The chains run in windows of growing length and pool what they learn between windows. The walk's
+step follows the posterior's covariance. It does not chase an acceptance rate, which the
+likelihood's noise caps however small the step is.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from smcinfer.inference.pmmh.chains import AnyProposal, run_chains
+from smcinfer.inference.pmmh.metropolis import Chain
+from smcinfer.inference.pmmh.pilot import choose_particles
+from smcinfer.inference.pmmh.proposals.independence import fit_independence
+from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
+from smcinfer.inference.start import climb, first_guess, point_near, prior_spreads
+from smcinfer.inference.target import PILOT, START, WARMUP, Point, Target, generator
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.parameters import Position
+from smcinfer.parallel.workers import Workers
+
+_SHORTEST_WINDOW = 25
+_WALKING_ONLY = 50  # iterations before there is enough to fit an independence proposal to
+_WEIGHT_OF_OLD = 10  # accepted moves per parameter that the previous covariance is worth
+
+
+class Warmed(NamedTuple):
+    target: Target
+    proposal: AnyProposal
+    points: list[Point]
+    chains: list[Chain]
+    noise: float  # the sd of the log-likelihood at the centre
+
+
+def positions(chains: Sequence[Chain]) -> Floats:
+    """Shaped (chain, draw, parameter)."""
+    return np.array([[point.position for point in chain.points] for chain in chains])
+
+
+def centre_of(chains: Sequence[Chain]) -> Position:
+    """A typical visited position; a mean could fall where the likelihood is zero."""
+    visited = np.concatenate(positions(chains))
+    distance = ((visited - np.median(visited, axis=0)) / (visited.std(axis=0) + 1e-300)) ** 2
+    return tuple(visited[distance.sum(axis=1).argmin()].tolist())
+
+
+def _windows(iterations: int) -> list[int]:
+    if iterations < 2 * _SHORTEST_WINDOW:
+        return [iterations] if iterations else []
+    return [*_windows(iterations // 2), iterations - iterations // 2]
+
+
+def _updated(covariance: Floats, chains: Sequence[Chain], noise: float) -> Floats:
+    """The covariance within chains, trusted by the number of moves behind it."""
+    visited = positions(chains)
+    deviations = np.concatenate(visited - visited.mean(axis=1, keepdims=True))
+    moves, old = sum(sum(chain.accepted) for chain in chains), _WEIGHT_OF_OLD * len(covariance)
+    blend = (moves * deviations.T @ deviations / len(deviations) + old * covariance) / (moves + old)
+    best_rate = math.erfc(noise / 2)  # of a step too small to matter
+    return blend / 4 if moves < 0.05 * best_rate * len(deviations) - 1 else blend
+
+
+def place_chains(
+    target: Target,
+    starts: Sequence[Mapping[str, float] | None],
+    rng: np.random.Generator,
+    pilot_rng: np.random.Generator,
+) -> tuple[Target, Position, Floats, list[Point]]:
+    """The target with its particles chosen, a mode, rough sds there, and each chain's point."""
+    in_place = np.zeros(len(target.parameters.free))
+    guesses = [first_guess(target, start or {}) for start in starts]
+    first = target.evaluate(guesses[0], 0)
+    if first.log_posterior == -math.inf:
+        scatter = 2 * prior_spreads(target) if starts[0] is None else in_place
+        first = point_near(target, guesses[0], scatter, rng)
+    centre, sds = climb(target, first, prior_spreads(target) / 2, rng)
+    if target.likelihood.estimator.particles is None:
+        target = choose_particles(target, centre, 20, pilot_rng)
+    points = [
+        point_near(target, *((centre, sds) if start is None else (guess, in_place)), rng)
+        for start, guess in zip(starts, guesses, strict=True)
+    ]
+    return target, centre, sds, points
+
+
+def warm_up(
+    target: Target,
+    proposal: AnyProposal | str,
+    starts: Sequence[Mapping[str, float] | None],
+    iterations: int,
+    seed: int,
+    workers: Workers,
+) -> Warmed:
+    """`starts` has an entry per chain. A proposal given by name is adapted."""
+    rng, pilot_rng = generator(seed, START), generator(seed, PILOT)
+    choosing = target.likelihood.estimator.particles is None
+    names = list(target.parameters.free)
+    in_place = np.zeros(len(names))
+
+    workers.announce("pilot run")
+    target, centre, sds, points = place_chains(target, starts, rng, pilot_rng)
+
+    workers.announce("warm-up")
+    covariance, lengths = np.diag(sds**2), _windows(iterations)
+    current = (
+        RandomWalk._for_posterior(names, covariance) if isinstance(proposal, str) else proposal
+    )
+    windows: list[list[Chain]] = []
+    for number, length in enumerate(lengths):
+        chains = run_chains(target, current, points, range(length), (seed, WARMUP, number), workers)
+        windows.append(chains)
+        points, centre = [chain.points[-1] for chain in chains], centre_of(chains)
+        if isinstance(proposal, str) and names:
+            covariance = _updated(covariance, chains, target.noise(centre, 8, pilot_rng))
+            current = RandomWalk._for_posterior(names, covariance)
+            if proposal == "independence" and sum(lengths[: number + 1]) >= _WALKING_ONLY:
+                final = number == len(lengths) - 1
+                current = fit_independence(windows[-3:], current, covariance, final)
+        if choosing and number == len(lengths) - 2:  # the last window absorbs the change
+            target = choose_particles(target, centre, 100, pilot_rng)
+            points = [point_near(target, point.position, in_place, rng) for point in points]
+    history = [sum((window[k] for window in windows), Chain()) for k in range(len(starts))]
+    return Warmed(target, current, points, history, target.noise(centre, 100, pilot_rng))

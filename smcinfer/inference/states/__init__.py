@@ -1,0 +1,1 @@
+"""Hidden states, volatility and forecasts, under a result's parameters."""

@@ -1,0 +1,135 @@
+"""Draws of the hidden states, each under its own draw of the parameters."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from smcinfer.errors import warn
+from smcinfer.filters import defaults
+from smcinfer.filters.engine.paths import PathDrawer, online_draws
+from smcinfer.filters.gaussian import update as gaussian
+from smcinfer.filters.likelihood import Likelihood, run_filter
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.filters.particle.optimal import OptimalPF
+from smcinfer.inference.target import STATES, generator
+from smcinfer.models.model import Model
+from smcinfer.parallel.workers import Workers, thread_count
+from smcinfer.series.observations import as_observations, label
+
+KINDS = ("smoothed", "filtered", "predicted")
+PER_ONLINE_RUN = 10  # draws taken from each run of an online filter
+_ONLINE_PARTICLES = 1024
+_LEAST_ESS = 5.0
+
+
+class Run(NamedTuple):
+    values: dict[str, float]
+    seed: int
+    log_likelihood: float = np.nan  # that the seed gave before, if known
+
+
+class StateDraws(NamedTuple):
+    """Single precision about a double-precision origin, so that long series fit in memory."""
+
+    origin: NDArray[np.float64]  # (time, state)
+    offsets: NDArray[np.float32]  # (draw, time, state)
+    values: list[dict[str, float]]  # the parameters behind each draw
+    index: pd.Index
+
+    def at(self, times: Any) -> NDArray[np.float64]:
+        return self.origin[times] + self.offsets[:, times]
+
+
+def _collect(
+    likelihood: Likelihood,
+    runs: Sequence[Run],
+    new_drawer: Callable[[], Callable[[int], NDArray[np.float64]]],
+    index: pd.Index,
+) -> StateDraws:
+    first = new_drawer()(0)
+    origin, each = first[0], len(first)
+    offsets = np.empty((len(runs), *first.shape), np.float32)
+    threads = thread_count(likelihood._prepare(runs[0].values))
+
+    def work(share: int, tick: Callable[[], None]) -> None:
+        draw = new_drawer()
+        for number in range(share, len(runs), threads):
+            offsets[number] = draw(number) - origin
+            tick()
+
+    with Workers(threads, len(runs), True, "drawing the states") as pool:
+        pool.map(work, threads)
+    values = [run.values for run in runs for _ in range(each)]
+    return StateDraws(origin, offsets.reshape(-1, *origin.shape), values, index)
+
+
+def stand_in(y: Any, model: Model, trial: Run) -> Likelihood:
+    """A filter to smooth with, for an estimator that keeps no paths of its own."""
+
+    def sample_sizes(likelihood: Likelihood) -> "pd.Series[float]":
+        return run_filter(y, model, trial.values, likelihood.estimator, trial.seed).ess
+
+    usual = defaults.likelihood(y, model)
+    chosen = usual._with_particles(4 * usual.particles)
+    ess = sample_sizes(chosen)
+    if ess.min() < _LEAST_ESS and model.linear_observation and not gaussian.missing_parts(model):
+        optimal = Likelihood(y, model, OptimalPF(chosen.particles))
+        if (improved := sample_sizes(optimal)).min() > ess.min():
+            chosen, ess = optimal, improved
+    if ess.min() < _LEAST_ESS:
+        warn(
+            f"These states are unreliable: {chosen.estimator}, which draws them, collapses at "
+            f"{label(ess.idxmin())}. run_filter gives the filtered states of your own estimator."
+        )
+    return chosen
+
+
+def smoothed_draws(likelihood: Likelihood, runs: Sequence[Run], seed: int) -> StateDraws:
+    uniforms = generator(seed, STATES).random(len(runs))
+
+    totals = np.empty(len(runs))
+
+    def draw(drawer: PathDrawer, number: int) -> NDArray[np.float64]:
+        path, totals[number] = drawer(runs[number].values, runs[number].seed, 1 - uniforms[number])
+        return path[None]
+
+    result = _collect(
+        likelihood, runs, lambda: partial(draw, PathDrawer(likelihood)), likelihood.y.index
+    )
+    if np.mean(np.abs(totals - [run.log_likelihood for run in runs]) > 1e-6) > 0.05:
+        warn(
+            "The fit's filter runs could not be repeated, so these states are approximate: the "
+            "model has randomness of its own, or it or smcinfer has changed since the fit."
+        )
+    return result
+
+
+def unsmoothed_draws(
+    y: Any, model: Model, runs: Sequence[Run], seed: int, filtered: bool
+) -> StateDraws:
+    """By the bootstrap filter, which sees no later data."""
+    y = as_observations(y)
+    extended = y.reset_index(drop=True).reindex(range(len(y) + 1))
+    likelihood = Likelihood(extended, model, BPF(_ONLINE_PARTICLES, ess_threshold=1))
+    offsets = generator(seed, STATES).random(len(runs))
+    ess = np.empty((len(runs), len(y)), np.float32)
+
+    def draw(number: int) -> NDArray[np.float64]:
+        places = (np.arange(PER_ONLINE_RUN) + offsets[number]) / PER_ONLINE_RUN
+        # The run's own seed was selected by the whole series, and so knows the future.
+        fresh = int(generator(seed, STATES, number).integers(2**63))
+        draws, ess[number] = online_draws(likelihood, runs[number].values, fresh, places, filtered)
+        return draws
+
+    result = _collect(likelihood, runs, lambda: draw, y.index)
+    typical = np.median(ess, axis=0)
+    if typical.min() < _LEAST_ESS:
+        warn(
+            f"The observation at {label(y.index[typical.argmin()])} lies beyond the reach of the "
+            "online filter, which understates the state's move there and just after."
+        )
+    return result

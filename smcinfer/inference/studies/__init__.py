@@ -1,0 +1,1 @@
+"""Methods that run many fits: of several estimators, models or series."""

@@ -1,0 +1,175 @@
+"""`fit_many`: one model fitted to each of many series, where a failure costs only its own row."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, ModelError, require_count, warn
+from smcinfer.filters import defaults
+from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.pmmh.run import ProposalChoice, checked_request, resumable, sample
+from smcinfer.inference.studies.many_result import ManyFits
+from smcinfer.models.model import Model
+from smcinfer.parallel.executors import outcome, submitted
+from smcinfer.parallel.parcels import Parcel
+from smcinfer.parallel.workers import Workers
+from smcinfer.report.files import require_writable_folder
+
+_Outcomes: TypeAlias = Iterator[tuple[Hashable, Fit | str]]
+
+
+class _Job(NamedTuple):
+    model: Model
+    estimator: Estimator | None
+    draws: int
+    warmup: int
+    chains: int
+    seed: int
+    workers: int | None
+    proposal: ProposalChoice
+
+
+def fit_many(
+    data: "pd.DataFrame | Mapping[Any, Any]",
+    model: Model | None = None,
+    estimator: Estimator | None = None,
+    draws: int = 5000,
+    warmup: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+    workers: int | None = None,
+    *,
+    proposal: ProposalChoice = None,
+    progress: bool = True,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    executor: Any = None,
+) -> ManyFits:
+    """Fit each series as `fit` would with the same arguments, the seed included.
+
+    Args:
+        data: A dict of series, or a DataFrame with one in each column. The missing values before
+            a column's first observation and after its last are dropped.
+        checkpoint: A folder in which each fit is saved when it ends.
+        resume: Keep the fits in that folder, and make the rest.
+        executor: Runs a task per series, on one thread each unless `workers` says otherwise.
+            Without one, the series take turns and each has its chains on threads.
+
+    A series that fails is warned of and listed in `failures`. Ctrl-C returns the fits so far.
+    """
+    series = _named_series(data)
+    # A mistake in the settings is one error, and not a failure of every series.
+    model = Likelihood([np.zeros(getattr(model, "observation_dim", 1))], model, estimator).model
+    checked_request(model._parameters, draws, warmup, chains, proposal, None)
+    workers = None if workers is None else require_count("workers", workers)
+    paths = _paths(series, checkpoint, resume, overwrite)
+    found: dict[Hashable, Fit | str] = {}
+    for name, path in paths.items():
+        if resume and path.exists():
+            likelihood = defaults.likelihood(series[name], model, estimator)
+            earlier = resumable(path, likelihood, draws, warmup, chains, seed, proposal, None)
+            seed = earlier.seed
+            if earlier.posterior.sizes["draw"] == draws:
+                found[name] = earlier
+    job = _Job(model, estimator, draws, warmup, chains, resolve_seed(seed), workers, proposal)
+    left = {name: y for name, y in series.items() if name not in found}
+    outcomes: Any = (
+        _in_turn(job, left, progress) if executor is None else _sent(job, left, progress, executor)
+    )
+    with suppress(KeyboardInterrupt), closing(outcomes):
+        for name, result in outcomes:
+            found[name] = result
+            if paths and isinstance(result, Fit):
+                try:
+                    result.save(paths[name])
+                except InputError as error:  # the fit in memory is still worth having
+                    warn(str(error))
+    many = ManyFits({name: found.get(name) for name in series}, model, job.seed)
+    for sentence in many.warnings:
+        warn(sentence)
+    return many
+
+
+def _named_series(data: Any) -> dict[Hashable, Any]:
+    if isinstance(data, pd.DataFrame):
+        if data.columns.has_duplicates:
+            raise InputError(f"Two columns are named {data.columns[data.columns.duplicated()][0]}.")
+        dated = isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex)
+        data = {name: _trimmed(y) for name, y in (data.sort_index() if dated else data).items()}
+    if not isinstance(data, Mapping) or not data:
+        raise InputError("Give the series as the columns of a DataFrame, or as a dict of them.")
+    return dict(data)
+
+
+def _trimmed(y: "pd.Series[Any]") -> "pd.Series[Any]":
+    present = np.flatnonzero(y.notna())
+    return y.iloc[present[0] : present[-1] + 1] if len(present) else y.iloc[:0]
+
+
+def _paths(
+    series: Mapping[Hashable, Any], checkpoint: Any, resume: bool, overwrite: bool
+) -> dict[Hashable, Path]:
+    if checkpoint is None:
+        if resume:
+            raise InputError("resume needs the checkpoint to go on from.")
+        return {}
+    require_writable_folder(Path(checkpoint))
+    paths = {name: Path(checkpoint, quote(str(name), safe=" ") + ".nc") for name in series}
+    if len({path.name.casefold() for path in paths.values()}) < len(paths):
+        raise InputError("Two series would be saved in one file: their names differ only in case.")
+    for path in paths.values():
+        if path.exists() and not (resume or overwrite):
+            raise InputError(f"{path} exists: pass resume=True to keep it, or overwrite=True.")
+    return paths
+
+
+def _in_turn(job: _Job, series: Mapping[Hashable, Any], progress: bool) -> _Outcomes:
+    for number, (name, y) in enumerate(series.items(), 1):
+        try:
+            yield name, _fit(job, y, progress, f"{name} ({number} of {len(series)}):")
+        except Exception as error:
+            yield name, _cause(error)
+
+
+def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: Any) -> _Outcomes:
+    names, parcel = list(series), Parcel(job._replace(workers=job.workers or 1))
+    with Workers(1, len(names), progress, f"fitting {len(names)} series", executor) as pool:
+        assert pool.executor is not None
+        with submitted(pool.executor, _fit_on_worker, parcel, list(series.values())) as ended:
+            for number, future in ended:
+                pool.add_done(1)
+                try:
+                    result = outcome(future)
+                    object.__setattr__(result, "model", job.model)
+                except Exception as error:
+                    result = _cause(error)
+                yield names[number], result
+
+
+def _fit(job: _Job, y: Any, progress: bool = False, title: str = "") -> Fit:
+    likelihood = defaults.likelihood(y, job.model, job.estimator)
+    settings = job.draws, job.warmup, job.chains, job.seed, job.workers, job.proposal
+    return sample(likelihood, *settings, None, progress, title)
+
+
+def _fit_on_worker(job: _Job, y: Any) -> Fit:
+    """Without the model, which plain pickle may not carry back, and with the summary made."""
+    result = replace(_fit(job, y), model=None)
+    result.summary()
+    return result
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, InputError | ModelError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"

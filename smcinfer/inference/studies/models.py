@@ -1,0 +1,115 @@
+"""Which of several models the data favour, by their evidence."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from smcinfer.errors import InputError, require_choice
+from smcinfer.inference.pmmh.evidence import MOST_ERROR
+from smcinfer.inference.pmmh.result import Fit
+from smcinfer.models.model import Model
+from smcinfer.models.sv.model import VARIANTS, StochasticVolatility
+from smcinfer.report import text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Kass & Raftery (1995), in log Bayes factors.
+_STRENGTHS = (
+    (1.0, "only barely"),
+    (3.0, "moderately"),
+    (5.0, "strongly"),
+    (np.inf, "very strongly"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelComparison:
+    """Printing it gives the table and a verdict.
+
+    Attributes:
+        table: A row per model: `log_evidence`, its Monte Carlo `error`, the `log_bayes_factor`
+            against the best model, and the `probability` of each if all were equally likely before.
+        fits: The fit behind each row.
+    """
+
+    table: pd.DataFrame
+    fits: dict[str, Fit]
+    seed: int
+
+    @classmethod
+    def _of(cls, fits: dict[str, Fit], seed: int) -> "ModelComparison":
+        rows = [(fit.log_evidence, fit.log_evidence_error) for fit in fits.values()]
+        table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), ["log_evidence", "error"])
+        table["log_bayes_factor"] = table["log_evidence"] - table["log_evidence"].max()
+        table["probability"] = softmax(table["log_evidence"].to_numpy())
+        return cls(table, fits, seed)
+
+    @property
+    def best(self) -> str:
+        return str(self.table["log_evidence"].idxmax())
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{name}: {line}" for name, fit in self.fits.items() for line in fit._sampling_warnings
+        ]
+
+    def plot(self) -> "Figure":
+        """Each model's log Bayes factor and probability."""
+        from smcinfer.report.plots.comparison import plot_evidence
+
+        return plot_evidence(self.table)
+
+    def _verdict(self) -> str:
+        ranked = self.table.sort_values("log_evidence", ascending=False).iloc[:2]
+        if len(ranked) < 2:
+            return ""
+        if self.table["error"].max() > MOST_ERROR:
+            return "The evidence is too uncertain to rank these models."
+        (first, second), gap = ranked.index, -ranked["log_bayes_factor"].iloc[1]
+        if gap < 2 * np.hypot(*ranked["error"]):
+            return f"The data favour {first} and {second} equally, within Monte Carlo error."
+        strength = next(words for limit, words in _STRENGTHS if gap < limit)
+        return f"The data favour {first} over {second} {strength} (log Bayes factor {gap:.2f})."
+
+    def _report(self) -> str:
+        data = text.describe_data(next(iter(self.fits.values())).y)
+        table = self.table.rename_axis(index=None).to_string(float_format="{:.3f}".format)
+        return (
+            f"{text.labelled({'Data': data, 'Seed': str(self.seed)})}\n\n{table}\n\n"
+            f"{self._verdict()}\nEvidence depends on the priors, however many data there are."
+        )
+
+    def __repr__(self) -> str:
+        return text.with_warnings(self._report(), self.warnings)
+
+
+def named_models(models: Mapping[str, Model] | Sequence[Model | str]) -> dict[str, Model]:
+    if isinstance(models, Mapping):
+        named = dict(models)
+    else:
+        named = {}
+        for model in models.split(",") if isinstance(models, str) else models:
+            if not isinstance(model, Model):
+                require_choice("A model's name", model, VARIANTS)
+                model = StochasticVolatility(*VARIANTS[model])
+            named[model.name] = model
+    if not named or (len(named) != len(models) and not isinstance(models, str)):
+        raise InputError("Give the models to compare as a dict, or as a list with distinct names.")
+    return named
+
+
+def require_unbiased(estimator: Any) -> Any:
+    if isinstance(estimator, Mapping | list | tuple):
+        raise InputError("Compare several models or several estimators, not both at once.")
+    if not getattr(estimator, "unbiased", True):
+        raise InputError(
+            f"{estimator} gives a biased likelihood, so its evidence cannot rank models: "
+            "use GuidedPF or BPF."
+        )
+    return estimator

@@ -1,0 +1,1 @@
+"""How code is compiled, cached on disk, linked and called by address."""

@@ -1,0 +1,1 @@
+"""Turning a model's plain functions into loops that the filters can call."""

@@ -1,0 +1,137 @@
+"""Compiling one of a model's functions into a loop over a block of particles.
+
+The loop is written out as source, with the model's sizes as constants, so that the function
+inlines into it and the whole vectorises.
+"""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+from smcinfer.kernels.compiler.bits import interleave
+from smcinfer.kernels.compiler.calls import BlockFunction
+from smcinfer.kernels.compiler.jit import compile_function
+from smcinfer.kernels.memory import read_only, shaped
+from smcinfer.models.compiler.layout import Layout
+from smcinfer.models.compiler.rebinding import Rebinding, UncompilableError
+from smcinfer.models.roles import Sizes, extra_rows, result_size
+
+_MOST_UNROLLED = 32
+_outcomes: dict[str, BlockFunction | str] = {}  # by key: the code, or why there is none
+
+
+def compile_block(
+    function: Callable[..., Any],
+    takes: tuple[str, ...],
+    role: str,
+    sizes: Sizes,
+    layout: Layout,
+    along_time: bool,
+) -> BlockFunction:
+    """Raises UncompilableError if Numba cannot compile the function.
+
+    If `along_time`, column i of a block belongs to time t + i, and not all to time t.
+    """
+    source, blockwise = _source(takes, role, sizes, layout, along_time), "out" in takes
+    rebound = Rebinding(function, check_bounds=not blockwise, allocates=blockwise)
+    key = hashlib.sha256((rebound.key + source).encode()).hexdigest()[:24]
+    if key not in _outcomes:
+        # Counting references stops a loop vectorising, so it is off unless the function allocates.
+        attempts = [_dispatcher(source, key, rebound)]
+        if not blockwise:
+            attempts.append(_dispatcher(source, key, Rebinding(function, True, allocates=True)))
+        _outcomes[key] = _first_to_compile(
+            sorted(attempts, key=BlockFunction.is_cached, reverse=True)
+        )
+    outcome = _outcomes[key]
+    if isinstance(outcome, str):
+        raise UncompilableError(outcome)
+    return outcome
+
+
+def _dispatcher(source: str, key: str, rebound: Rebinding) -> Any:
+    scope: dict[str, Any] = {
+        "__name__": __name__,
+        "interleave": interleave,
+        "read_only": read_only,
+        "shaped": shaped,
+        "function": rebound.function,
+    }
+    exec(source, scope)
+    scope["block"].__qualname__ = f"block_{key}_{rebound.allocates}"
+    return compile_function(scope["block"], cached=rebound.repeatable, _nrt=rebound.allocates)
+
+
+def _first_to_compile(dispatchers: list[Any]) -> BlockFunction | str:
+    cause = ""
+    for dispatcher in dispatchers:
+        try:
+            return BlockFunction.compiled(dispatcher)
+        except Exception as error:  # Numba's refusals are of many kinds
+            cause = _cause(error)
+    return cause
+
+
+def _cause(error: Exception) -> str:
+    lines = [line.strip() for line in str(error).splitlines()]
+    telling = (line for line in lines if line and not line.startswith("Failed in"))
+    return next(telling, type(error).__name__).rstrip(".:")
+
+
+def _source(
+    takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout, along_time: bool
+) -> str:
+    size, blockwise = result_size(role, sizes), "out" in takes
+    states = "shaped" if role == "move" and not along_time else "read_only"  # parents are spent
+    lines = [
+        f"packed = shaped(packed_at, ({layout.size},))",
+        f"y = read_only(y_at, (t + n + 1, {sizes.observation}))[t:]",
+        "y_prev, y = y, y[1:]",
+        f"x = {states}(x_at, ({sizes.state}, n))",
+        f"extra = shaped(extra_at, ({extra_rows(role, sizes)}, n))",
+        f"out = shaped(out_at, ({size}, n))",
+    ]
+    columns = "i : i + 1" if along_time else ":"
+
+    def particle(block: str, rows: int) -> str:
+        if blockwise:
+            return f"{block}[:{rows}, {columns}]" if along_time else f"{block}[:{rows}]"
+        return f"{block}[0, i]" if rows == 1 else f"{block}[:{rows}, i]"
+
+    time = "i" if along_time else "0"
+    entry = f"[{time}, 0]" if sizes.observation == 1 and not blockwise else f"[{time}]"
+    passed = {
+        "x": particle("x", sizes.state),
+        "noise": particle("extra", sizes.noise),
+        "parent": particle("extra", sizes.state),
+        "out": f"out[0, {columns}]" if role == "log_density" else particle("out", size),
+    }
+    shared = {"step": "extra[-1, 0]"}
+    (passed if along_time else shared).update(
+        y=f"y{entry}", y_prev=f"y_prev{entry}", t=f"t + {time}"
+    )
+    for name, (start, _, shape) in layout.places.items():
+        shared[name] = f"shaped(packed[{start}:], {shape})" if shape else f"packed[{start}]"
+    for name in takes:
+        if name in shared:  # read before the loop, where no store can be feared to change it
+            lines.append(f"shared_{name} = {shared[name]}")
+            passed[name] = f"shared_{name}"
+    call = f"function({', '.join(f'{name}={passed[name]}' for name in takes)})"
+
+    if blockwise:
+        body = [call]
+    elif size == 1:
+        body = [f"out[0, i] = {call}"]
+    elif size <= _MOST_UNROLLED:  # constant indices also suit a tuple of mixed types
+        body = [f"result = {call}", *(f"out[{row}, i] = result[{row}]" for row in range(size))]
+    else:
+        body = [f"result = {call}", f"for row in range({size}): out[row, i] = result[row]"]
+    if along_time and role == "log_density":  # which is never shown a missing observation
+        observed = " or ".join(f"y[i, {j}] == y[i, {j}]" for j in range(sizes.observation))
+        body = ["out[0, i] = 0.0", f"if {observed}: {body[0]}"]
+        if not blockwise:
+            body = [f"out[0, i] = {call} if {observed} else 0.0"]
+    if along_time or not blockwise:
+        body = ["for i in range(n):", *(f"    {line}" for line in ["interleave(4)", *body])]
+    header = "def block(packed_at, t, y_at, x_at, extra_at, out_at, n):"
+    return "\n    ".join([header, *lines, *body, "return True"])

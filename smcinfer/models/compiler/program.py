@@ -1,0 +1,160 @@
+"""A model as the filters see it: block functions behind addresses, and a packed vector."""
+
+import ctypes
+import math
+import threading
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smcinfer.errors import warn
+from smcinfer.kernels.compiler.calls import BlockFunction
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.compiler.blocks import compile_block
+from smcinfer.models.compiler.interpreted import Interpreted
+from smcinfer.models.compiler.layout import Layout
+from smcinfer.models.compiler.rebinding import UncompilableError
+from smcinfer.models.model import Model
+from smcinfer.models.roles import extra_rows, result_size
+
+_ALONG = "_along"
+_building = threading.Lock()
+
+
+class BoundModel(NamedTuple):
+    """A model with its data. A function that is absent or not needed has address 0."""
+
+    packed: Floats
+    y: Floats  # row t + 1 is the observation at time t; row 0 is NaN
+    observation_cov: Floats  # set only if observation_mean is needed
+    state_dim: int
+    noise_dim: int
+    initial: int
+    move: int
+    log_density: int
+    gradient: int = 0
+    nudge: int = 0
+    observation_mean: int = 0
+    move_along: int = 0  # these two take a column per time
+    log_density_along: int = 0
+
+
+class Program:
+    """Compiles the functions that an estimator needs, after trying each once as Python.
+
+    The trial gives a mistake in the model an ordinary error, where Numba's would be obscure.
+    """
+
+    def __init__(self, model: Model, roles: Iterable[str], params: dict[str, float], y: Floats):
+        self._model, self._sizes, self._y = model, model._sizes, y
+        self._values = model._with_constants(params)
+        self.layout = Layout(self._values)
+        self._functions: dict[str, BlockFunction] = {}
+        self.interpreted: list[str] = []
+        self._trial_time = int(np.argmax(~np.isnan(y[1:]).all(axis=1)))
+        # A width that no size shares, so that broadcasting along the wrong axis shows.
+        width = next(n for n in (7, 11, 13, 17) if n not in self._sizes)
+        self._trial_states = np.zeros((self._sizes.state, width))
+        with _building:
+            for role in ("initial", "move", "log_density", *roles):
+                if getattr(model, role.removesuffix(_ALONG)) is not None:
+                    self._functions[role] = self._build(role)
+
+    def bind(self) -> BoundModel:
+        addresses = {role: function.address for role, function in self._functions.items()}
+        packed = np.zeros(self.layout.size)
+        cov = np.zeros((self._sizes.observation if "observation_mean" in addresses else 0,) * 2)
+        return BoundModel(packed, self._y, cov, self._sizes.state, self._sizes.noise, **addresses)
+
+    def load(self, bound: BoundModel, params: dict[str, float]) -> None:
+        values = self._model._with_constants(params)
+        self.layout.pack(values, bound.packed)
+        if bound.observation_mean:
+            bound.observation_cov[:] = self._model._noise_cov(values)
+
+    def load_many(self, params: dict[str, Any], count: int) -> tuple[Floats, Floats]:
+        """A row of packed values and of the flat observation_cov for each of so many parameters."""
+        bound = self.bind()
+        packed, covs = (
+            np.empty((count, bound.packed.size)),
+            np.empty((count, bound.observation_cov.size)),
+        )
+        if self._model.constants is None and not covs.size:
+            for name, (start, _, _) in self.layout.places.items():
+                packed[:, start] = params[name]
+            return packed, covs
+        columns = {name: np.broadcast_to(column, count).tolist() for name, column in params.items()}
+        for k in range(count):
+            self.load(bound, {name: column[k] for name, column in columns.items()})
+            packed[k], covs[k] = bound.packed, bound.observation_cov.ravel()
+        return packed, covs
+
+    def _build(self, wanted: str) -> BlockFunction:
+        role, along_time = wanted.removesuffix(_ALONG), wanted.endswith(_ALONG)
+        function = getattr(self._model, role)
+        python = Interpreted(function, role, self._sizes, self._values)
+        result = self._try(python, role)
+        if role == "initial":
+            self._trial_states = result
+        try:
+            return compile_block(function, python.takes, role, self._sizes, self.layout, along_time)
+        except UncompilableError as reason:
+            notice = f"The model's {role} runs as Python, which is slower ({reason})."
+        if not np.array_equal(result, self._try(python, role), equal_nan=True):
+            notice += " A seed cannot repeat its results unless all its randomness is `noise`."
+        self._allow_broadcasting(python, role)
+        if role not in self.interpreted:
+            warn(notice)
+            self.interpreted.append(role)
+        return self._as_callback(python, role, along_time)
+
+    def _allow_broadcasting(self, python: Interpreted, role: str) -> None:
+        """Only if whole rows give what single particles do, on states that all differ."""
+        jitter = 0.01 * np.random.default_rng(1).random(self._trial_states.shape)
+        try:
+            singly = self._try(python, role, jitter)
+            python.broadcasts = True
+            together = self._try(python, role, jitter)
+            agree = np.allclose(together, singly, rtol=1e-10, atol=0.0, equal_nan=True)
+            python.broadcasts = bool(agree and np.isfinite(singly).sum() > len(singly))
+        except Exception:  # it works on one particle, as the first trial showed
+            python.broadcasts = False
+
+    def _try(self, python: Interpreted, role: str, jitter: Floats | float = 0.0) -> Floats:
+        x, t = self._trial_states + jitter, self._trial_time
+        if role == "move":
+            t = min(1, len(self._y) - 2)
+        rows, width = extra_rows(role, self._sizes), x.shape[1]
+        extra = np.random.default_rng(0).standard_normal((rows, width))
+        if role == "nudge":
+            extra[:-1], extra[-1] = x, 0.01
+        out = np.zeros((result_size(role, self._sizes), width))
+        if role != "log_density" or not np.isnan(self._y[t + 1]).all():
+            python(self._values, t, self._y[t : t + 2], x, extra, out)
+        return out
+
+    def _as_callback(self, python: Interpreted, role: str, along_time: bool) -> BlockFunction:
+        layout, sizes, y = self.layout, self._sizes, self._y
+        heights = (sizes.state, extra_rows(role, sizes), result_size(role, sizes))
+
+        def block(packed: int, t: int, _: int, x: int, extra: int, out: int, n: int) -> None:
+            values = layout.unpack(_view(packed, (layout.size,)))
+            blocks = [
+                _view(at, (rows, n)) for at, rows in zip((x, extra, out), heights, strict=True)
+            ]
+            if not along_time:
+                python(values, t, y[t : t + 2], *blocks)
+                return
+            blocks[-1].fill(0.0)
+            for i, time in enumerate(range(t, t + n)):
+                if role != "log_density" or not np.isnan(y[time + 1]).all():
+                    columns = (rows[:, i : i + 1] for rows in blocks)
+                    python(values, time, y[time : time + 2], *columns)
+
+        return BlockFunction.callback(block)
+
+
+def _view(address: int, shape: tuple[int, ...]) -> Floats:
+    memory: Any = (ctypes.c_double * math.prod(shape)).from_address(address)
+    return np.ndarray(shape, np.float64, memory)

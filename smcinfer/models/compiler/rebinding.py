@@ -1,0 +1,146 @@
+"""Preparing a plain Python function for compilation.
+
+The function is copied with exp, log, log1p and sqrt bound to the vector versions, and the helpers
+that it calls treated likewise. The same walk records all that the compiled code would freeze,
+which becomes the cache key: change a global or a helper, and the key changes.
+"""
+
+import hashlib
+import math
+import random
+import types
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import is_jitted, overload
+
+from smcinfer.kernels import vector_math
+from smcinfer.kernels.compiler.fingerprint import code_facts, fingerprint, nested_code
+from smcinfer.kernels.compiler.jit import compile_function
+
+_LIBRARIES = ("numpy", "math", "cmath", "scipy", "numba", "builtins", "operator", "_operator")
+_RANDOM_MODULES = (np.random, random)
+
+
+class UncompilableError(Exception):
+    """The function should run as Python; the message says why."""
+
+
+def _vector_version(fast: Callable[[float], float], general: Any) -> Callable[[Any], Any]:
+    def stand_in(x: Any) -> Any:
+        return general(x)
+
+    def on_number(x: Any) -> Any:
+        return fast(float(x))
+
+    def choose(x: Any) -> Any:
+        return on_number if isinstance(x, numba.types.Float | numba.types.Integer) else stand_in
+
+    for function in (stand_in, on_number):
+        function.__qualname__ += f"_{general.__name__}"
+    overload(stand_in, jit_options={"forceinline": True})(choose)
+    return stand_in
+
+
+_VECTOR_NAMES = ("exp", "log", "log1p", "sqrt")
+_VECTOR_MATH = fingerprint((_vector_version, *(getattr(vector_math, n) for n in _VECTOR_NAMES)))
+_VECTOR_VERSIONS: dict[int, Callable[[Any], Any]] = {}
+for _name in _VECTOR_NAMES:
+    _version = _vector_version(getattr(vector_math, _name), getattr(np, _name))
+    _VECTOR_VERSIONS |= {id(getattr(module, _name)): _version for module in (np, math)}
+
+
+class Rebinding:
+    """`function` is ready for Numba, and `key` identifies what it computes."""
+
+    def __init__(self, function: Any, check_bounds: bool, allocates: bool) -> None:
+        self._check_bounds, self.allocates = check_bounds, allocates
+        self._digest = hashlib.sha256()
+        self._copies: dict[int, Any] = {}
+        self.repeatable = True  # whether another process would arrive at the same key
+        if not isinstance(getattr(function, "py_func", function), types.FunctionType):
+            raise UncompilableError("it is not a plain function")
+        self.function = self._rebind_function(function)
+        self.key = self._digest.hexdigest()[:24]
+
+    def _record(self, *facts: object) -> None:
+        self._digest.update(repr(facts).encode())
+
+    def _rebind_function(self, function: Any) -> Any:
+        function = getattr(function, "py_func", function)
+        if id(function) in self._copies:
+            self._record("again", list(self._copies).index(id(function)))
+            if self._copies[id(function)] is None:
+                raise UncompilableError("it is recursive")
+            return self._copies[id(function)]
+        self._copies[id(function)] = None
+        names: dict[str, None] = {}
+        for code in nested_code(function.__code__):
+            self._record(*code_facts(code))
+            names |= dict.fromkeys(code.co_names)
+        scope = {"__name__": __name__} | self._rebind_names(function.__globals__, names, ())
+        cells = [self._rebind(cell.cell_contents, names) for cell in function.__closure__ or ()]
+        defaults = tuple(self._rebind(value, names) for value in function.__defaults__ or ())
+        if function.__kwdefaults__:
+            raise UncompilableError("it has keyword-only defaults")
+        copy = types.FunctionType(
+            function.__code__, scope, None, defaults or None, tuple(map(types.CellType, cells))
+        )
+        # Cached code from different processes is linked by name, so names must not collide.
+        copy.__qualname__ = f"function_{self._digest.hexdigest()[:24]}"
+        self._copies[id(function)] = compile_function(
+            copy, forceinline=True, boundscheck=self._check_bounds, _nrt=self.allocates
+        )
+        return self._copies[id(function)]
+
+    def _rebind_names(
+        self, scope: dict[str, Any], names: dict[str, None], within: tuple[Any, ...]
+    ) -> dict[str, Any]:
+        present = [name for name in names if name in scope]
+        self._record(present)
+        return {name: self._rebind(scope[name], names, within) for name in present}
+
+    def _rebind(self, value: Any, names: dict[str, None], within: tuple[Any, ...] = ()) -> Any:
+        if isinstance(value, types.ModuleType):
+            return self._rebind_module(value, names, within)
+        owner = getattr(value, "__self__", None)
+        if isinstance(owner, np.random.RandomState | random.Random):
+            raise UncompilableError("it draws random numbers of its own")
+        package = str(getattr(value, "__module__", "")).partition(".")[0]
+        if isinstance(value, np.ufunc) or (package in _LIBRARIES and hasattr(value, "__name__")):
+            self._record(package, getattr(value, "__module__", None), value.__name__)
+            if not isinstance(value, numba.np.ufunc.dufunc.DUFunc):
+                self._record(_VECTOR_MATH if id(value) in _VECTOR_VERSIONS else None)
+                return _VECTOR_VERSIONS.get(id(value), value)
+        if isinstance(value, types.FunctionType) or is_jitted(value):
+            return self._rebind_function(value)
+        self._record_data(value)
+        return value
+
+    def _rebind_module(
+        self, module: types.ModuleType, names: dict[str, None], within: tuple[Any, ...]
+    ) -> Any:
+        if module in _RANDOM_MODULES:
+            raise UncompilableError("it draws random numbers of its own")
+        if module in within:
+            return module
+        members = {name: getattr(module, name) for name in names if name in dir(module)}
+        stand_in = types.ModuleType(module.__name__)
+        vars(stand_in).update(self._rebind_names(members, names, (*within, module)))
+        return stand_in
+
+    def _record_data(self, value: Any) -> None:
+        if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
+            self._record(value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest())
+        elif isinstance(value, tuple):
+            self._record(getattr(value, "_fields", len(value)))
+            for item in value:
+                self._record_data(item)
+        elif value is None or type(value) in (bool, int, float, complex, str, bytes):
+            self._record(value)
+        else:
+            self.repeatable = False
+            self._record(uuid.uuid4())

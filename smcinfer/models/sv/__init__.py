@@ -1,0 +1,1 @@
+"""The stochastic-volatility models. No other package knows their laws."""

@@ -1,0 +1,1 @@
+"""Running work on threads, or on the user's executor."""

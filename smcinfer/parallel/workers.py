@@ -1,0 +1,152 @@
+"""Threads or an executor for the chains, and their progress bar. The filters release the GIL."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, Self, TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from smcinfer.errors import require_count
+from smcinfer.models.compiler.program import Program
+from smcinfer.parallel.executors import checked_executor, outcome, submitted
+from smcinfer.parallel.parcels import Parcel
+
+T = TypeVar("T")
+_REFRESH_SECONDS = 0.2
+
+
+def thread_count(program: Program, workers: int | None = None) -> int:
+    """By default one per core; but a model that runs as Python may be unsafe to share."""
+    if workers is not None:
+        return require_count("workers", workers)
+    if program.interpreted:
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _can_animate(console: Console) -> bool:
+    """In a notebook without ipywidgets, rich would print a warning at every refresh."""
+    return find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
+
+
+class Workers:
+    """A context in which tasks run. An error in one, or Ctrl-C, stops the others promptly."""
+
+    def __init__(
+        self, count: int, total: int, progress: bool, title: str = "", executor: Any = None
+    ) -> None:
+        self.executor = checked_executor(executor)
+        self._last_sent: tuple[Any, Parcel] | None = None
+        self._pool = ThreadPoolExecutor(count, thread_name_prefix="smcinfer")
+        self._count, self._next_refresh = count, 0.0
+        self._stopping = threading.Event()
+        self._title, self._finished = title, 0
+        console = Console(stderr=True)
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            TextColumn("left"),
+            console=console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            disable=not (progress and _can_animate(console)),
+        )
+        self._task = self._bar.add_task(title, total=total)
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._pool.shutdown(cancel_futures=True)
+
+    def check(self) -> None:
+        if self._stopping.is_set():
+            raise CancelledError
+
+    def add_done(self, units: int) -> None:
+        self._finished += units
+        if time.monotonic() > self._next_refresh:
+            self._next_refresh = time.monotonic() + _REFRESH_SECONDS
+            self._bar.update(self._task, completed=self._finished, refresh=True)
+
+    def share(self, function: Callable[[int, int], None]) -> None:
+        """For brief work: run `function(share, shares)` once per thread, this one included."""
+        others = [self._pool.submit(function, k, self._count) for k in range(1, self._count)]
+        function(0, self._count)
+        for future in others:
+            future.result()
+
+    def send(
+        self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], units: int = 0
+    ) -> list[T]:
+        """`function(shared, item)` on the executor. Each item is so many units of work."""
+        assert self.executor is not None
+        if self._last_sent is None or self._last_sent[0] is not shared:
+            self._last_sent = shared, Parcel(shared)
+        results: dict[int, T] = {}
+        with submitted(self.executor, function, self._last_sent[1], items) as ended:
+            for number, future in ended:
+                results[number] = outcome(future)
+                self.add_done(units)
+        return [results[number] for number in range(len(items))]
+
+    def map_brief(
+        self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]
+    ) -> list[T]:
+        """The same for brief work, on threads if there is no executor."""
+        if self.executor is not None:
+            return self.send(function, shared, items)
+        results: list[Any] = [None] * len(items)
+
+        def run(share: int, shares: int) -> None:
+            results[share::shares] = [function(shared, item) for item in items[share::shares]]
+
+        self.share(run)
+        return results
+
+    def announce(self, stage: str) -> None:
+        self._bar.update(self._task, description=f"{self._title} {stage}".strip(), refresh=True)
+
+    def map_each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """Each item is one unit of work."""
+
+        def run(number: int, tick: Callable[[], None]) -> T:
+            result = function(items[number])
+            tick()
+            return result
+
+        return self.map(run, len(items))
+
+    def map(self, function: Callable[[int, Callable[[], None]], T], count: int) -> list[T]:
+        """Run `function(number, tick)` for each number. It calls `tick` after each unit of work."""
+        ticks = [0] * count
+
+        def tick(number: int) -> None:
+            ticks[number] += 1
+            self.check()
+
+        futures = [self._pool.submit(function, k, partial(tick, k)) for k in range(count)]
+        while True:
+            done, pending = wait(futures, _REFRESH_SECONDS, FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            self._bar.update(self._task, completed=self._finished + sum(ticks), refresh=True)
+            if not pending:
+                self._finished += sum(ticks)
+                return [future.result() for future in futures]

@@ -1,0 +1,1 @@
+"""Figures. Each module imports Matplotlib, and so is itself imported on first use."""

@@ -1,0 +1,1 @@
+"""Observations and their dates, as every method takes them."""
