@@ -76,7 +76,7 @@ def sampler_overhead():
         )
         loglik, filtering = smc.likelihood(Y, SV, smc.BPF(100)), 0.0
         for run, params in enumerate(fit.posterior.to_dataframe().to_dict("records")):
-            filtering += timed(loglik._load(params).advance, 0, len(Y), run)[0]
+            filtering += timed(loglik._evaluator.runner_at(params).advance, 0, len(Y), run)[0]
         ratios.append((seconds / 5000) / (filtering / 4000))
     report("Sampler's addition to BPF(100), percent", 100 * (np.median(ratios) - 1), "<= 25")
 
@@ -101,7 +101,7 @@ def two_cores():
 def memory():
     for length in (500, 500_000):
         loglik = smc.likelihood(np.resize(Y, length), SV, smc.BPF(1024))
-        loglik._prepare(PARAMS)
+        loglik._evaluator.program(PARAMS)
         tracemalloc.start()
         loglik(PARAMS)
         report(

@@ -8,18 +8,19 @@ from smcinfer.version import __version__
 
 if TYPE_CHECKING:
     from smcinfer import plugins
-    from smcinfer.filters.defaults import likelihood
+    from smcinfer.filters.estimator import Estimator
     from smcinfer.filters.gaussian.enkf import EnKF
     from smcinfer.filters.gaussian.kalman import EKF, UKF, Kalman
     from smcinfer.filters.gaussian.kalman_proposals import EPF, UPF
     from smcinfer.filters.guided.filter import GuidedPF
-    from smcinfer.filters.likelihood import FilterResult, Likelihood, run_filter
+    from smcinfer.filters.likelihood import Likelihood, likelihood
     from smcinfer.filters.particle.auxiliary import APF
     from smcinfer.filters.particle.bootstrap import BPF
     from smcinfer.filters.particle.implicit import ImplicitPF
     from smcinfer.filters.particle.nudged import NuPF
     from smcinfer.filters.particle.nudged_proper import ProperNuPF
     from smcinfer.filters.particle.optimal import OptimalPF
+    from smcinfer.filters.single_run import FilterResult, run_filter
     from smcinfer.filters.smoothed.presmoothed import PSPF
     from smcinfer.filters.smoothed.regularised import RPF
     from smcinfer.inference.loading import load
@@ -45,47 +46,48 @@ if TYPE_CHECKING:
 
 # Numba, SciPy and pandas take a second to import, so each name is loaded on first use.
 _HOMES = {
+    "APF": "filters.particle.auxiliary",
     "BPF": "filters.particle.bootstrap",
     "Comparison": "inference.studies.estimators",
-    "FilterResult": "filters.likelihood",
+    "EKF": "filters.gaussian.kalman",
+    "EPF": "filters.gaussian.kalman_proposals",
+    "EnKF": "filters.gaussian.enkf",
+    "Estimator": "filters.estimator",
+    "FilterResult": "filters.single_run",
     "Fit": "inference.pmmh.result",
     "GuidedPF": "filters.guided.filter",
+    "ImplicitPF": "filters.particle.implicit",
+    "Kalman": "filters.gaussian.kalman",
     "Likelihood": "filters.likelihood",
     "LinearGaussian": "models.systems.linear_gaussian",
+    "Lorenz63": "models.systems.lorenz63",
+    "Lorenz96": "models.systems.lorenz96",
+    "MLEResult": "inference.mle.result",
+    "ManyFits": "inference.studies.many_result",
     "Model": "models.model",
     "ModelComparison": "inference.studies.models",
+    "Nested": "inference.nested.result",
     "NuPF": "filters.particle.nudged",
+    "OptimalPF": "filters.particle.optimal",
     "PSPF": "filters.smoothed.presmoothed",
+    "ProperNuPF": "filters.particle.nudged_proper",
+    "RPF": "filters.smoothed.regularised",
     "RandomWalk": "inference.pmmh.proposals.random_walk",
     "StochasticVolatility": "models.sv.model",
+    "Tracking": "models.systems.tracking",
+    "UKF": "filters.gaussian.kalman",
+    "UPF": "filters.gaussian.kalman_proposals",
     "compare": "inference.studies.estimators",
     "datasets": "returns.datasets",
     "fit": "inference.pmmh.run",
-    "likelihood": "filters.defaults",
+    "fit_many": "inference.studies.many",
+    "likelihood": "filters.likelihood",
     "load": "inference.loading",
     "mle": "inference.mle.run",
-    "MLEResult": "inference.mle.result",
     "nested": "inference.nested.run",
-    "Nested": "inference.nested.result",
     "plugins": "plugins",
-    "fit_many": "inference.studies.many",
-    "ManyFits": "inference.studies.many_result",
     "read_returns": "returns.reading",
-    "run_filter": "filters.likelihood",
-    "APF": "filters.particle.auxiliary",
-    "EKF": "filters.gaussian.kalman",
-    "EnKF": "filters.gaussian.enkf",
-    "EPF": "filters.gaussian.kalman_proposals",
-    "ImplicitPF": "filters.particle.implicit",
-    "Kalman": "filters.gaussian.kalman",
-    "OptimalPF": "filters.particle.optimal",
-    "ProperNuPF": "filters.particle.nudged_proper",
-    "RPF": "filters.smoothed.regularised",
-    "UKF": "filters.gaussian.kalman",
-    "UPF": "filters.gaussian.kalman_proposals",
-    "Lorenz63": "models.systems.lorenz63",
-    "Lorenz96": "models.systems.lorenz96",
-    "Tracking": "models.systems.tracking",
+    "run_filter": "filters.single_run",
 }
 __all__ = [
     "APF",
@@ -98,6 +100,7 @@ __all__ = [
     "UPF",
     "Comparison",
     "EnKF",
+    "Estimator",
     "FilterResult",
     "Fit",
     "GuidedPF",

@@ -1,8 +1,9 @@
-"""What smcinfer raises and warns with."""
+"""What smcinfer raises and warns with, and the checks of arguments that all its parts share."""
 
 import importlib.util
 import inspect
 import numbers
+import secrets
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -44,6 +45,15 @@ def require_count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one that can be recorded."""
+    if seed is None:
+        return secrets.randbits(63)
+    if require_count("seed", seed, 0) >= 2**64:
+        raise InputError(f"seed must be below 2**64, not {seed}.")
+    return int(seed)
 
 
 def require_between(name: str, value: object, low: float, high: float) -> float:

@@ -8,7 +8,7 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
-from smcinfer.cli.output import check_folder, print_json, write_files
+from smcinfer.cli.output import check_folder, print_json, print_report, write_files
 
 _TABLE, _FIGURE = "comparison.csv", "comparison.png"
 
@@ -28,7 +28,7 @@ def compare(
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
     fix: options.Fix = None,
-    step: options.Step = None,
+    step: options.BankStep = None,
     resampling: options.Resampling = None,
     ess_threshold: options.Threshold = None,
     draws: options.Draws = 5000,
@@ -63,5 +63,5 @@ def compare(
         table = result.table.to_dict("index")
         print_json({"table": table, "seed": result.seed, "warnings": result.warnings})
     else:
-        print(result._report(), flush=True)
+        print_report(result)
     write_files(out, {_TABLE: lambda: result.table, _FIGURE: result.plot})

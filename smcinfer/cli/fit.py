@@ -13,7 +13,7 @@ from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.fit_columns import check_output, fit_columns
 from smcinfer.cli.forecast import forecast_files
-from smcinfer.cli.output import check_folder, print_json, write_files
+from smcinfer.cli.output import check_folder, print_json, print_report, write_files
 from smcinfer.errors import InputError, require_choice
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
@@ -34,7 +34,7 @@ def fit(
     fix: options.Fix = None,
     estimator: Annotated[str, Option(help="guided, bpf, nupf, pspf, apf or rpf.")] = "guided",
     particles: Annotated[int | None, Option(help="By default a pilot run chooses.")] = None,
-    step: options.Step = None,
+    step: options.BankStep = None,
     resampling: options.Resampling = None,
     ess_threshold: options.Threshold = None,
     sampler: Annotated[str, Option(help="pmh (particle Metropolis-Hastings) or emcee.")] = "pmh",
@@ -72,7 +72,7 @@ def fit(
         check_output(out, resume, overwrite)
         with cluster(scheduler, workers) as where:
             return fit_columns(y, settings | where, out, json)
-    files = _FILES | (_CHAIN_PLOTS if model._parameters.free else {})
+    files = _FILES | (_CHAIN_PLOTS if options.free_parameters(model) else {})
     files |= forecast_files(horizon)
     saved = out / "fit.nc" if out else None
     if saved and saved.is_file() and not (overwrite or resume):
@@ -84,7 +84,7 @@ def fit(
     if json:
         print_json(_document(result, model_name, sampler))
     else:
-        print(result._report(), flush=True)
+        print_report(result)
     if saved:
         result.save(saved)  # a checkpoint that fails only warns, and this must not
         print(f"Saved the fit as {saved}", file=sys.stderr)
@@ -103,7 +103,7 @@ def _sampler_settings(
         return {"proposal": proposal, "chains": 4 if chains is None else chains}
     if proposal is not None:
         raise InputError("emcee has moves of its own, so it takes no --proposal.")
-    walkers = usual_walkers(model._parameters) if chains is None else chains
+    walkers = usual_walkers(len(options.free_parameters(model))) if chains is None else chains
     return {"proposal": Ensemble(), "chains": walkers}
 
 
@@ -112,7 +112,7 @@ def _document(result: "smc.Fit", model_name: str, sampler: str) -> dict[str, Any
         "model": model_name,
         "observations": len(result.y),
         "estimator": str(result.estimator),
-        "particles": result.estimator.particles,
+        "particles": getattr(result.estimator, "particles", None),
         "sampler": sampler,
         "exact": result.exact,
         "seed": result.seed,

@@ -1,14 +1,13 @@
 """`smcinfer fit --all-columns`"""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from typer import Exit
 
 import smcinfer as smc
-from smcinfer.cli.output import check_folder, print_json, write_files
+from smcinfer.cli.output import check_folder, print_json, print_report, write_files
 from smcinfer.errors import InputError, warn
 
 _TABLE, _FITS = "series.csv", "fits"
@@ -24,18 +23,19 @@ def fit_columns(
     columns: Mapping[str, Any], settings: Mapping[str, Any], out: Path | None, json: bool
 ) -> None:
     """Each column is its returns, or the reason why it could not be read."""
+    from smcinfer.inference.studies.many_result import with_failures
+
     unread = {name: cause for name, cause in columns.items() if isinstance(cause, str)}
     for name, cause in unread.items():
         warn(f"{name} was not fitted. {cause}")
     series = {name: y for name, y in columns.items() if name not in unread}
     result = smc.fit_many(series, checkpoint=out and out / _FITS, **settings)
-    outcomes = {name: unread.get(name) or result._outcomes[name] for name in columns}
-    result = replace(result, _outcomes=outcomes)
+    result = with_failures(result, unread, list(columns))
     if json:
         table = result.table.astype(object).where(result.table.notna(), None).to_dict("index")
         print_json({"table": table, "seed": result.seed, "warnings": result.warnings})
     else:
-        print(result._report(), flush=True)
+        print_report(result)
     write_files(out, {_TABLE: lambda: result.table})
     if result.failures:
         raise Exit(1 if result.finished else 130)

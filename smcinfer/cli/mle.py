@@ -9,7 +9,7 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_files
-from smcinfer.cli.output import check_folder, print_json, write_files
+from smcinfer.cli.output import check_folder, print_json, print_report, write_files
 
 
 @reads_data
@@ -33,7 +33,7 @@ def mle(
     resampling = None if estimator.lower() == "nupf" else "continuous"  # mle says why not NuPF
     chosen = options.build_estimator(estimator, particles, None, resampling, None)
     files = {"mle.nc": lambda result: result, "summary.csv": lambda result: result.summary()}
-    files |= {"profile.png": lambda result: result.plot()} if model._parameters.free else {}
+    files |= {"profile.png": lambda result: result.plot()} if options.free_parameters(model) else {}
     files |= forecast_files(horizon)
     check_folder(out, files, overwrite)
 
@@ -44,5 +44,5 @@ def mle(
         document |= {"summary": result.summary().to_dict("index")}
         print_json(document | {name: getattr(result, name) for name in plain})
     else:
-        print(result._report(), flush=True)
+        print_report(result)
     write_files(out, {name: partial(make, result) for name, make in files.items()})

@@ -12,7 +12,7 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_files
-from smcinfer.cli.output import check_folder, print_json, with_units, write_files
+from smcinfer.cli.output import check_folder, print_json, print_report, with_units, write_files
 from smcinfer.errors import InputError
 from smcinfer.report.files import require_writable_folder
 
@@ -42,7 +42,7 @@ def nested(
     estimator: Annotated[str | None, Option(help="bpf (the default), nupf or pspf.")] = None,
     particles: Annotated[int | None, Option(help="In each filter.  [default: 128]")] = None,
     param_particles: Annotated[int | None, Option(help="[default: 1000]")] = None,
-    step: options.Step = None,
+    step: options.BankStep = None,
     first: Annotated[
         int | None,
         Option(help="Returns fitted exactly first; 0 starts from the prior.  [default: 50]"),
@@ -58,6 +58,10 @@ def nested(
     json: options.Json = False,
 ) -> None:
     """Learn the parameters online, by the nested particle filter (approximate)."""
+    from smcinfer.inference.nested.result import settings_of
+    from smcinfer.inference.result import model_record_of
+    from smcinfer.models.records import ModelRecord
+
     if "demeaned" in y.attrs["units"]:
         raise InputError("--demean uses later returns, which an online method does not have.")
     files = _FILES | forecast_files(horizon)
@@ -69,20 +73,20 @@ def nested(
         result = smc.load(state)
         if not isinstance(result, smc.Nested):
             raise InputError(f"{state} is not the state of a nested filter, and was left as it is.")
-        record, settings = result._model_record, result._settings
+        record, settings = model_record_of(result), settings_of(result)
         same_priors = (
-            priors and options.build_model(record["name"], priors, None)._parameters.priors
+            priors and ModelRecord.of(options.build_model(record.name, priors, None)).priors
         )
         _require_unchanged(
             state,
-            model=(model_name, record["name"]),
+            model=(model_name, record.name),
             priors=(
-                same_priors and {name: str(same_priors[name]) for name in record["priors"]},
-                record["priors"],
+                same_priors and {name: same_priors[name] for name in record.priors},
+                record.priors,
             ),
-            fix=(options.assignments("--fix", fix) or None, record["fixed"]),
+            fix=(options.assignments("--fix", fix) or None, record.fixed),
             estimator=(estimator and estimator.lower(), type(result.estimator).__name__.lower()),
-            particles=(particles, result.estimator.particles),
+            particles=(particles, getattr(result.estimator, "particles", None)),
             param_particles=(param_particles, settings.param_particles),
             step=(step, getattr(result.estimator, "step", None)),
             first=(first, settings.stretch),
@@ -110,7 +114,7 @@ def nested(
             document | {"observations": len(result.y)} | {k: getattr(result, k) for k in plain}
         )
     else:
-        print(result._report(), flush=True)
+        print_report(result)
     write_files(out, {name: partial(make, result) for name, make in files.items()})
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import smcinfer as smc
-from smcinfer.errors import InputError, require_choice
+from smcinfer.errors import InputError
 
 Data = Annotated[
     str,
@@ -31,7 +31,7 @@ Priors = Annotated[str, Option(help="stochvol or persistent.")]
 Fix = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter fixed; may be repeated.")
 ]
-Step = Annotated[float | None, Option(help="NuPF's step size.  [default: 0.1]")]
+BankStep = Annotated[float | None, Option(help="NuPF's step size.  [default: 0.1]")]
 Resampling = Annotated[
     str | None, Option(help="systematic, stratified, multinomial, residual or continuous.")
 ]
@@ -98,7 +98,7 @@ def _read_columns(reader: Any, kind: str | None, *selection: Any) -> dict[str, A
     names, columns = reader.series_columns(kind), {}
     if skipped := [name for name in reader.numeric_columns() if name not in names]:
         print(f"Left out, as other fields of a series: {', '.join(skipped)}", file=sys.stderr)
-    if skipped := reader._columns_without_numbers():
+    if skipped := reader.columns_without_numbers():
         print(f"Left out, as empty or mostly text: {', '.join(skipped)}", file=sys.stderr)
     for name in names:
         try:
@@ -132,11 +132,14 @@ def numbers(option: str, listed: str, kind: type) -> list[Any]:
         raise InputError(f"{option} takes {wanted} separated by commas, not {listed!r}.") from None
 
 
-def build_model(name: str, priors: str, fix: Sequence[str] | None) -> "smc.StochasticVolatility":
-    from smcinfer.models.sv.model import VARIANTS
+def build_model(name: str, priors: str, fix: Sequence[str] | None) -> "smc.Model":
+    from smcinfer.models.catalogue import named_model
 
-    require_choice("--model", name, VARIANTS)
-    return smc.StochasticVolatility(*VARIANTS[name], priors, assignments("--fix", fix))
+    return named_model(name, priors, assignments("--fix", fix), "--model")
+
+
+def free_parameters(model: "smc.Model") -> list[str]:
+    return [name for name in model.parameter_names if name not in (model.fixed or {})]
 
 
 def build_estimator(
@@ -146,9 +149,9 @@ def build_estimator(
     resampling: str | None,
     threshold: float | None,
 ) -> Any:
-    from smcinfer.filters import registry as records
+    from smcinfer.filters import registry
 
     name = name.strip().lower()
     settings: dict[str, Any] = {"step": step} if name == "nupf" and step is not None else {}
     settings |= {"resampling": resampling} if resampling else {}
-    return records.build_estimator(name, particles=particles, ess_threshold=threshold, **settings)
+    return registry.build_estimator(name, particles=particles, ess_threshold=threshold, **settings)

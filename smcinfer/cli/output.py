@@ -48,6 +48,13 @@ def with_units(table: Any) -> Any:
     return table.assign(units=table.attrs["units"])
 
 
+def print_report(result: Any) -> None:
+    """Its warnings have already gone to standard error."""
+    from smcinfer.inference.result import printout
+
+    print(printout(result), flush=True)
+
+
 def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(document), indent=2))
 

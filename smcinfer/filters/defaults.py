@@ -6,57 +6,59 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter, runs_compiled
+from smcinfer.filters.estimator import Estimator, Evaluator, bind
 from smcinfer.filters.guided.filter import GuidedPF
-from smcinfer.filters.likelihood import Likelihood
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.smoothed.presmoothed import PSPF
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.catalogue import checked_model
 from smcinfer.models.compiler.interpreted import Interpreted
-from smcinfer.models.model import Model
-from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.models.model import Model, spec_of
+from smcinfer.series.observations import Data
 
 _PROBES = 64
 _TIMES = 16
 
 
-def likelihood(
-    y: Any, model: Model | None = None, estimator: Estimator | None = None
-) -> Likelihood:
-    """The function `(params, seed=None) -> float` that estimates log p(y | params).
-
-    The default estimator is `GuidedPF` where that suits the model, and otherwise `BPF`.
-    """
-    if estimator is not None:
-        return Likelihood(y, model, estimator)
-    if model is None or type(model) is StochasticVolatility:
-        return Likelihood(y, model, GuidedPF())
-    plain = Likelihood(y, model, BPF())
-    if model.state_dim > 1:
-        return plain
-    values = model._guess_values(plain.y.to_numpy())
-    if plain._prepare(values).interpreted:
-        return plain
-    try:
-        suits = _suits_a_guide(model, model._with_constants(values), plain._padded)
-    except (ArithmeticError, ValueError):  # the probe left the states that the model allows
-        suits = False
-    return Likelihood(y, model, GuidedPF()) if suits else plain
+def choose_evaluator(y: Data, model: Model | None, estimator: Estimator | None = None) -> Evaluator:
+    """By default `GuidedPF` where that suits the model, and otherwise `BPF`."""
+    return default_filter(y, model) if estimator is None else bind(y, model, estimator)
 
 
-def smooth_likelihood(y: Any, model: Model | None, estimator: Estimator | None) -> Likelihood:
+def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) -> Evaluator:
     """One that is continuous in the parameters under a fixed seed."""
     if estimator is None:
-        usual = likelihood(y, model)
+        usual = default_filter(y, model)
         scalar = usual.model.state_dim == 1
         estimator = replace(usual.estimator, resampling="continuous") if scalar else PSPF()
-    found = Likelihood(y, model, estimator)
+    found = bind(y, model, estimator)
     if not estimator.continuous:
         raise InputError(
             f"{estimator} jumps as the parameters move, which defeats an optimiser: "
             'use PSPF, or GuidedPF or BPF with resampling="continuous".'
+            if runs_compiled(estimator)
+            else f"{estimator} does not say that it is continuous in the parameters, as an "
+            "optimiser needs: set continuous = True in its class if it is."
         )
     return found
+
+
+def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
+    model = checked_model(model)
+    if spec_of(model).family.suits_guide:
+        return bind_filter(y, model, GuidedPF())
+    plain = bind_filter(y, model, BPF())
+    if model.state_dim > 1:
+        return plain
+    values = plain.guess()
+    if plain.program(values).interpreted:
+        return plain
+    try:
+        suits = _suits_a_guide(model, plain.spec.with_constants(values), plain.padded)
+    except (ArithmeticError, ValueError):  # the probe left the states that the model allows
+        suits = False
+    return bind_filter(y, model, GuidedPF()) if suits else plain
 
 
 def _suits_a_guide(model: Model, values: dict[str, Any], y: Floats) -> bool:
@@ -65,7 +67,7 @@ def _suits_a_guide(model: Model, values: dict[str, Any], y: Floats) -> bool:
     That is probed: moves must be linear in the noise and monotone in the state, and the log
     density concave.
     """
-    sizes, times = model._sizes, len(y) - 1
+    sizes, times = spec_of(model).sizes, len(y) - 1
     noise = np.random.default_rng(0).standard_normal((sizes.noise, _PROBES))
 
     def run(role: str, t: int, x: Floats | float, noise: Floats) -> Floats:

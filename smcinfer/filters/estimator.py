@@ -1,122 +1,207 @@
-"""The estimator contract."""
+"""The estimator contract: `Estimator` as a user sees it, and `Evaluator` as the methods do."""
 
-import dataclasses
+import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
-from smcinfer.errors import InputError, ModelError, require_choice, require_count
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, ModelError, describe_values
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.kernels.resampling import SCHEMES, Resampler
-from smcinfer.limits import require_within
-from smcinfer.models.compiler.program import BoundModel
-from smcinfer.models.model import Model
+from smcinfer.models.catalogue import checked_model
+from smcinfer.models.model import Model, spec_of
+from smcinfer.series.observations import Data, Observations, as_observations, label
 
 
-class StepError(ModelError):
-    """Raised in compiled code, with a sentence that its caller ends by saying when."""
-
-
-class Plan(NamedTuple):
-    """What the engine needs to run one filter on one thread."""
-
-    loop: Callable[..., Any]  # `filtering_loop(step)`
-    workspace: tuple[Any, ...]  # the step's settings and buffers
-    most_normals: int = 0  # in one request, besides the model's noise
-    self_resampling: bool = False  # whether the step leaves equal weights
-    lifts: Floats | None = (
-        None  # where the step leaves the log gain that a nudge gave each particle
-    )
-    resampler: Resampler | None = None  # the step's own, if it is the step that picks ancestors
-    draw: Callable[..., None] | None = None  # as `bank.take_point`, if a particle is a whole law
-    trouble: Floats | None = None  # where the step leaves the first time it was unreliable, or NaN
-
-
-@dataclass(frozen=True, repr=False)
-class Estimator(ABC):
-    """A particle filter's settings. It turns a model, data and parameters into a likelihood.
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What the methods need to know about an estimator. The defaults describe a user's own.
 
     Attributes:
-        particles: How many. If None, `fit` chooses by a pilot run.
-        resampling: "systematic", "stratified", "multinomial" or "residual"; or "continuous",
-            which makes the likelihood continuous in the parameters, and slightly biased.
-        ess_threshold: Resample when the effective sample size falls below this share of the
-            particles: 1 is at every step and 0 is never. If None it is the filter's own choice,
-            usually 0.5; but `compare` makes it 1, as in the nudging paper.
+        particles: The count that the estimator was given, if it has one.
+        usual_particles: The count where none is given and a pilot run starts; 0 if no pilot
+            run can change it.
+        best_noise: The sd of the log-likelihood at which the pilot run aims.
+        resampling: How and when it resamples, in words.
+        keeps_ancestors: Whether a run can be replayed to draw a path of the states.
+        trouble_cause: What is wrong with an observation at which a run reports trouble.
+        carried_rows: For so many states, the further rows that each particle carries.
     """
 
     particles: int | None = None
-    _: KW_ONLY
-    resampling: str = "systematic"
-    ess_threshold: float | None = None
+    usual_particles: int = 0
+    best_noise: float = 1.0
+    resampling: str = ""
+    keeps_ancestors: bool = False
+    trouble_cause: str = ""
+    carried_rows: Callable[[int], int] = lambda states: 0
 
-    # Where the pilot starts, and the count for a single run when none is given.
-    _usual_particles: ClassVar[int] = 512
-    # The noise of the log-likelihood that the pilot aims at.
-    _best_noise: ClassVar[float] = 1.0
-    _usual_threshold: ClassVar[float] = 0.5
-    # What is wrong with an observation at which the step reports trouble.
-    _trouble_cause: ClassVar[str] = ""
 
-    def __post_init__(self) -> None:
-        if self.particles is not None:
-            object.__setattr__(self, "particles", require_count("particles", self.particles))
-            require_within("particles", self.particles)
-        require_choice("resampling", self.resampling, (*SCHEMES, "continuous"))
-        if not isinstance(self._threshold, numbers.Real) or not 0 <= self._threshold <= 1:
-            raise InputError(f"ess_threshold must lie from 0 to 1, not {self.ess_threshold!r}.")
-        if self.continuous and self.ess_threshold not in (None, 1):
-            raise InputError("Continuous resampling happens always, and takes no ess_threshold.")
+class Estimator(ABC):
+    """A way to estimate a likelihood. Subclass it to plug in one of your own, in plain Python.
+
+    Attributes:
+        unbiased: Whether the exponential of the estimate has the true likelihood as its mean.
+            Particle MH is exact, and gives the log evidence, only if it does.
+        continuous: Whether the estimate is continuous in the parameters under a fixed seed, as
+            `mle` requires.
+        online: Whether it is a built-in filter whose steps use no later observation.
+    """
+
+    if TYPE_CHECKING:  # so that a subclass may give each as an attribute or as a property
+
+        @property
+        def unbiased(self) -> bool: ...
+
+        @property
+        def continuous(self) -> bool: ...
+
+        @property
+        def online(self) -> bool: ...
+
+    else:
+        unbiased = continuous = online = False
+
+    @abstractmethod
+    def log_likelihood(
+        self, y: Observations, model: Model, params: Mapping[str, float], seed: int
+    ) -> float:
+        """One estimate of log p(y | params), which may be -inf.
+
+        Args:
+            y: The data, oldest first, as a Series or a DataFrame. NaN is a missing value.
+            model: The model that the method was given.
+            params: The value of every parameter, the fixed ones included.
+            seed: A whole number below 2**64, from which all the randomness must come.
+        """
 
     def __repr__(self) -> str:
-        shown = [] if self.particles is None else [str(self.particles)]
-        shown += [
-            f"{field.name}={getattr(self, field.name)!r}"
-            for field in dataclasses.fields(self)[1:]
-            if getattr(self, field.name) != field.default
+        plain = (numbers.Real, str)
+        shown = [
+            f"{name}={value!r}"
+            for name, value in vars(self).items()
+            if isinstance(value, plain) and not name.startswith("_")
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
 
-    @property
-    def unbiased(self) -> bool:
-        """Whether exp(estimate) has the true likelihood as its mean, making particle MH exact."""
-        return not self.continuous
+    def _traits(self) -> Traits:
+        count = getattr(self, "particles", None)
+        return Traits(particles=int(count) if isinstance(count, numbers.Integral) else None)
 
-    @property
-    def continuous(self) -> bool:
-        """Whether the estimate is continuous in the parameters under a fixed seed."""
-        return self.resampling == "continuous"
+    def _bind(self, y: Data, model: Model | None) -> "Evaluator":
+        return _PythonEvaluator(y, model, self)
 
-    @property
-    def online(self) -> bool:
-        """Whether each step uses no later observation."""
-        return True
 
-    @property
-    def _threshold(self) -> float:
-        if self.continuous:
-            return 1.0
-        return self._usual_threshold if self.ess_threshold is None else self.ess_threshold
+def traits_of(estimator: Estimator) -> Traits:
+    return estimator._traits()
 
-    @property
-    def _keeps_ancestors(self) -> bool:
-        return not self.continuous
 
-    def _require_ordinary_resampling(self, always: bool = False) -> None:
-        name = type(self).__name__
-        require_choice(f"{name}'s resampling", self.resampling, SCHEMES)
-        if always and self.ess_threshold not in (None, 1):
-            raise InputError(f"This {name} resamples at every step, so it takes no ess_threshold.")
+def checked_estimator(estimator: Estimator) -> Estimator:
+    if not isinstance(estimator, Estimator):
+        raise InputError(f"estimator must be a filter such as BPF(500), not {estimator!r}.")
+    return estimator
 
-    def _carried(self, states: int) -> int:
-        """Rows of the swarm below the state. The first hold each particle's own variances."""
-        return 0
 
-    def _needs(self, model: Model) -> tuple[str, ...]:
-        """The model's optional functions to compile. Refuses a model that will not do."""
-        return ()
+def bind(y: Data, model: Model | None, estimator: Estimator) -> "Evaluator":
+    """The estimator's likelihood of these data under this model, after checking all three."""
+    return checked_estimator(estimator)._bind(y, model)
+
+
+def log_mean_exp(logs: Floats) -> tuple[float, float]:
+    """The log of the mean of independent draws, given as logs, and its standard error."""
+    peak = float(logs.max())
+    if peak == -math.inf:
+        return -math.inf, math.inf
+    log_mean = peak + math.log(np.exp(logs - peak).mean())
+    return log_mean, float(np.exp(logs - log_mean).std(ddof=1)) / math.sqrt(len(logs))
+
+
+class LikelihoodEstimate(NamedTuple):
+    log_likelihood: float  # the log of the mean likelihood over the runs
+    standard_error: float  # of that figure
+    sd: float  # of a single run's log-likelihood
+
+
+class Evaluator(ABC):
+    """An estimator bound to a model and its data. Threads may share it if `is_shareable`.
+
+    Its methods take the values of all the parameters, and trust that they are valid.
+    """
+
+    def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
+        self.y, self.model, self.estimator = as_observations(y), checked_model(model), estimator
+        self.spec, self.traits = spec_of(self.model), traits_of(estimator)
+        self.parameters = self.spec.parameters
+        self.particles = self.traits.particles or self.traits.usual_particles
+        self.rows = self.y.to_numpy().reshape(len(self.y), -1)
+        if self.rows.shape[1] != self.model.observation_dim:
+            raise InputError(
+                f"The data have {self.rows.shape[1]} column(s), "
+                f"but the model observes {self.model.observation_dim}."
+            )
+        self.spec.require_defined(np.flatnonzero(~np.isnan(self.rows).all(axis=1)).max(initial=0))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return bind, (self.y, self.model, self.estimator)
 
     @abstractmethod
-    def _plan(self, model: Model, bound: BoundModel, particles: int) -> Plan: ...
+    def run(self, values: dict[str, float], seed: int) -> float:
+        """One estimate of the log-likelihood."""
+
+    def is_shareable(self, values: dict[str, float]) -> bool:
+        """Whether it is safe and useful on several threads. It may compile, at these values."""
+        return False
+
+    def troubles(self, values: dict[str, float], seed: int) -> list[str]:
+        """What the estimator finds wrong with that run, as sentences."""
+        return []
+
+    @property
+    def is_tunable(self) -> bool:
+        """Whether the user has left the number of particles for a pilot run to choose."""
+        return self.traits.particles is None and self.traits.usual_particles > 0
+
+    def with_particles(self, particles: int) -> "Evaluator":
+        """The same with so many particles, if their number can be set."""
+        return self
+
+    def settled_estimator(self) -> Estimator:
+        """The estimator with the number of particles that its runs use, for a result to keep."""
+        return self.with_particles(self.particles).estimator
+
+    def guess(self) -> dict[str, float]:
+        return self.spec.guess_values(self.y.to_numpy())
+
+    def estimate(self, values: dict[str, float], runs: int, seed: int) -> LikelihoodEstimate:
+        seeds = np.random.default_rng(seed).bit_generator.random_raw(runs).tolist()
+        logs = np.array([self.run(values, run_seed) for run_seed in seeds])
+        sd = float(logs.std(ddof=1)) if logs.min() > -math.inf else math.inf
+        return LikelihoodEstimate(*log_mean_exp(logs), sd)
+
+    def where(self, t: int, values: dict[str, float]) -> str:
+        """The end of a sentence about something that happened at time step t."""
+        dated = "" if isinstance(self.y.index, pd.RangeIndex) else f" ({label(self.y.index[t])})"
+        return f"at time step {t}{dated}, with {describe_values(values)}"
+
+
+class _PythonEvaluator(Evaluator):
+    """Calls a user's own `log_likelihood`, on copies that it is free to change."""
+
+    def run(self, values: dict[str, float], seed: int) -> float:
+        params = {name: values[name] for name in self.parameters.names}
+        try:
+            found = self.estimator.log_likelihood(self.y.copy(), self.model, params, int(seed))
+        except Exception as error:
+            error.add_note(f"Raised by {self.estimator} with {describe_values(values)}.")
+            raise
+        number = np.asarray(found)
+        if number.size != 1 or number.dtype.kind not in "iuf" or not number.item() < math.inf:
+            raise ModelError(
+                f"{self.estimator} must give one number, which may be -inf, as its "
+                f"log_likelihood, but gave {found!r} with {describe_values(values)}."
+            )
+        return float(number.item())

@@ -3,20 +3,19 @@
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.filters.likelihood import Likelihood
-from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.filters.estimator import Evaluator
 from smcinfer.returns.concerns import concerns
 
 
-def data_concerns(likelihood: Likelihood) -> list[str]:
+def data_concerns(evaluator: Evaluator) -> list[str]:
     """Refuses data from which nothing can be learnt, and describes data that may mislead."""
-    y = likelihood.y.to_numpy()
+    y = evaluator.y.to_numpy()
     observed = y[~np.isnan(y)]
     if observed.size == 0:
         return ["Every observation is missing, so the posterior is the prior."]
     if len(y) > 1 and observed.size > 1 and observed.min() == observed.max():
         raise InputError(f"The data are constant (every value is {observed[0]:g}).")
-    if not isinstance(likelihood.model, StochasticVolatility):
+    if evaluator.spec.family.law is None:
         return []
-    percent = "percent" in likelihood.y.attrs.get("units", "")
-    return concerns(y, percent=percent, index=likelihood.y.index)
+    percent = "percent" in evaluator.y.attrs.get("units", "")
+    return concerns(y, percent=percent, index=evaluator.y.index)

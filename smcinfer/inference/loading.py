@@ -1,25 +1,35 @@
 """Opening a saved result of any kind."""
 
+from collections.abc import Callable
 from os import PathLike
-from typing import Any
+from typing import TypeAlias
 
 from smcinfer.errors import InputError
-from smcinfer.inference.mle.result import MLEResult
-from smcinfer.inference.nested.result import Nested
-from smcinfer.inference.pmmh.result import Fit
+from smcinfer.filters.estimator import Estimator
+from smcinfer.inference.mle.result import MLEResult, read_mle
+from smcinfer.inference.nested.result import Nested, read_nested
+from smcinfer.inference.pmmh.result import Fit, read_fit
+from smcinfer.models.catalogue import rebuild_model
 from smcinfer.models.model import Model
-from smcinfer.models.records import is_described_by, rebuild_model
+from smcinfer.models.records import ModelRecord
 from smcinfer.report import storage
 
-_KINDS: dict[str, Any] = {"fit": Fit, "mle": MLEResult, "nested": Nested}
+Loaded: TypeAlias = Fit | MLEResult | Nested
+_READERS: dict[str, Callable[[storage.Saved, Model | None, Estimator | None], Loaded]] = {
+    "fit": read_fit,
+    "mle": read_mle,
+    "nested": read_nested,
+}
 
 
-def load(path: str | PathLike[str], model: Model | None = None) -> Any:
-    """Read what `save` wrote. Files hold no code, so pass `model` if it was your own."""
+def load(
+    path: str | PathLike[str], model: Model | None = None, estimator: Estimator | None = None
+) -> Loaded:
+    """Read what `save` wrote. Files hold no code, so pass a `model` or `estimator` of your own."""
     with storage.read(path) as saved:
-        if saved.kind not in _KINDS:
+        if saved.kind not in _READERS:
             raise InputError(f"{path} holds a {saved.kind}, which this smcinfer cannot open.")
-        record = saved.settings["model"]
-        if model is not None and not is_described_by(model, record):
+        record = ModelRecord.from_saved(saved.settings["model"])
+        if model is not None and not record.describes(model):
             raise InputError(f"{path} was fitted with another model, or with other priors.")
-        return _KINDS[saved.kind]._from_saved(saved, model or rebuild_model(record))
+        return _READERS[saved.kind](saved, model or rebuild_model(record), estimator)

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from smcinfer.errors import InputError, describe_values
-from smcinfer.inference.target import Point, Target, next_seed
+from smcinfer.inference.seeds import next_seed
+from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
 
@@ -15,7 +16,7 @@ _ATTEMPTS = 100
 _MOST_SWEEPS = 60
 
 
-class Landscape(Protocol):
+class Objective(Protocol):
     def evaluate(self, position: Position, seed: int) -> Point: ...
 
     def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float: ...
@@ -23,7 +24,7 @@ class Landscape(Protocol):
 
 def first_guess(target: Target, given: Mapping[str, float]) -> Position:
     """The user's values, filled in with the model's guess."""
-    guess = target.likelihood.model._guess_values(target.likelihood.y.to_numpy())
+    guess = target.evaluator.guess()
     return target.parameters.position_of(target.parameters.complete(guess | dict(given)))
 
 
@@ -48,7 +49,7 @@ def prior_spreads(target: Target) -> Floats:
 
 
 def climb(
-    target: Landscape, best: Point, steps: Floats, rng: np.random.Generator
+    target: Objective, best: Point, steps: Floats, rng: np.random.Generator
 ) -> tuple[Position, Floats]:
     """A position near a mode, and the posterior's sd along each axis there.
 

@@ -23,7 +23,7 @@ add_product = kernel(add_product_in_python)
 
 
 @allocating
-def product(left: Floats, right: Floats) -> Floats:
+def loop_product(left: Floats, right: Floats) -> Floats:
     out = np.zeros((left.shape[0], right.shape[1]))
     add_product(left, right, out)
     return out
@@ -40,11 +40,21 @@ def transpose(matrix: Floats) -> Floats:
 
 @allocating
 def blend(a: float, first: Floats, b: float, second: Floats) -> Floats:
-    """a first + b second"""
+    """The new matrix a first + b second."""
     out: Floats = np.zeros(first.shape)
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             out[row, column] = a * first[row, column] + b * second[row, column]
+    return out
+
+
+@allocating
+def scaled(factor: float, matrix: Floats) -> Floats:
+    """A new matrix that is a multiple of this one."""
+    out: Floats = np.zeros(matrix.shape)
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            out[row, column] = factor * matrix[row, column]
     return out
 
 

@@ -11,13 +11,13 @@ from smcinfer.kernels.random import Stream, normals
 
 
 @allocating
-def times(left: Floats, right: Floats) -> Floats:
+def blas_product(left: Floats, right: Floats) -> Floats:
     out: Floats = np.dot(left, right)
     return out
 
 
 @allocating
-def times_transposed(left: Floats, right: Floats) -> Floats:
+def blas_product_transposed(left: Floats, right: Floats) -> Floats:
     out: Floats = np.dot(left, right.T)
     return out
 

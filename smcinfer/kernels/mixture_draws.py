@@ -19,7 +19,8 @@ from smcinfer.kernels.linalg import (
     cholesky,
     filled,
     inverse_root,
-    product,
+    loop_product,
+    scaled,
     shift,
     transpose,
     whiten,
@@ -124,13 +125,13 @@ def draw_by_margins(
     middle = (nodes - 1) / 2
     scale = middle / REACH
     mean, scatter = centre(centres, weights)
-    cloud = blend(1.0, centres, 0.0, centres)
+    cloud = scaled(1.0, centres)
     add_kernel_noise(cov, stream, cloud)
     _standardise(cloud, ones)
     root = cholesky(blend(1.0, scatter, 1.0, cov))
     whiten(root, centres)
     inverse = inverse_root(root)
-    kernel_cov = product(product(inverse, cov), transpose(inverse))
+    kernel_cov = loop_product(loop_product(inverse, cov), transpose(inverse))
 
     have, want = _lattice(nodes), _lattice(nodes)
     for row in range(len(cloud)):
@@ -147,7 +148,7 @@ def draw_by_margins(
             node = _first_above(want.masses, want.masses, 0.0, probability)
             cloud[row, i] = grid.within_cell(want.masses, node, probability)
     _standardise(cloud, ones)
-    drawn = product(root, cloud)
+    drawn = loop_product(root, cloud)
     shift(drawn, 1.0, mean)
     for row in range(len(out)):
         copy(drawn[row], out[row])

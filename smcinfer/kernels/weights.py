@@ -30,10 +30,10 @@ def _exponentiate(log_weights: Floats, shift: float, weights: Floats) -> tuple[f
 
 
 @inline
-def reweight(log_weights: Floats, gains: Floats) -> None:
+def reweight(log_weights: Floats, log_factors: Floats) -> None:
     for i in range(log_weights.size):
         # A particle without weight stays so, whatever the model now makes of it.
-        updated = log_weights[i] + gains[i]
+        updated = log_weights[i] + log_factors[i]
         log_weights[i] = -np.inf if log_weights[i] == -np.inf else updated
 
 

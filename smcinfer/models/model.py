@@ -1,20 +1,19 @@
 """The model contract. docs/models.md is its manual."""
 
 import keyword
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, require_count
-from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.family import Family, ReturnLaw
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names
 from smcinfer.models.simulation import Simulation, simulate
-
-Function: TypeAlias = Callable[..., Any]
+from smcinfer.models.spec import Function, Spec
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,11 +64,7 @@ class Model:
     state_names: Sequence[str] | None = None
     name: str = "custom model"
     description: str = ""
-    _prior_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}  # tighter than the bounds
-    _horizon: int | None = field(init=False, default=None)  # the time steps that it is given for
-    _parameters: Parameters = field(init=False)
-    _sizes: Sizes = field(init=False)
-    _constants_take: tuple[str, ...] = field(init=False)
+    _spec: Spec = field(init=False)
 
     def __post_init__(self) -> None:
         for name in self.priors:
@@ -83,8 +78,9 @@ class Model:
             required = role in ("initial", "move", "log_density")
             if not callable(function) and (required or function is not None):
                 raise ModelError(f"The model's {role} must be a function, not {function!r}.")
+        family = self._family()
         parameters = Parameters(
-            self.priors, self.fixed or {}, self.bounds or {}, self._prior_limits
+            self.priors, self.fixed or {}, self.bounds or {}, family.prior_limits
         )
         sizes = Sizes(
             require_count("state_dim", self.state_dim),
@@ -95,9 +91,17 @@ class Model:
         if len(names) != sizes.state:
             raise ModelError(f"There are {len(names)} state_names for {sizes.state} states.")
         takes = argument_names(self.constants, "constants", self.priors) if self.constants else ()
-        derived = {"_parameters": parameters, "_sizes": sizes, "_constants_take": takes}
+        spec = Spec(
+            parameters=parameters,
+            sizes=sizes,
+            family=family,
+            constants=self.constants,
+            constants_take=takes,
+            observation_cov=self.observation_cov,
+            guess=self.guess,
+        )
         copies = {"priors": dict(self.priors), "fixed": parameters.fixed, "state_names": names}
-        for attribute, value in (derived | copies).items():
+        for attribute, value in (copies | {"_spec": spec}).items():
             object.__setattr__(self, attribute, value)
 
     def __repr__(self) -> str:
@@ -105,7 +109,7 @@ class Model:
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        return self._parameters.names
+        return self._spec.parameters.names
 
     def simulate(
         self, params: Mapping[str, float] | None, length: int, seed: int | None = None
@@ -113,61 +117,35 @@ class Model:
         """Draw `length` observations, with the states behind them."""
         if self.observe is None:
             raise ModelError("The model cannot be simulated, because it has no observe function.")
-        self._require_defined(require_count("length", length) - 1)
+        self._spec.require_defined(require_count("length", length) - 1)
         y, states = simulate(
             {role: getattr(self, role) for role in ("initial", "move", "observe")},
-            self._sizes,
-            self._with_constants(self._parameters.complete(params)),
+            self._spec.sizes,
+            self._spec.with_constants(self._spec.parameters.complete(params)),
             int(length),
             np.random.default_rng(seed if seed is None else require_count("seed", seed, 0)),
         )
         frame = pd.DataFrame(y, columns=_numbered("y", self.observation_dim))
         return Simulation(frame.squeeze("columns"), pd.DataFrame(states, columns=self.state_names))
 
-    def _require_defined(self, t: int) -> None:
-        if self._horizon is not None and t >= self._horizon:
-            raise InputError(
-                f"The model's matrices end at time step {self._horizon - 1}, "
-                f"and the series goes on to time step {t}."
-            )
+    def _family(self) -> Family:
+        """A built-in model replaces this to say what else is known about it."""
+        return Family()
 
-    def _with_constants(self, values: dict[str, float]) -> dict[str, Any]:
-        if self.constants is None:
-            return values
-        constants = self.constants(**{name: values[name] for name in self._constants_take})
-        if not isinstance(constants, dict) or not RESERVED.isdisjoint(constants):
-            raise ModelError(
-                "The model's constants must return a dict, with names other than "
-                f"{', '.join(sorted(RESERVED))}."
-            )
-        return values | constants
 
-    def _noise_cov(self, values: dict[str, Any]) -> Floats:
-        """`observation_cov` as a matrix, from the parameters and constants."""
-        cov, size = self.observation_cov, self.observation_dim
-        if callable(cov):
-            cov = cov(
-                **{name: values[name] for name in argument_names(cov, "observation_cov", values)}
-            )
-        cov = np.asarray(cov, np.float64)
-        cov = cov * np.eye(size) if cov.size == 1 else cov
-        if (
-            cov.shape != (size, size)
-            or not np.allclose(cov, cov.T)
-            or not np.linalg.eigvalsh(cov)[0] > 0
-        ):
-            raise ModelError(f"observation_cov must be {size} by {size} and positive definite.")
-        return cov
+def spec_of(model: Model) -> Spec:
+    """The model as the rest of the package uses it."""
+    return model._spec
 
-    def _guess_values(self, y: Floats) -> dict[str, float]:
-        """The model's guess where the prior allows it, and otherwise the prior's median."""
-        guess, values = self.guess(y) if self.guess else {}, {}
-        for name, prior in self._parameters.free.items():
-            value = guess.get(name, np.nan)
-            allowed = prior.low < value < prior.high
-            allowed = allowed and prior.log_density(prior.unconstrain(value)) > -np.inf
-            values[name] = value if allowed else prior.quantile(0.5)
-        return self._parameters.complete(values)
+
+def required_law(model: Model) -> ReturnLaw:
+    """The law of the model's returns. A model of anything else is refused."""
+    law = spec_of(model).family.law
+    if law is None:
+        raise InputError(
+            "Volatility and forecasts are for StochasticVolatility; states() serves any model."
+        )
+    return law
 
 
 def _numbered(stem: str, count: int) -> list[str]:

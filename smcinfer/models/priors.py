@@ -108,11 +108,12 @@ def to_record(distribution: Any) -> dict[str, Any] | None:
     name = getattr(family, "name", None)
     if not isinstance(name, str) or type(getattr(stats, name, None)) is not type(family):
         return None
-    return {
-        "name": name,
-        "args": [float(value) for value in distribution.args],
-        "kwds": {key: float(value) for key, value in distribution.kwds.items()},
-    }
+    try:
+        arguments = [float(value) for value in distribution.args]
+        keywords = {key: float(value) for key, value in distribution.kwds.items()}
+    except (TypeError, ValueError):  # `Prior` says what is wrong with it
+        return None
+    return {"name": name, "args": arguments, "kwds": keywords}
 
 
 def from_record(record: dict[str, Any]) -> Any:

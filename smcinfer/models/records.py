@@ -1,40 +1,52 @@
-"""A model as plain values, for saved files. Code is never saved."""
+"""A model as plain values, for printing and for saved files. Code is never saved."""
 
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from smcinfer.models import priors
-from smcinfer.models.model import Model
-from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.models.model import Model, spec_of
 
 
-def describe_model(model: Model) -> dict[str, Any]:
-    parameters = model._parameters
-    record: dict[str, Any] = {
-        "name": model.name,
-        "description": model.description,
-        "priors": {name: str(prior) for name, prior in parameters.free.items()},
-        "fixed": parameters.fixed,
-        "state_names": list(model.state_names or ()),
-    }
-    distributions = {name: priors.to_record(prior) for name, prior in model.priors.items()}
-    if type(model) is StochasticVolatility and all(distributions.values()):
-        record["stochastic_volatility"] = {
-            "errors": model.errors,
-            "leverage": model.leverage,
-            "priors": distributions,
-        }
-    return record
+@dataclass(frozen=True, kw_only=True)
+class ModelRecord:
+    """What a result keeps of its model, so that it can be printed without the model's code.
 
+    Attributes:
+        priors: The prior of each free parameter, as text.
+        built_in: `Family.saved`, from which `catalogue.rebuild_model` makes the model again.
+    """
 
-def is_described_by(model: Model, record: dict[str, Any]) -> bool:
-    own = describe_model(model)
-    return all(own.get(key) == record.get(key) for key in own.keys() - {"description"})
+    name: str
+    description: str
+    priors: dict[str, str]
+    fixed: dict[str, float]
+    state_names: list[str]
+    built_in: dict[str, Any]
 
+    @classmethod
+    def of(cls, model: Model) -> "ModelRecord":
+        spec = spec_of(model)
+        return cls(
+            name=model.name,
+            description=model.description,
+            priors={name: str(prior) for name, prior in spec.parameters.free.items()},
+            fixed=spec.parameters.fixed,
+            state_names=list(model.state_names or ()),
+            built_in=dict(spec.family.saved),
+        )
 
-def rebuild_model(record: dict[str, Any]) -> Model | None:
-    """None if the model or one of its priors is the user's own code."""
-    saved = record.get("stochastic_volatility")
-    if saved is None:
-        return None
-    distributions = {name: priors.from_record(prior) for name, prior in saved["priors"].items()}
-    return StochasticVolatility(saved["errors"], saved["leverage"], distributions, record["fixed"])
+    def describes(self, model: Model) -> bool:
+        """Whether this is the record of that model, whatever its description now says."""
+        own = replace(ModelRecord.of(model), description=self.description)
+        return own == (self if own.built_in else replace(self, built_in={}))
+
+    def to_saved(self) -> dict[str, Any]:
+        values = asdict(self)
+        built_in = values.pop("built_in")
+        return values | built_in
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "ModelRecord":
+        names = [field.name for field in fields(cls) if field.name != "built_in"]
+        rest = {key: value for key, value in saved.items() if key not in names}
+        return cls(**{name: saved[name] for name in names}, built_in=rest)

@@ -5,10 +5,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from smcinfer.errors import InputError
 from smcinfer.parallel.parcels import Parcel
+
+
+class DaskClient(Protocol):
+    def get_executor(self, **options: Any) -> Executor: ...
+
+
+ExecutorLike: TypeAlias = Executor | DaskClient
 
 
 class _Raised(NamedTuple):
@@ -16,7 +23,7 @@ class _Raised(NamedTuple):
     trace: str
 
 
-def checked_executor(executor: Any) -> Executor | None:
+def checked_executor(executor: ExecutorLike | None) -> Executor | None:
     if executor is None or isinstance(executor, Executor):
         return executor
     if hasattr(executor, "get_executor"):  # a Dask client

@@ -13,19 +13,23 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from smcinfer.errors import require_count
-from smcinfer.models.compiler.program import Program
-from smcinfer.parallel.executors import checked_executor, outcome, submitted
+from smcinfer.filters.estimator import Evaluator
+from smcinfer.parallel.executors import ExecutorLike, checked_executor, outcome, submitted
 from smcinfer.parallel.parcels import Parcel
 
 T = TypeVar("T")
 _REFRESH_SECONDS = 0.2
 
 
-def thread_count(program: Program, workers: int | None = None) -> int:
-    """By default one per core; but a model that runs as Python may be unsafe to share."""
+def thread_count(evaluator: Evaluator, values: dict[str, float], workers: int | None = None) -> int:
+    """By default one per core, but code that runs as Python may be unsafe to share.
+
+    It compiles the model first, at these parameter values.
+    """
+    shareable = evaluator.is_shareable(values)
     if workers is not None:
         return require_count("workers", workers)
-    if program.interpreted:
+    if not shareable:
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -39,7 +43,12 @@ class Workers:
     """A context in which tasks run. An error in one, or Ctrl-C, stops the others promptly."""
 
     def __init__(
-        self, count: int, total: int, progress: bool, title: str = "", executor: Any = None
+        self,
+        count: int,
+        total: int,
+        progress: bool,
+        title: str = "",
+        executor: ExecutorLike | None = None,
     ) -> None:
         self.executor = checked_executor(executor)
         self._last_sent: tuple[Any, Parcel] | None = None

@@ -2,27 +2,28 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smcinfer.errors import require_count, warn
-from smcinfer.filters import defaults
+from smcinfer.errors import require_count, resolve_seed, warn
+from smcinfer.filters.defaults import choose_evaluator
 from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import resolve_seed
 from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.pmmh.proposals.walkers import Ensemble, usual_walkers
+from smcinfer.inference.pmmh.proposals.walkers import Ensemble, require_free, usual_walkers
 from smcinfer.inference.pmmh.result import Fit
 from smcinfer.inference.pmmh.run import fit
 from smcinfer.inference.pmmh.warmup import place_chains
+from smcinfer.inference.seeds import PILOT, START, generator
 from smcinfer.inference.start import point_near
-from smcinfer.inference.target import PILOT, START, Target, generator
+from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.model import Model
+from smcinfer.models.catalogue import checked_model
+from smcinfer.models.model import Model, spec_of
 from smcinfer.parallel.parcels import Parcel
-from smcinfer.plugins._points import as_point, seed_at
+from smcinfer.plugins.points import as_point, seed_at
+from smcinfer.series.observations import Data
 
 __all__ = ["LogProbability", "sample"]
 
@@ -41,22 +42,22 @@ class LogProbability:
 
     def __init__(
         self,
-        y: Any,
+        y: Data,
         model: Model | None = None,
         estimator: Estimator | None = None,
         seed: int | None = None,
     ) -> None:
-        likelihood = defaults.likelihood(y, model, estimator)
-        Ensemble()._require_fit(likelihood.model._parameters)
-        for concern in data_concerns(likelihood):
+        evaluator = choose_evaluator(y, model, estimator)
+        require_free(evaluator.parameters)
+        for concern in data_concerns(evaluator):
             warn(concern)
         self._seed = None if seed is None else resolve_seed(seed)
         rngs = (generator(resolve_seed(seed), branch) for branch in (START, PILOT))
-        self._target, self._centre, self._sds, _ = place_chains(Target(likelihood), [None], *rngs)
+        self._target, self._centre, self._sds, _ = place_chains(Target(evaluator), [None], *rngs)
         self._parcel: Parcel | None = None
         self.names = list(self._target.parameters.free)
         self.ndim = len(self.names)
-        self.estimator = replace(likelihood.estimator, particles=self._target.likelihood.particles)
+        self.estimator = self._target.evaluator.settled_estimator()
         if not self.estimator.unbiased:
             warn(f"{self.estimator} gives a biased likelihood, so this posterior is approximate.")
 
@@ -93,7 +94,7 @@ def _restored(parcel: Parcel) -> LogProbability:
 
 
 def sample(
-    y: Any,
+    y: Data,
     model: Model | None = None,
     estimator: Estimator | None = None,
     draws: int = 5000,
@@ -110,6 +111,6 @@ def sample(
         options: `start`, `progress`, `checkpoint`, `resume`, `overwrite` and `executor`.
     """
     if walkers is None:
-        walkers = usual_walkers(defaults.likelihood(y, model, estimator).model._parameters)
+        walkers = usual_walkers(len(spec_of(checked_model(model)).parameters.free))
     counts = draws, warmup, require_count("walkers", walkers)
     return fit(y, model, estimator, *counts, seed, workers, proposal=Ensemble(), **options)

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from smcinfer.errors import InputError, require_extra, warn
-from smcinfer.filters import defaults
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.errors import InputError, require_extra, resolve_seed, warn
+from smcinfer.filters.defaults import choose_evaluator, smooth_evaluator
+from smcinfer.filters.estimator import Estimator, Evaluator
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.mle.derivatives import Derivatives
 from smcinfer.inference.mle.surface import Surface
 from smcinfer.inference.pmmh.warmup import place_chains
-from smcinfer.inference.target import PILOT, START, Target, generator
+from smcinfer.inference.seeds import PILOT, START, generator
+from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
-from smcinfer.plugins._points import seed_at
+from smcinfer.plugins.points import seed_at
+from smcinfer.series.observations import Data
 
 require_extra("pymc", "pymc")
 
@@ -32,7 +33,7 @@ _SMOOTH_OVER_PILOT = 2
 
 
 def add_likelihood(
-    y: Any,
+    y: Data,
     model: Model | None,
     params: Mapping[str, Any],
     estimator: Estimator | None = None,
@@ -57,14 +58,11 @@ def add_likelihood(
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise InputError("add_likelihood must be called inside `with pm.Model():`.")
-    if estimator is None:
-        likelihood = defaults.smooth_likelihood(y, model, None)
-    else:
-        likelihood = Likelihood(y, model, estimator)
-    point, seed = _as_vector(params, likelihood), resolve_seed(seed)
-    for concern in data_concerns(likelihood):
+    evaluator = (smooth_evaluator if estimator is None else choose_evaluator)(y, model, estimator)
+    point, seed = _as_vector(params, evaluator), resolve_seed(seed)
+    for concern in data_concerns(evaluator):
         warn(concern)
-    if not likelihood.estimator.unbiased:
+    if not evaluator.estimator.unbiased:
         warn(
             "This likelihood is smoothed or otherwise biased, so the posterior is approximate; "
             "an unbiased estimator, such as GuidedPF() or BPF(), makes it exact."
@@ -75,16 +73,16 @@ def add_likelihood(
             "estimate for the whole run, so the posterior is approximate: use many particles."
         )
     if name is None:
-        stem = f"{getattr(likelihood.y, 'name', None) or 'y'}_likelihood".replace("/", "_")
+        stem = f"{getattr(evaluator.y, 'name', None) or 'y'}_evaluator".replace("/", "_")
         names = (stem, *(f"{stem}_{k}" for k in range(2, len(context.named_vars) + 2)))
         name = next(free for free in names if context.name_for(free) not in context.named_vars)
     # Series that shared their random numbers would share their errors too.
-    own_seed = seed_at(seed, np.nan_to_num(likelihood.y.to_numpy()).ravel())
-    return pm.Potential(name, _operation(likelihood, own_seed)(point))
+    own_seed = seed_at(seed, np.nan_to_num(evaluator.y.to_numpy()).ravel())
+    return pm.Potential(name, _operation(evaluator, own_seed)(point))
 
 
-def _as_vector(params: Mapping[str, Any], likelihood: Likelihood) -> Any:
-    parameters = likelihood.model._parameters
+def _as_vector(params: Mapping[str, Any], evaluator: Evaluator) -> Any:
+    parameters = evaluator.parameters
     if not hasattr(params, "keys"):
         raise InputError('params must be a dict, such as {"mu": mu, "phi": phi, "sigma": 0.2}.')
     parameters.require_known(params)
@@ -107,17 +105,17 @@ def _only_discrete(point: Any, context: Any) -> bool:
     return bool(sources) and not any(node.dtype.startswith("float") for node in sources)
 
 
-def _operation(likelihood: Likelihood, seed: int) -> Op:
-    choosing = likelihood.estimator.particles is None
-    if not (choosing or likelihood.estimator.continuous):
-        return _LogLikelihood(Surface(likelihood, seed))
+def _operation(evaluator: Evaluator, seed: int) -> Op:
+    choosing = evaluator.is_tunable
+    if not (choosing or evaluator.estimator.continuous):
+        return _LogLikelihood(Surface(evaluator, seed))
     rngs = generator(seed, START), generator(seed, PILOT)
-    target, centre, *_ = place_chains(Target(likelihood), [None], *rngs)
-    tuned = target.likelihood
-    if not likelihood.estimator.continuous:
+    target, centre, *_ = place_chains(Target(evaluator), [None], *rngs)
+    tuned = target.evaluator
+    if not evaluator.estimator.continuous:
         return _LogLikelihood(Surface(tuned, seed))
     if choosing:
-        tuned = tuned._with_particles(_SMOOTH_OVER_PILOT * tuned.particles)
+        tuned = tuned.with_particles(_SMOOTH_OVER_PILOT * tuned.particles)
     derivatives = Derivatives(Surface(tuned, seed), target.parameters.values_at(centre))
     return _SmoothLogLikelihood(derivatives)
 
@@ -132,9 +130,10 @@ class _LogLikelihood(Op):
         (point,), surface, found = inputs, self.surface, -math.inf
         if surface.holds(point):
             values = dict(zip(surface.supports, point.tolist(), strict=True))
-            smooth = surface.likelihood.estimator.continuous
-            found = surface.likelihood(
-                values, surface.seed if smooth else seed_at(surface.seed, point)
+            smooth = surface.evaluator.estimator.continuous
+            found = surface.evaluator.run(
+                surface.evaluator.parameters.complete(values),
+                surface.seed if smooth else seed_at(surface.seed, point),
             )
         outputs[0][0] = np.array(found)
 

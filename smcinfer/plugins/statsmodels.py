@@ -13,11 +13,11 @@ from statsmodels.base.model import (
     LikelihoodModelResults,
 )
 
-from smcinfer.errors import InputError, warn
-from smcinfer.filters.defaults import smooth_likelihood
+from smcinfer.errors import InputError, resolve_seed, warn
+from smcinfer.filters.defaults import smooth_evaluator
+from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
 from smcinfer.filters.engine.loop import new_record
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.filters.estimator import Estimator, bind
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.mle.derivatives import Derivatives
 from smcinfer.inference.mle.optimum import Optimizer
@@ -26,7 +26,8 @@ from smcinfer.inference.mle.run import maximised
 from smcinfer.inference.mle.surface import Surface
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
-from smcinfer.plugins._points import as_point
+from smcinfer.plugins.points import as_point
+from smcinfer.series.observations import Data
 
 __all__ = ["SimulatedLikelihoodModel"]
 
@@ -45,13 +46,13 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
 
     def __init__(
         self,
-        y: Any,
+        y: Data,
         model: Model | None = None,
         estimator: Estimator | None = None,
         seed: int | None = None,
     ) -> None:
-        self._requested, self.seed = smooth_likelihood(y, model, estimator), resolve_seed(seed)
-        names = list(self._requested.model._parameters.free)
+        self._requested, self.seed = smooth_evaluator(y, model, estimator), resolve_seed(seed)
+        names = list(self._requested.parameters.free)
         if not names:
             raise InputError("Every parameter is fixed, so there is nothing to estimate.")
         self._observed = pd.DataFrame(self._requested.y).notna().any(axis=1).to_numpy()
@@ -105,7 +106,9 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
             if start_params is not None:
                 start = dict(zip(self.exog_names, self._point(start_params), strict=True))
             optimizer = _METHODS.get(method, method) if isinstance(method, str) else method
-            found = maximised(self._surface.likelihood, self.seed, optimizer, start, progress=disp)
+            found = maximised(
+                self._surface.evaluator, self.seed, optimizer, start=start, progress=disp
+            )
         for sentence in found.warnings:
             warn(sentence)
         inner = LikelihoodModelResults(
@@ -128,26 +131,26 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
 
     @cached_property
     def _surface(self) -> Surface:
-        particles = self._usual_fit.estimator.particles or self._requested.particles
-        return Surface(self._requested._with_particles(particles), self.seed)
+        requested = self._requested
+        return Surface(bind(requested.y, requested.model, self._usual_fit.estimator), self.seed)
 
     @cached_property
     def _derivatives(self) -> Derivatives:
         return Derivatives(self._surface, self._usual_fit.params.to_dict())
 
     @cached_property
-    def _online(self) -> Likelihood:
+    def _online(self) -> FilterEvaluator:
         """The guided filter sees later data, so its terms are not predictive densities."""
-        own = self._surface.likelihood
-        if own.estimator.online:
+        own = self._surface.evaluator
+        if isinstance(own, FilterEvaluator) and own.estimator.online:
             return own
-        return Likelihood(own.y, own.model, BPF(_ONLINE_PARTICLES, resampling="continuous"))
+        return bind_filter(own.y, own.model, BPF(_ONLINE_PARTICLES, resampling="continuous"))
 
     def _terms(self, position: Floats) -> Floats:
         """Shifted alike, by the two filters' small difference, so that they sum to `loglike`."""
         online = self._online
         record = new_record(online.model.state_dim, online.particles, moments=len(online.y))
-        online._run(self._surface.values_at(position), self.seed, record)
+        online.observe(self._surface.values_at(position), self.seed, record)
         terms = record.increments[self._observed]
         return terms + (self._surface(position) - terms.sum()) / len(terms)
 

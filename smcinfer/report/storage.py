@@ -18,7 +18,7 @@ from smcinfer.errors import InputError
 from smcinfer.report.files import replacing
 from smcinfer.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ENGINE: Any = "h5netcdf"
 
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import pandas as pd
 
 from smcinfer.errors import describe_values
+from smcinfer.models.records import ModelRecord
 from smcinfer.series.observations import label
 
 
@@ -41,13 +41,13 @@ def forecast_report(table: pd.DataFrame, level: float) -> str:
     )
 
 
-def setting_lines(model: Mapping[str, Any], y: "pd.Series | pd.DataFrame") -> dict[str, str]:
+def setting_lines(model: ModelRecord, y: "pd.Series | pd.DataFrame") -> dict[str, str]:
     """For `labelled`, from a model's saved record."""
     return {
-        "Model": f"{model['name']}\n{model['description']}".strip(),
+        "Model": f"{model.name}\n{model.description}".strip(),
         "Data": describe_data(y),
-        "Priors": "\n".join(f"{name} ~ {prior}" for name, prior in model["priors"].items()),
-        "Fixed": describe_values(model["fixed"]) if model["fixed"] else "",
+        "Priors": "\n".join(f"{name} ~ {prior}" for name, prior in model.priors.items()),
+        "Fixed": describe_values(model.fixed) if model.fixed else "",
     }
 
 

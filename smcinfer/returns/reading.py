@@ -47,7 +47,7 @@ class Reader:
         columns = value_columns(self._table, self._date_columns)
         return [column.name for column in columns if holds_numbers(column)]
 
-    def _columns_without_numbers(self) -> list[str]:
+    def columns_without_numbers(self) -> list[str]:
         """Only those with a heading: a separator at the end of each line leaves a bare one."""
         columns = value_columns(self._table, self._date_columns)
         return [column.name for column in columns if column.label and not holds_numbers(column)]

@@ -1,15 +1,13 @@
 """Whether new data are the old ones again, or carry on from them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.series.observations import label
+from smcinfer.series.observations import Observations, label
 
 
-def first_difference(old: Any, new: Any) -> str | None:
+def first_difference(old: Observations, new: Observations) -> str | None:
     """The first time that only one of two series has, or at which they differ."""
     count = min(len(old), len(new))
     if old.shape[1:] != new.shape[1:]:
@@ -27,12 +25,12 @@ def first_difference(old: Any, new: Any) -> str | None:
     return None if len(old) == len(new) else label(max(old, new, key=len).index[count])
 
 
-def begins_with(whole: Any, first: Any) -> bool:
+def begins_with(whole: Observations, first: Observations) -> bool:
     parts = (data.iloc[: len(first)].reset_index(drop=True) for data in (first, whole))
     return first_difference(*parts) is None
 
 
-def continued(old: Any, new: Any, whole: bool) -> Any:
+def continued(old: Observations, new: Observations, whole: bool) -> Observations:
     """`old` followed by what `new` adds. Where they overlap they must agree."""
     if not len(old):
         return new

@@ -1,15 +1,20 @@
 """Checking the data that a filter is given."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from smcinfer.errors import InputError
 from smcinfer.limits import require_within
 
+# The data as a user may give them, and as they are once checked.
+Data: TypeAlias = pd.Series | pd.DataFrame | ArrayLike
+Observations: TypeAlias = pd.Series | pd.DataFrame
 
-def as_observations(y: Any) -> "pd.Series | pd.DataFrame":
+
+def as_observations(y: Any) -> Observations:
     """A float copy of the data, oldest first: a Series, or a DataFrame if it has more columns."""
     if isinstance(y, str) or hasattr(y, "__fspath__"):
         raise InputError("The data must be numbers; read a file with smcinfer.read_returns.")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcinfer.filters.engine.loop import Record, Swarm
+from smcinfer.filters.engine.loop import ParticleSet, Record
 from smcinfer.filters.engine.model_calls import propagate
-from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.estimator import Estimator, traits_of
 from smcinfer.kernels.compiler.jit import Floats, Words, entry_point, full_name, inline
 from smcinfer.kernels.memory import aligned_zeros, copy, fill, shaped
 from smcinfer.kernels.random import Stream, seed_stream, uniforms
@@ -23,7 +23,7 @@ _STRIDE = 16
 
 
 class Bank(NamedTuple):
-    """A `Swarm` per row, with equally weighted draws from it."""
+    """A `ParticleSet` per row, with equally weighted draws from it."""
 
     particles: Floats  # (filter, state and then the carried rows, particle)
     log_weights: Floats
@@ -32,7 +32,7 @@ class Bank(NamedTuple):
     samples: Floats  # (filter, state, sample)
 
 
-class Step(NamedTuple):
+class BankStep(NamedTuple):
     """What one advance is given and what it reports, with a row per filter."""
 
     packed: Floats
@@ -45,7 +45,8 @@ class Step(NamedTuple):
 
 
 def new_bank(filters: int, states: int, estimator: Estimator) -> Bank:
-    rows, particles = states + estimator._carried(states), estimator.particles or 0
+    traits = traits_of(estimator)
+    rows, particles = states + traits.carried_rows(states), traits.particles or 0
     shapes = [(rows, particles), (particles,), (particles,), (4,), (states, SAMPLES)]
     return Bank(*(aligned_zeros((filters, *shape)) for shape in shapes))
 
@@ -88,7 +89,7 @@ def bank_loop(filtering_loop: Any, draw: Any) -> Callable[..., None]:
     def advance(
         workspace: Any,
         model: BoundModel,
-        scratch: Swarm,
+        scratch: ParticleSet,
         stream: Stream,
         resampler: Resampler,
         resample_below: float,
@@ -96,7 +97,7 @@ def bank_loop(filtering_loop: Any, draw: Any) -> Callable[..., None]:
         lifts: Floats,
         trouble: Floats,
         bank: Bank,
-        step: Step,
+        step: BankStep,
         start: int,
         stop: int,
         first_group: int,
@@ -105,9 +106,9 @@ def bank_loop(filtering_loop: Any, draw: Any) -> Callable[..., None]:
         for group in range(first_group, step.seeds.size, group_stride):
             seed_stream(stream, step.seeds[group])
             for k in range(group * GROUP, min((group + 1) * GROUP, step.increments.size)):
-                swarm = Swarm(
+                particle_set = ParticleSet(
                     bank.particles[k], bank.log_weights[k], bank.weights[k], bank.status[k],
-                    scratch.spare, scratch.gains,
+                    scratch.spare, scratch.log_factors,
                 )  # fmt: skip
                 copy(step.packed[k], model.packed)
                 copy(
@@ -120,7 +121,7 @@ def bank_loop(filtering_loop: Any, draw: Any) -> Callable[..., None]:
                 step.increments[k] = loop(
                     workspace,
                     model,
-                    swarm,
+                    particle_set,
                     stream,
                     resampler,
                     resample_below,
@@ -130,16 +131,16 @@ def bank_loop(filtering_loop: Any, draw: Any) -> Callable[..., None]:
                     stop,
                 )
                 step.troubles[k] = trouble[0] if trouble.size else np.nan
-                total = total_of(swarm.weights)
+                total = total_of(particle_set.weights)
                 step.unnudged[k] = step.increments[k]
                 if step.increments[k] > -np.inf:
                     if lifts.size:
-                        step.unnudged[k] -= _log_lift(swarm.weights, total, lifts)
+                        step.unnudged[k] -= _log_lift(particle_set.weights, total, lifts)
                     uniform, i, passed = uniforms(stream, 1)[0], 0, 0.0
                     for sample in range(SAMPLES):
                         target = (sample + uniform) * total / SAMPLES
-                        i, passed = _seek(swarm.weights, target, i, passed)
-                        draw(swarm.particles, i, bank.samples[k], sample, stream)
+                        i, passed = _seek(particle_set.weights, target, i, passed)
+                        draw(particle_set.particles, i, bank.samples[k], sample, stream)
 
     advance.__qualname__ = f"bank_{full_name(filtering_loop.py_func, draw)}"
     return entry_point(advance)

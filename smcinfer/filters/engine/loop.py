@@ -1,13 +1,11 @@
 """The one filtering loop: resample if the weights are uneven, take a step, reweight.
 
-A filter supplies only the step, `step(workspace, model, t, parents, particles, gains, stream)`.
-It writes the particles of time t and the logs of their weight factors, and returns False if it
-left the weights alone. The likelihood estimate is the product over time of the weighted means of
-those factors.
+A filter supplies only its `Step`. The likelihood estimate is the product over time of the weighted
+means of the factors by which the steps multiply the weights.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -21,7 +19,57 @@ from smcinfer.models.compiler.program import BoundModel
 TIME, LOG_TOTAL, ESS, RESAMPLE = range(4)
 
 
-class Swarm(NamedTuple):
+Workspace = TypeVar("Workspace", contravariant=True)
+
+
+class Step(Protocol[Workspace]):
+    """One time step of a filter, as a kernel. Its blocks are shaped (state, particle)."""
+
+    def __call__(
+        self,
+        workspace: Workspace,
+        model: BoundModel,
+        t: int,
+        parents: Floats,
+        particles: Floats,
+        log_factors: Floats,
+        stream: Stream,
+        /,
+    ) -> bool:
+        """Move the particles from time t - 1 to time t, and say how to reweight them.
+
+        Args:
+            workspace: The filter's own settings and buffers, from its `Plan`.
+            model: The model and its data, to be called through `model_calls`.
+            t: The time step, from 0.
+            parents: The particles of time t - 1, already resampled. The step may overwrite them,
+                and at time 0 they hold nothing.
+            particles: Where the step writes the particles of time t.
+            log_factors: Where it writes the log of each particle's incremental weight.
+            stream: The only randomness that it may use.
+
+        Returns:
+            Whether it wrote `log_factors`. If it did not, the weights stay as they are.
+        """
+
+
+class Redraw(Protocol[Workspace]):
+    """A replacement for ordinary resampling, as a kernel."""
+
+    def __call__(
+        self,
+        workspace: Workspace,
+        resampler: Resampler,
+        x: Floats,
+        weights: Floats,
+        out: Floats,
+        stream: Stream,
+        /,
+    ) -> None:
+        """Fill `out` with equally weighted particles that stand for `x` under these weights."""
+
+
+class ParticleSet(NamedTuple):
     """With the random stream, all that a filter carries from one time to the next."""
 
     particles: Floats  # (state, particle)
@@ -29,7 +77,7 @@ class Swarm(NamedTuple):
     weights: Floats
     status: Floats  # indexed by TIME, LOG_TOTAL, ESS and RESAMPLE
     spare: Floats
-    gains: Floats
+    log_factors: Floats
 
 
 class Record(NamedTuple):
@@ -43,10 +91,10 @@ class Record(NamedTuple):
     ancestors: Indices  # each particle's parent in the row before
 
 
-def new_swarm(states: int, particles: int) -> Swarm:
+def new_particle_set(states: int, particles: int) -> ParticleSet:
     block = (states, particles)
     row = (particles,)
-    return Swarm(*map(aligned_zeros, (block, row, row, (4,), block, row)))
+    return ParticleSet(*map(aligned_zeros, (block, row, row, (4,), block, row)))
 
 
 def new_record(states: int, particles: int, moments: int = 0, history: int = 0) -> Record:
@@ -58,10 +106,10 @@ def new_record(states: int, particles: int, moments: int = 0, history: int = 0) 
 
 
 @kernel
-def _equalise(swarm: Swarm) -> tuple[float, float]:
-    n = swarm.weights.size
+def _equalise(particle_set: ParticleSet) -> tuple[float, float]:
+    n = particle_set.weights.size
     for i in range(n):
-        swarm.log_weights[i], swarm.weights[i] = 0.0, 1.0
+        particle_set.log_weights[i], particle_set.weights[i] = 0.0, 1.0
     return np.log(float(n)), float(n)
 
 
@@ -98,7 +146,7 @@ def _copy_ancestors(
 
 
 def filtering_loop(
-    step: Callable[..., bool], check_every: int = 1, redraw: Callable[..., None] = _copy_ancestors
+    step: Step[Workspace], check_every: int = 1, redraw: Redraw[Workspace] = _copy_ancestors
 ) -> Callable[..., float]:
     """The loop compiled around one filter's step.
 
@@ -109,7 +157,7 @@ def filtering_loop(
     def advance(
         workspace: Any,
         model: BoundModel,
-        swarm: Swarm,
+        particle_set: ParticleSet,
         stream: Stream,
         resampler: Resampler,
         resample_below: float,
@@ -119,42 +167,44 @@ def filtering_loop(
         stop: int,
     ) -> float:
         """The log-likelihood of times start to stop - 1. Ends early if that is -inf or NaN."""
-        log_total, ess, resample = swarm.status[LOG_TOTAL], swarm.status[ESS], False
+        log_total, ess, resample = particle_set.status[LOG_TOTAL], particle_set.status[ESS], False
         if start == 0:
             seed_stream(stream, seed)
-            log_total, ess = _equalise(swarm)
+            log_total, ess = _equalise(particle_set)
         else:
-            resample = swarm.status[RESAMPLE] != 0.0
-        particles, parents, swapped = swarm.particles, swarm.spare, False
+            resample = particle_set.status[RESAMPLE] != 0.0
+        particles, parents, swapped = particle_set.particles, particle_set.spare, False
         recording, log_likelihood = record.increments.size > 0, 0.0
         for t in range(start, stop):
-            swarm.status[TIME] = t
+            particle_set.status[TIME] = t
             if resample:
-                redraw(workspace, resampler, particles, swarm.weights, parents, stream)
-                log_total, ess = _equalise(swarm)
+                redraw(workspace, resampler, particles, particle_set.weights, parents, stream)
+                log_total, ess = _equalise(particle_set)
             else:
                 particles, parents, swapped = parents, particles, not swapped
-            weighted = step(workspace, model, t, parents, particles, swarm.gains, stream)
+            weighted = step(
+                workspace, model, t, parents, particles, particle_set.log_factors, stream
+            )
             if len(record.history):
                 _keep(record, t - start, particles, resampler.ancestors, resample)
             checking, increment = (t + 1) % check_every == 0, 0.0
             if weighted:
-                reweight(swarm.log_weights, swarm.gains)
+                reweight(particle_set.log_weights, particle_set.log_factors)
                 if checking or recording or t == stop - 1:
                     increment, log_total, ess = normalise(
-                        swarm.log_weights, log_total, swarm.weights
+                        particle_set.log_weights, log_total, particle_set.weights
                     )
             resample = weighted and checking and ess < resample_below
             log_likelihood += increment
             if not increment > -np.inf:
                 break
             if recording:
-                _write(record, t - start, increment, ess, particles, swarm.weights)
+                _write(record, t - start, increment, ess, particles, particle_set.weights)
         if swapped:
             for row in range(len(particles)):
-                copy(particles[row], swarm.particles[row])
-        swarm.status[LOG_TOTAL], swarm.status[ESS] = log_total, ess
-        swarm.status[RESAMPLE] = resample
+                copy(particles[row], particle_set.particles[row])
+        particle_set.status[LOG_TOTAL], particle_set.status[ESS] = log_total, ess
+        particle_set.status[RESAMPLE] = resample
         return log_likelihood
 
     advance.__qualname__ = f"advance_{full_name(step, redraw)}_{check_every}"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from smcinfer.errors import InputError, describe_values
+from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.engine.loop import Record, new_record
-from smcinfer.filters.likelihood import Likelihood
 from smcinfer.kernels.compiler.jit import Floats, entry_point
 from smcinfer.limits import require_memory
 
@@ -31,37 +31,37 @@ class PathDrawer:
     For the run that particle MH accepted, that is an exact draw from the posterior of the path.
     """
 
-    def __init__(self, likelihood: Likelihood) -> None:
-        self._likelihood, self._times = likelihood, len(likelihood.y)
-        size = self._times * likelihood.particles * (8 * likelihood.model.state_dim + 4)
-        require_memory(f"Tracing {likelihood.particles:,} particles back in time", size)
-        self._record = new_record(likelihood.model.state_dim, likelihood.particles, 0, self._times)
+    def __init__(self, evaluator: FilterEvaluator) -> None:
+        self._evaluator, self._times = evaluator, len(evaluator.y)
+        size = self._times * evaluator.particles * (8 * evaluator.model.state_dim + 4)
+        require_memory(f"Tracing {evaluator.particles:,} particles back in time", size)
+        self._record = new_record(evaluator.model.state_dim, evaluator.particles, 0, self._times)
 
     def __call__(self, values: dict[str, float], seed: int, uniform: float) -> tuple[Floats, float]:
         """The path, shaped (time, state), and the run's log-likelihood."""
-        total = self._likelihood._run(values, seed, self._record)
+        total = self._evaluator.observe(values, seed, self._record).log_likelihood
         _require_alive(total, values)
-        cumulative = np.cumsum(self._likelihood._load(values).swarm.weights)
+        cumulative = np.cumsum(self._evaluator.runner_at(values).particle_set.weights)
         path = np.empty(self._record.history.shape[:2])
         _trace_back(self._record, int(np.searchsorted(cumulative, uniform * cumulative[-1])), path)
         return path, total
 
 
 def online_draws(
-    likelihood: Likelihood, values: dict[str, float], seed: int, places: Floats, filtered: bool
+    evaluator: FilterEvaluator, values: dict[str, float], seed: int, places: Floats, filtered: bool
 ) -> tuple[Floats, Floats]:
     """Draws of each state given the data up to it, or before it, and the ESS at each time.
 
-    The likelihood must resample at every step, and its data end with one extra missing value.
+    The filter must resample at every step, and its data end with one extra missing value.
     `places` in [0, 1) pick the particles. The draws are shaped (place, time, state).
     """
-    times, states, count = len(likelihood.y), likelihood.model.state_dim, likelihood.particles
+    times, states, count = len(evaluator.y), evaluator.model.state_dim, evaluator.particles
     columns = (places * count).astype(int)
-    record, runner = new_record(states, count, _CHUNK, _CHUNK), likelihood._load(values)
+    record, runner = new_record(states, count, _CHUNK, _CHUNK), evaluator.runner_at(values)
     draws, ess = np.empty((times, len(places), states)), np.empty(times)
     for start in range(0, times, _CHUNK):
         rows = min(_CHUNK, times - start)
-        before = runner.swarm.particles.copy()
+        before = runner.particle_set.particles.copy()
         _require_alive(runner.advance(start, start + rows, seed, record), values)
         ess[start : start + rows] = record.ess[:rows]
         if filtered:  # the parents that resampling chose for the next step

@@ -7,51 +7,49 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import ModelError
-from smcinfer.filters.engine.bank import SAMPLES, Bank, Step, bank_loop, take_point
-from smcinfer.filters.engine.loop import TIME, Record, new_record, new_swarm
-from smcinfer.filters.estimator import Estimator, StepError
+from smcinfer.filters.engine.bank import SAMPLES, Bank, BankStep, bank_loop, take_point
+from smcinfer.filters.engine.loop import TIME, Record, new_particle_set, new_record
+from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.kernels.compiler.calls import CallbackError
 from smcinfer.kernels.random import new_stream
-from smcinfer.kernels.resampling import SCHEMES, new_resampler
-from smcinfer.limits import require_memory
+from smcinfer.kernels.resampling import new_resampler
 from smcinfer.models.compiler.program import BoundModel
-from smcinfer.models.model import Model
 
 
 class Runner:
     """Keeps its state between calls, so a series can be filtered in pieces."""
 
     def __init__(
-        self, model: Model, bound: BoundModel, estimator: Estimator, particles: int
+        self,
+        plan: Plan,
+        bound: BoundModel,
+        *,
+        particles: int,
+        carried: int,
+        scheme: str,
+        threshold: float,
     ) -> None:
-        carried = estimator._carried(model.state_dim)
-        rows = 2 * carried + 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
-        require_memory(f"{particles:,} particles of this model", 8 * rows * particles)
-        plan = estimator._plan(model, bound, particles)
         self.bound = bound
-        self.swarm = new_swarm(bound.state_dim + carried, particles)
+        self.particle_set = new_particle_set(bound.state_dim + carried, particles)
         self._loop, self._draw = plan.loop, plan.draw or take_point
         self._reports = [np.zeros(0) if row is None else row for row in (plan.lifts, plan.trouble)]
         self._no_record = new_record(bound.state_dim, particles)
-        threshold = 0 if plan.self_resampling else estimator._threshold
+        threshold = 0 if plan.self_resampling else threshold
         self._arguments = (
             plan.workspace,
             bound,
-            self.swarm,
+            self.particle_set,
             new_stream(
                 max(bound.noise_dim * max(particles, SAMPLES), plan.most_normals), particles + 1
             ),
-            plan.resampler
-            or new_resampler(
-                SCHEMES[0] if estimator.continuous else estimator.resampling, particles
-            ),
+            plan.resampler or new_resampler(scheme, particles),
             math.inf if threshold == 1 else float(threshold * particles),
         )
 
     @property
     def time(self) -> int:
         """The last time step begun."""
-        return int(self.swarm.status[TIME])
+        return int(self.particle_set.status[TIME])
 
     @property
     def troubled_time(self) -> int | None:
@@ -64,7 +62,7 @@ class Runner:
         return self._call(self._loop, record or self._no_record, np.uint64(seed), start, stop)
 
     def advance_bank(
-        self, bank: Bank, step: Step, start: int, stop: int, share: int, shares: int
+        self, bank: Bank, step: BankStep, start: int, stop: int, share: int, shares: int
     ) -> None:
         """The same for one of several shares of a bank of filters."""
         loop = bank_loop(self._loop, self._draw)

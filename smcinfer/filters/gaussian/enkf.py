@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError, require_count
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, propagate
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian import update as gaussian
 from smcinfer.kernels.compiler.jit import Floats, allocating, inline
-from smcinfer.kernels.linalg import add_product, blend, cholesky, shift
-from smcinfer.kernels.matrices import assign, normal_block, times, times_transposed
+from smcinfer.kernels.linalg import add_product, blend, cholesky, scaled, shift
+from smcinfer.kernels.matrices import assign, blas_product, blas_product_transposed, normal_block
 from smcinfer.kernels.memory import copy, fill
 from smcinfer.kernels.random import Stream
 from smcinfer.kernels.weights import total_of
@@ -29,7 +30,7 @@ def _sample_law(members: Floats) -> tuple[Floats, Floats]:
     for row in range(len(members)):
         mean[row, 0] = total_of(members[row]) / n
     scale = 1.0 / math.sqrt(n - 1)
-    factor = blend(scale, members, 0.0, members)
+    factor = scaled(scale, members)
     shift(factor, -scale, mean)
     return mean, factor
 
@@ -38,18 +39,18 @@ def _sample_law(members: Floats) -> tuple[Floats, Floats]:
 def _assimilate(model: BoundModel, t: int, x: Floats, stream: Stream) -> float:
     n = x.shape[1]
     errors, noise_cov = gaussian.errors_at(model, t, x)
-    mean_error, unseen = _sample_law(errors)
+    mean_error, error_factor = _sample_law(errors)
     add_product(cholesky(noise_cov), normal_block(stream, len(errors), n, 1.0), errors)
     # The mean's error rides in an extra column, whose density is the likelihood's term.
     both, logs = np.zeros((len(errors), n + 1)), np.zeros(n + 1)
     for row in range(len(errors)):
         copy(errors[row], both[row])
         both[row, n] = mean_error[row, 0]
-    gaussian.update(unseen, noise_cov, both, logs)
+    gaussian.update(error_factor, noise_cov, both, logs)
     for row in range(len(errors)):
         copy(both[row, :n], errors[row])
-    pull = times_transposed(_sample_law(x)[1], unseen)
-    assign(blend(1.0, x, -1.0, times(pull, errors)), x)
+    pull = blas_product_transposed(_sample_law(x)[1], error_factor)
+    assign(blend(1.0, x, -1.0, blas_product(pull, errors)), x)
     return float(logs[n])
 
 
@@ -60,14 +61,14 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     propagate(model, t, parents, particles, stream)
     gaussian.require_finite(particles)
     if not is_observed(model, t):
         return False
-    fill(gains, _assimilate(model, t, particles, stream))
+    fill(log_factors, _assimilate(model, t, particles, stream))
     return True
 
 
@@ -75,7 +76,7 @@ _LOOP = filtering_loop(_step)
 
 
 @dataclass(frozen=True, repr=False)
-class EnKF(Estimator):
+class EnKF(Filter):
     """The ensemble Kalman filter, without inflation or localisation.
 
     Its likelihood is smooth in the parameters. It is biased, and more members remove the bias only
@@ -86,7 +87,7 @@ class EnKF(Estimator):
         super().__post_init__()
         if self.particles is not None:
             require_count("EnKF's particles", self.particles, 2)
-        if self.resampling != Estimator.resampling:
+        if self.resampling != Filter.resampling:
             raise InputError("EnKF does not resample.")
 
     @property

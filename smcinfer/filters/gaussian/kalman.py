@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from smcinfer.errors import InputError
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.filter import Filter
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian import kalman_step
 from smcinfer.filters.gaussian.update import gaussian_observation
 from smcinfer.models.compiler.program import BoundModel
@@ -12,11 +13,11 @@ from smcinfer.models.model import Model
 
 
 @dataclass(frozen=True, repr=False)
-class _OneGaussian(Estimator):
+class _OneGaussian(Filter):
     _form: ClassVar[str]
 
     def __post_init__(self) -> None:
-        if self.particles not in (None, 1) or self.resampling != Estimator.resampling:
+        if self.particles not in (None, 1) or self.resampling != Filter.resampling:
             raise InputError(f"{type(self).__name__} has no particles to count or resample.")
         object.__setattr__(self, "particles", 1)
         super().__post_init__()

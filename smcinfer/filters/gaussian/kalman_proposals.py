@@ -7,7 +7,8 @@ likelihood is unbiased; they need the transition's density, and so additive Gaus
 from dataclasses import dataclass
 from typing import ClassVar
 
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.filter import Filter
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian import kalman_step
 from smcinfer.filters.gaussian.update import gaussian_observation
 from smcinfer.models.compiler.program import BoundModel
@@ -15,7 +16,7 @@ from smcinfer.models.model import Model
 
 
 @dataclass(frozen=True, repr=False)
-class _KalmanProposal(Estimator):
+class _KalmanProposal(Filter):
     _form: ClassVar[str]
     _usual_particles = 128
 

@@ -1,4 +1,4 @@
-"""One step of a bank of Kalman filters, each kept in a column of the swarm.
+"""One step of a bank of Kalman filters, each kept in a column of the particles.
 
 A column holds a point, the variances that count towards the reported sd, and a covariance. After
 its update a filter keeps its mean, or is scattered about it (the implicit filter), or serves as an
@@ -12,17 +12,17 @@ import numpy as np
 
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density
-from smcinfer.filters.estimator import Plan, StepError
+from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.filters.gaussian import update as gaussian
 from smcinfer.kernels.compiler.jit import Floats, allocating, inline, kernel
 from smcinfer.kernels.linalg import blend, cholesky, log_normals
 from smcinfer.kernels.matrices import (
+    blas_product,
+    blas_product_transposed,
     column_of,
     duplicate,
     log_determinant,
     normal_block,
-    times,
-    times_transposed,
 )
 from smcinfer.kernels.random import Stream
 from smcinfer.models.compiler.program import BoundModel
@@ -79,12 +79,14 @@ def _predict(
     root = cholesky(cov)
     reached, loading = gaussian.transition(model, t, gaussian.around(point, root, settings.width))
     mean, factor = _law(settings, reached)
-    cov = blend(1.0, times_transposed(factor, factor), 1.0, times_transposed(loading, loading))
+    cov = blend(
+        1.0, blas_product_transposed(factor, factor), 1.0, blas_product_transposed(loading, loading)
+    )
     gaussian.require_finite(cov)
     if settings.linear:
         away = gaussian.probe(len(point), t + 2.0)
-        start = blend(1.0, point, 1.0, times(root, away))
-        expected = blend(1.0, mean, 1.0, times(factor, away))
+        start = blend(1.0, point, 1.0, blas_product(root, away))
+        expected = blend(1.0, mean, 1.0, blas_product(factor, away))
         if not gaussian.is_additive(model, t, start, expected, loading):
             raise StepError("Kalman needs a linear move (EKF and UKF do not), and this one bends")
     return mean, cov
@@ -92,16 +94,18 @@ def _predict(
 
 @allocating
 def _correct(
-    settings: _Settings, model: BoundModel, t: int, mean: Floats, cov: Floats, gain: Floats
+    settings: _Settings, model: BoundModel, t: int, mean: Floats, cov: Floats, log_term: Floats
 ) -> tuple[Floats, Floats]:
     points = gaussian.around(mean, cholesky(cov), settings.width)
     errors, noise_cov = gaussian.errors_at(model, t, points)
-    error, unseen = _law(settings, errors)  # an error falls as its prediction rises, so this is -B
-    gaussian.update(unseen, noise_cov, error, gain)
-    pull = times_transposed(_law(settings, points)[1], unseen)
+    error, error_factor = _law(
+        settings, errors
+    )  # an error falls as its prediction rises, so this is -B
+    gaussian.update(error_factor, noise_cov, error, log_term)
+    pull = blas_product_transposed(_law(settings, points)[1], error_factor)
     return (
-        blend(1.0, mean, -1.0, times(pull, error)),
-        blend(1.0, cov, -1.0, times_transposed(pull, pull)),
+        blend(1.0, mean, -1.0, blas_product(pull, error)),
+        blend(1.0, cov, -1.0, blas_product_transposed(pull, pull)),
     )
 
 
@@ -113,11 +117,11 @@ def _propose(
     expected, noise_root = gaussian.transition_law(model, t, parent)
     draw = normal_block(stream, len(mean), 1, 1.0)
     if not is_observed(model, t):
-        return blend(1.0, expected, 1.0, times(noise_root, draw)), 0.0
+        return blend(1.0, expected, 1.0, blas_product(noise_root, draw)), 0.0
     root, logs = cholesky(cov), np.zeros((3, 1))
     if log_determinant(root) == -np.inf:
         raise StepError("The proposal's covariance is not positive definite")
-    away = times(root, draw)
+    away = blas_product(root, draw)
     point = blend(1.0, mean, 1.0, away)
     log_density(model, t, point, logs[0])
     log_normals(noise_root, blend(1.0, point, -1.0, expected), logs[1])
@@ -126,33 +130,33 @@ def _propose(
 
 
 @kernel
-def _read(swarm: Floats, i: int, point: Floats, cov: Floats) -> None:
+def _read(particles: Floats, i: int, point: Floats, cov: Floats) -> None:
     size = len(point)
     for row in range(size):
-        point[row, 0] = swarm[row, i]
+        point[row, 0] = particles[row, i]
         for k in range(size):
-            cov[row, k] = swarm[(row + 2) * size + k, i]
+            cov[row, k] = particles[(row + 2) * size + k, i]
 
 
 @kernel
-def _store(point: Floats, cov: Floats, counted: bool, swarm: Floats, i: int) -> None:
+def _store(point: Floats, cov: Floats, counted: bool, particles: Floats, i: int) -> None:
     size = len(point)
     for row in range(size):
-        swarm[row, i] = point[row, 0]
-        swarm[size + row, i] = max(cov[row, row], 0.0) if counted else 0.0
+        particles[row, i] = point[row, 0]
+        particles[size + row, i] = max(cov[row, row], 0.0) if counted else 0.0
         for k in range(size):
-            swarm[(row + 2) * size + k, i] = cov[row, k]
+            particles[(row + 2) * size + k, i] = cov[row, k]
 
 
 @allocating
-def _draw(swarm: Floats, i: int, out: Floats, sample: int, stream: Stream) -> None:
+def _draw(particles: Floats, i: int, out: Floats, sample: int, stream: Stream) -> None:
     """A state from the law that a column stands for. A proposal's covariance is no part of it."""
     size = len(out)
     point, cov = np.zeros((size, 1)), np.zeros((size, size))
-    _read(swarm, i, point, cov)
-    away = times(cholesky(cov), normal_block(stream, size, 1, 1.0))
+    _read(particles, i, point, cov)
+    away = blas_product(cholesky(cov), normal_block(stream, size, 1, 1.0))
     for row in range(size):
-        counted = swarm[size + row, i] > 0.0
+        counted = particles[size + row, i] > 0.0
         out[row, sample] = point[row, 0] + (away[row, 0] if counted else 0.0)
 
 
@@ -163,22 +167,22 @@ def _advance(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> None:
     size = model.state_dim
-    for i in range(gains.size):
-        parent, cov, gains[i] = np.zeros((size, 1)), np.zeros((size, size)), 0.0
+    for i in range(log_factors.size):
+        parent, cov, log_factors[i] = np.zeros((size, 1)), np.zeros((size, size)), 0.0
         if t:
             _read(parents, i, parent, cov)
         point, cov = _predict(settings, model, t, parent, cov)
         if is_observed(model, t):
-            point, cov = _correct(settings, model, t, point, cov, gains[i : i + 1])
+            point, cov = _correct(settings, model, t, point, cov, log_factors[i : i + 1])
         if settings.proposing:
-            point, gains[i] = _propose(model, t, parent, point, cov, stream)
+            point, log_factors[i] = _propose(model, t, parent, point, cov, stream)
         elif settings.scatter > 0.0 and (t == 0 or is_observed(model, t)):
             # Over a gap no update would take the scatter back, and it would pile up.
-            away = times(cholesky(cov), normal_block(stream, size, 1, settings.scatter))
+            away = blas_product(cholesky(cov), normal_block(stream, size, 1, settings.scatter))
             point = blend(1.0, point, 1.0, away)
         gaussian.require_finite(point)
         _store(point, cov, not settings.proposing, particles, i)
@@ -191,10 +195,10 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
-    _advance(settings, model, t, parents, particles, gains, stream)
+    _advance(settings, model, t, parents, particles, log_factors, stream)
     return is_observed(model, t)
 
 

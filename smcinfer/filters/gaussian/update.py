@@ -10,20 +10,21 @@ import math
 import numpy as np
 
 from smcinfer.errors import ModelError
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.model_calls import move
-from smcinfer.filters.estimator import Estimator, StepError
+from smcinfer.filters.engine.plan import StepError
 from smcinfer.kernels.compiler.calls import call_block
 from smcinfer.kernels.compiler.jit import Floats, allocating, kernel
-from smcinfer.kernels.linalg import blend, cholesky, log_normals, shift, transpose, whiten
+from smcinfer.kernels.linalg import blend, cholesky, log_normals, scaled, shift, transpose, whiten
 from smcinfer.kernels.matrices import (
+    blas_product,
+    blas_product_transposed,
     duplicate,
     identity,
     largest,
     log_determinant,
     normal_block,
     repeated,
-    times,
-    times_transposed,
 )
 from smcinfer.kernels.memory import copy
 from smcinfer.kernels.random import Stream
@@ -38,8 +39,8 @@ def missing_parts(model: Model) -> list[str]:
     return [n for n in ("observation_mean", "observation_cov") if getattr(model, n) is None]
 
 
-def gaussian_observation(estimator: Estimator, model: Model, linear: bool) -> tuple[str, ...]:
-    """`Estimator._needs` for a filter that makes Kalman updates."""
+def gaussian_observation(estimator: Filter, model: Model, linear: bool) -> tuple[str, ...]:
+    """`Filter._needs` for a filter that makes Kalman updates."""
     name = type(estimator).__name__
     missing = missing_parts(model)
     if missing:
@@ -75,27 +76,36 @@ def condition(cov: Floats, cross: Floats, errors: Floats, log_densities: Floats)
 
 
 @allocating
-def update(seen: Floats, noise_cov: Floats, errors: Floats, log_densities: Floats) -> None:
-    """`condition` for u, given B (`seen`).
+def update(
+    observation_factor: Floats, noise_cov: Floats, errors: Floats, log_densities: Floats
+) -> None:
+    """`condition` for u, given B (`observation_factor`).
 
-    Afterwards u has the mean seen' errors and the covariance I - seen' seen.
+    Afterwards u has the mean B' errors and the covariance I - B' B, with B as it is left.
     """
-    condition(blend(1.0, times_transposed(seen, seen), 1.0, noise_cov), seen, errors, log_densities)
+    condition(
+        blend(1.0, blas_product_transposed(observation_factor, observation_factor), 1.0, noise_cov),
+        observation_factor,
+        errors,
+        log_densities,
+    )
 
 
 @allocating
-def draw_noise(means: Floats, seen: Floats, sd: float, stream: Stream, gains: Floats) -> Floats:
-    """Draws of u after an update. Adds the log ratio of its plain law to this one to `gains`."""
-    size, across = len(means), transpose(seen)
-    root = cholesky(blend(1.0, identity(size), -1.0, times(across, seen)))
+def draw_noise(
+    means: Floats, observation_factor: Floats, sd: float, stream: Stream, log_factors: Floats
+) -> Floats:
+    """Draws of u after an update. Adds the log ratio of its plain law to this one to `log_factors`."""
+    size, across = len(means), transpose(observation_factor)
+    root = cholesky(blend(1.0, identity(size), -1.0, blas_product(across, observation_factor)))
     log_jacobian = log_determinant(root)
     if log_jacobian == -np.inf:
         raise StepError("The proposal's covariance is not positive definite")
-    plain = normal_block(stream, size, gains.size, sd)
-    noise = blend(1.0, means, 1.0, times(root, plain))
+    plain = normal_block(stream, size, log_factors.size, sd)
+    noise = blend(1.0, means, 1.0, blas_product(root, plain))
     for row in range(size):
-        for i in range(gains.size):
-            gains[i] += 0.5 * (plain[row, i] ** 2 - noise[row, i] ** 2) + log_jacobian / size
+        for i in range(log_factors.size):
+            log_factors[i] += 0.5 * (plain[row, i] ** 2 - noise[row, i] ** 2) + log_jacobian / size
     return noise
 
 
@@ -104,13 +114,17 @@ def observed_part(model: BoundModel, t: int, predicted: Floats) -> tuple[Floats,
     """The predictions, the observation and its noise, without the missing entries."""
     rows = [row for row in range(len(predicted)) if not math.isnan(model.y[t + 1, row])]
     size = len(rows)
-    seen, y, cov = np.zeros((size, predicted.shape[1])), np.zeros((size, 1)), np.zeros((size, size))
+    present, y, cov = (
+        np.zeros((size, predicted.shape[1])),
+        np.zeros((size, 1)),
+        np.zeros((size, size)),
+    )
     for j in range(size):
-        copy(predicted[rows[j]], seen[j])
+        copy(predicted[rows[j]], present[j])
         y[j, 0] = model.y[t + 1, rows[j]]
         for k in range(size):
             cov[j, k] = model.observation_cov[rows[j], rows[k]]
-    return seen, y, cov
+    return present, y, cov
 
 
 @allocating
@@ -118,8 +132,8 @@ def errors_at(model: BoundModel, t: int, x: Floats) -> tuple[Floats, Floats]:
     """y less each state's prediction of it, and the noise's covariance."""
     predicted = np.zeros((model.y.shape[1], x.shape[1]))
     call_block(model.observation_mean, model.packed, t, model.y, x, predicted, predicted)
-    seen, y, cov = observed_part(model, t, predicted)
-    errors = blend(-1.0, seen, 0.0, seen)
+    present, y, cov = observed_part(model, t, predicted)
+    errors = scaled(-1.0, present)
     shift(errors, 1.0, y)
     return errors, cov
 
@@ -148,7 +162,7 @@ def slopes(values: Floats, width: float) -> Floats:
 
 
 @allocating
-def seen_linearly(model: BoundModel, t: int, x: Floats, factor: Floats) -> Floats:
+def linear_observation_factor(model: BoundModel, t: int, x: Floats, factor: Floats) -> Floats:
     """B for the factor A, if the observation is linear."""
     return slopes(errors_at(model, t, around(x, factor, 1.0))[0], -1.0)
 
@@ -187,7 +201,7 @@ def is_additive(model: BoundModel, t: int, parents: Floats, means: Floats, loadi
     reached = moved(model, t, parents, repeated(noise, parents.shape[1]))
     require_finite(reached)
     gaps = blend(1.0, reached, -1.0, means)
-    shift(gaps, -1.0, times(loading, noise))
+    shift(gaps, -1.0, blas_product(loading, noise))
     return largest(gaps) <= 1e-8 * (largest(reached) + largest(means) + largest(loading))
 
 
@@ -197,7 +211,7 @@ def transition_law(model: BoundModel, t: int, parents: Floats) -> tuple[Floats, 
     means, loading = transition(model, t, parents)
     if not is_additive(model, t, parents, means, loading):
         raise StepError("This filter needs additive Gaussian state noise, which the model lacks")
-    root = cholesky(times_transposed(loading, loading))
+    root = cholesky(blas_product_transposed(loading, loading))
     if log_determinant(root) == -np.inf:
         raise StepError("The state noise's covariance is not positive definite")
     return means, root

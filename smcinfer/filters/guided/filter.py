@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from smcinfer.errors import ModelError
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, move
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.guided.guide import Guide, fit_guide, new_guide
 from smcinfer.kernels.compiler.jit import Floats, inline
 from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture, new_lattice
@@ -63,25 +64,27 @@ def _draw_antithetic(stream: Stream, noise: Floats) -> None:
 
 
 @inline
-def _twist(guide: Guide, t: int, parents: Floats, sd: float, noise: Floats, gains: Floats) -> None:
+def _twist(
+    guide: Guide, t: int, parents: Floats, sd: float, noise: Floats, log_factors: Floats
+) -> None:
     """Redraw a noise that moves the state by `sd` times itself, and start the weight factors."""
     path, slope_ahead, curvature_ahead = _ahead(guide, t - 1) if t else (0.0, 0.0, 0.0)
-    drift, gain, bend = guide.drift[t], guide.gain[t], 0.5 * guide.bend[t]
+    drift, persistence, bend = guide.drift[t], guide.persistence[t], 0.5 * guide.bend[t]
     scale, pull = math.sqrt(guide.shrink[t]), guide.shrink[t] * sd
     slope, curvature = pull * guide.psi_slope[t], pull * guide.psi_curvature[t]
     log_jacobian, far = guide.half_log_shrink[t], 3.0 * guide.reach[max(t - 1, 0)]
-    for i in range(gains.size):
+    for i in range(log_factors.size):
         w, plain = parents[i] - path, noise[i]
         near = min(abs(w), far)  # or a stray particle would feed on its own distance
-        mean = _bounded(slope - curvature * (drift + w * gain + near * near * bend))
+        mean = _bounded(slope - curvature * (drift + w * persistence + near * near * bend))
         twisted = noise[i] = scale * plain + mean
         counted = _bounded(w * (slope_ahead - 0.5 * curvature_ahead * w))
-        gains[i] = 0.5 * (plain - twisted) * (plain + twisted) + log_jacobian - counted
+        log_factors[i] = 0.5 * (plain - twisted) * (plain + twisted) + log_jacobian - counted
 
 
 @inline
 def _twist_jointly(
-    guide: Guide, t: int, parents: Floats, noise: Floats, gains: Floats, scratch: Floats
+    guide: Guide, t: int, parents: Floats, noise: Floats, log_factors: Floats, scratch: Floats
 ) -> None:
     """With several noises, twist the one combination of them that moves the state."""
     sd = math.sqrt(guide.variance[t])
@@ -89,12 +92,12 @@ def _twist_jointly(
     plain, twisted = scratch[0], scratch[1]
     for row in range(len(noise)):
         share = guide.loadings[row, t] * scale
-        for i in range(gains.size):
+        for i in range(log_factors.size):
             plain[i] = twisted[i] = share * noise[row, i] + (plain[i] if row else 0.0)
-    _twist(guide, t, parents, sd, twisted, gains)
+    _twist(guide, t, parents, sd, twisted, log_factors)
     for row in range(len(noise)):
         share = guide.loadings[row, t] * scale
-        for i in range(gains.size):
+        for i in range(log_factors.size):
             noise[row, i] += share * (twisted[i] - plain[i])
 
 
@@ -105,10 +108,10 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
-    guide, n = workspace.guide, gains.size
+    guide, n = workspace.guide, log_factors.size
     if t == 0:
         fit_guide(guide, model, workspace.tolerance)
         for i in range(n):
@@ -116,9 +119,9 @@ def _step(
     noise = workspace.noise
     _draw_antithetic(stream, noise)
     if model.noise_dim == 1:
-        _twist(guide, t, parents[0], guide.loadings[0, t], noise[0], gains)
+        _twist(guide, t, parents[0], guide.loadings[0, t], noise[0], log_factors)
     else:
-        _twist_jointly(guide, t, parents[0], noise, gains, workspace.scratch)
+        _twist_jointly(guide, t, parents[0], noise, log_factors, workspace.scratch)
     move(model, t, parents, noise, particles)
 
     densities, observed = workspace.scratch[0], is_observed(model, t)
@@ -128,7 +131,7 @@ def _step(
     for i in range(n):
         u = particles[0, i] - path
         ahead = _bounded(u * (slope - 0.5 * curvature * u))
-        gains[i] += (densities[i] if observed else 0.0) + ahead
+        log_factors[i] += (densities[i] if observed else 0.0) + ahead
     return True
 
 
@@ -151,7 +154,7 @@ _CONTINUOUS_LOOP = filtering_loop(_step, check_every=8, redraw=_draw_smoothly)
 
 
 @dataclass(frozen=True, repr=False)
-class GuidedPF(Estimator):
+class GuidedPF(Filter):
     """The guided particle filter: unbiased, and far less noisy than BPF, for a scalar state.
 
     It suits a Gaussian transition and a log density that is concave in the state. Where the state

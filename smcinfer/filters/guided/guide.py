@@ -37,8 +37,8 @@ class Guide(NamedTuple):
     value: Floats  # log g(x) = value + slope u - curvature u^2 / 2, where u = x - path
     slope: Floats
     curvature: Floats
-    drift: Floats  # with no noise, u = drift + gain w + bend w^2 / 2, w being the parent's u
-    gain: Floats
+    drift: Floats  # with no noise, u = drift + persistence w + bend w^2 / 2, w being the parent's u
+    persistence: Floats
     bend: Floats
     variance: Floats  # of the move
     psi_slope: Floats
@@ -126,15 +126,15 @@ def _fit(guide: Guide, model: BoundModel) -> None:
     for side, out in ((-1.0, below), (1.0, above)):
         _place(path, side, reach, guide.nodes)
         _moves(model, guide.nodes, guide.noise, _NO_NOISE, out)
-    drift, gain, bend, below, above = (
+    drift, persistence, bend, below, above = (
         guide.drift[1:],
-        guide.gain[1:],
+        guide.persistence[1:],
         guide.bend[1:],
         below[1:],
         above[1:],
     )
     for t in range(drift.size):
-        gain[t], bend[t] = _parabola(below[t], drift[t], above[t], reach[t])
+        persistence[t], bend[t] = _parabola(below[t], drift[t], above[t], reach[t])
     drift = guide.drift
     for t in range(path.size):
         drift[t] = _finite_or_zero(drift[t] - path[t])
@@ -156,8 +156,10 @@ def _backward(guide: Guide) -> None:
         shrink = 1.0 / (1.0 + guide.variance[t] * curvature)
         guide.psi_slope[t], guide.psi_curvature[t], guide.shrink[t] = slope, curvature, shrink
         pull = slope - curvature * _mean_drift(guide, t, before)
-        slope_ahead = shrink * (pull * guide.gain[t])
-        curvature_ahead = shrink * max(curvature * guide.gain[t] ** 2 - pull * guide.bend[t], 0.0)
+        slope_ahead = shrink * (pull * guide.persistence[t])
+        curvature_ahead = shrink * max(
+            curvature * guide.persistence[t] ** 2 - pull * guide.bend[t], 0.0
+        )
 
 
 @kernel
@@ -168,7 +170,7 @@ def _forward(guide: Guide, tolerance: float) -> bool:
     for time in range(guide.path.size):
         t, before = np.uint64(time), np.uint64(max(time - 1, 0))
         shrink, noise = guide.shrink[t], guide.variance[t]
-        carried = shrink * guide.gain[t]
+        carried = shrink * guide.persistence[t]
         shift = carried * shift + shrink * (
             _mean_drift(guide, t, before) + noise * guide.psi_slope[t]
         )

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, propagate
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian.update import moved
 from smcinfer.kernels.compiler.jit import Floats, allocating, inline, kernel
 from smcinfer.kernels.matrices import assign, duplicate
@@ -85,10 +86,10 @@ def auxiliary_move(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> None:
-    n, observed = gains.size, is_observed(model, t)
+    n, observed = log_factors.size, is_observed(model, t)
     forecasts, corrections = np.zeros(n), np.zeros(n)
     if t and stage.active:
         if observed:
@@ -96,11 +97,11 @@ def auxiliary_move(
             log_density(model, t, quiet, forecasts)
         select(stage, forecasts, parents, corrections, stream)
     propagate(model, t, parents, particles, stream)
-    fill(gains, 0.0)
+    fill(log_factors, 0.0)
     if observed:
-        log_density(model, t, particles, gains)
+        log_density(model, t, particles, log_factors)
     for i in range(n):
-        gains[i] += corrections[i]
+        log_factors[i] += corrections[i]
 
 
 @inline
@@ -110,10 +111,10 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
-    auxiliary_move(stage, model, t, parents, particles, gains, stream)
+    auxiliary_move(stage, model, t, parents, particles, log_factors, stream)
     return True  # even with no observation, so that the loop hands the weights on
 
 
@@ -121,7 +122,7 @@ _LOOP = filtering_loop(_step, redraw=defer)
 
 
 @dataclass(frozen=True, repr=False)
-class APF(Estimator):
+class APF(Filter):
     """The auxiliary particle filter. It suits any model, and its likelihood is unbiased.
 
     The forecast is the observation's density after a move without noise. That is far too narrow

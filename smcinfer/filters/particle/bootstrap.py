@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from smcinfer.errors import ModelError
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, propagate
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.kernels.compiler.jit import Floats, inline
 from smcinfer.kernels.interpolation import Sorter, interpolate, new_sorter
 from smcinfer.kernels.random import Stream, uniforms
@@ -22,13 +23,13 @@ def bootstrap_step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     propagate(model, t, parents, particles, stream)
     if not is_observed(model, t):
         return False
-    log_density(model, t, particles, gains)
+    log_density(model, t, particles, log_factors)
     return True
 
 
@@ -44,7 +45,7 @@ _CONTINUOUS_LOOP = filtering_loop(bootstrap_step, redraw=_interpolate)
 
 
 @dataclass(frozen=True, repr=False)
-class BPF(Estimator):
+class BPF(Filter):
     """The bootstrap particle filter. It suits any model, and its likelihood is unbiased.
 
     Continuous resampling gives that up for a smooth likelihood, and needs a scalar state.

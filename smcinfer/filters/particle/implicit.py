@@ -12,14 +12,15 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from smcinfer.errors import InputError, require_choice
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, move, propagate
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian import kalman_step
 from smcinfer.filters.gaussian import update as gaussian
 from smcinfer.kernels.compiler.jit import Floats, allocating, inline
 from smcinfer.kernels.linalg import blend, transpose
-from smcinfer.kernels.matrices import column_of, largest, times
+from smcinfer.kernels.matrices import blas_product, column_of, largest
 from smcinfer.kernels.random import Stream
 from smcinfer.models.compiler.program import BoundModel
 from smcinfer.models.model import Model
@@ -34,15 +35,15 @@ def _likeliest_noise(model: BoundModel, t: int, parent: Floats) -> tuple[Floats,
     mean, loading = gaussian.transition(model, t, parent)
     noise, steps = np.zeros((model.noise_dim, 1)), 0
     while True:
-        x = blend(1.0, mean, 1.0, times(loading, noise))
+        x = blend(1.0, mean, 1.0, blas_product(loading, noise))
         points = gaussian.around(x, loading, gaussian.NARROW)
         errors, noise_cov = gaussian.errors_at(model, t, points)
-        seen = gaussian.slopes(errors, -gaussian.NARROW)
-        error = blend(1.0, column_of(errors, 0), 1.0, times(seen, noise))
-        gaussian.update(seen, noise_cov, error, np.zeros(1))
-        target, steps = times(transpose(seen), error), steps + 1
+        observation_factor = gaussian.slopes(errors, -gaussian.NARROW)
+        error = blend(1.0, column_of(errors, 0), 1.0, blas_product(observation_factor, noise))
+        gaussian.update(observation_factor, noise_cov, error, np.zeros(1))
+        target, steps = blas_product(transpose(observation_factor), error), steps + 1
         if steps == _MOST_STEPS or largest(blend(1.0, target, -1.0, noise)) < _SETTLED:
-            return target, seen
+            return target, observation_factor
         noise = blend(0.5, noise, 0.5, target)
 
 
@@ -53,19 +54,19 @@ def _place(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> None:
-    noise, ratios = np.zeros((model.noise_dim, gains.size)), np.zeros(gains.size)
-    for i in range(gains.size):
-        mode, seen = _likeliest_noise(model, t, column_of(parents, i))
-        drawn = gaussian.draw_noise(mode, seen, sd, stream, ratios[i : i + 1])
+    noise, ratios = np.zeros((model.noise_dim, log_factors.size)), np.zeros(log_factors.size)
+    for i in range(log_factors.size):
+        mode, observation_factor = _likeliest_noise(model, t, column_of(parents, i))
+        drawn = gaussian.draw_noise(mode, observation_factor, sd, stream, ratios[i : i + 1])
         for row in range(len(noise)):
             noise[row, i] = drawn[row, 0]
     move(model, t, parents, noise, particles)
-    log_density(model, t, particles, gains)
-    for i in range(gains.size):
-        gains[i] += ratios[i]
+    log_density(model, t, particles, log_factors)
+    for i in range(log_factors.size):
+        log_factors[i] += ratios[i]
 
 
 @inline
@@ -75,13 +76,13 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     if not is_observed(model, t):
         propagate(model, t, parents, particles, stream)
         return False
-    _place(workspace[0], model, t, parents, particles, gains, stream)
+    _place(workspace[0], model, t, parents, particles, log_factors, stream)
     return True
 
 
@@ -89,7 +90,7 @@ _LOOP = filtering_loop(_step)
 
 
 @dataclass(frozen=True, repr=False)
-class ImplicitPF(Estimator):
+class ImplicitPF(Filter):
     """The implicit particle filter. Only the iterative form with `spread=1` is unbiased.
 
     More particles do not remove the bias of the others.

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from smcinfer.errors import InputError, ModelError, require_between, require_choice, require_count
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import gradient, log_density
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.particle.bootstrap import bootstrap_step
 from smcinfer.kernels.compiler.calls import call_block
 from smcinfer.kernels.compiler.jit import Floats, Indices, inline, kernel
@@ -80,7 +81,7 @@ def _apply(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> None:
     states, n = particles.shape
@@ -102,12 +103,14 @@ def _apply(
         log_density(model, t, targets, nudge.scratch)
         unmoved = 0
         for k in range(count):
-            i, gain = chosen[k], nudge.scratch[k]
-            kept = abs(gain) < np.inf and (gain > gains[i] if nudge.guard else gains[i] < np.inf)
+            i, reached = chosen[k], nudge.scratch[k]
+            kept = abs(reached) < np.inf and (
+                reached > log_factors[i] if nudge.guard else log_factors[i] < np.inf
+            )
             for row in range(states):
                 kept &= abs(targets[row, k]) < np.inf
             if kept:
-                nudge.lifts[i], gains[i] = gain - gains[i], gain
+                nudge.lifts[i], log_factors[i] = reached - log_factors[i], reached
                 for row in range(states):
                     particles[row, i] = targets[row, k]
             else:
@@ -128,13 +131,13 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     fill(nudge.lifts, 0.0)
-    if not bootstrap_step((), model, t, parents, particles, gains, stream):
+    if not bootstrap_step((), model, t, parents, particles, log_factors, stream):
         return False
-    _apply(nudge, model, t, parents, particles, gains, stream)
+    _apply(nudge, model, t, parents, particles, log_factors, stream)
     return True
 
 
@@ -142,7 +145,7 @@ _LOOP = filtering_loop(_step)
 
 
 @dataclass(frozen=True, repr=False)
-class NuPF(Estimator):
+class NuPF(Filter):
     """The nudged particle filter. Its likelihood is biased, so a posterior from it is shifted.
 
     Attributes:

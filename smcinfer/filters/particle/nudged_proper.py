@@ -11,13 +11,14 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from smcinfer.errors import InputError, require_between, require_count
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, propagate
-from smcinfer.filters.estimator import Estimator, Plan, StepError
+from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.filters.gaussian import update as gaussian
 from smcinfer.kernels.compiler.jit import Floats, allocating, inline
 from smcinfer.kernels.linalg import add_product, blend, cholesky, log_normals, transpose, whiten
-from smcinfer.kernels.matrices import assign, identity, normal_block, solve, times
+from smcinfer.kernels.matrices import assign, blas_product, identity, normal_block, solve
 from smcinfer.kernels.random import Stream, uniforms
 from smcinfer.models.compiler.program import BoundModel
 from smcinfer.models.model import Model
@@ -30,7 +31,7 @@ def _nudge_and_weigh(
     t: int,
     parents: Floats,
     x: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> None:
     (step, share), (states, n) = settings, x.shape
@@ -38,31 +39,36 @@ def _nudge_and_weigh(
     assign(means, x)
     add_product(root, normal_block(stream, states, n, 1.0), x)
     errors, noise_cov = gaussian.errors_at(model, t, x)
-    seen, noise_root = gaussian.seen_linearly(model, t, x, identity(states)), cholesky(noise_cov)
-    whiten(noise_root, seen)
+    observation_factor, noise_root = (
+        gaussian.linear_observation_factor(model, t, x, identity(states)),
+        cholesky(noise_cov),
+    )
+    whiten(noise_root, observation_factor)
     whiten(noise_root, errors)
-    across, draws = transpose(seen), uniforms(stream, n)
-    gradients = times(across, errors)
+    across, draws = transpose(observation_factor), uniforms(stream, n)
+    gradients = blas_product(across, errors)
     for row in range(states):
         for i in range(n):
             x[row, i] += step * gradients[row, i] if draws[i] < share else 0.0
 
     # A nudge multiplies the whitened error by this matrix, which therefore also undoes it.
-    effect = blend(1.0, identity(len(seen)), -step, times(seen, across))
+    effect = blend(
+        1.0, identity(len(observation_factor)), -step, blas_product(observation_factor, across)
+    )
     errors = gaussian.errors_at(model, t, x)[0]
     whiten(noise_root, errors)
     log_jacobian = solve(effect, errors)
     if log_jacobian == -np.inf:
         raise StepError("ProperNuPF needs another step size, as its nudge cannot be inverted")
     away, plain, nudged = blend(1.0, x, -1.0, means), np.zeros(n), np.zeros(n)
-    log_normals(root, blend(1.0, away, -step, times(across, errors)), nudged)
+    log_normals(root, blend(1.0, away, -step, blas_product(across, errors)), nudged)
     log_normals(root, away, plain)
-    log_density(model, t, x, gains)
+    log_density(model, t, x, log_factors)
     for i in range(n):
         ratio = nudged[i] - log_jacobian - plain[i]
         peak = max(ratio, 0.0)
         mixture = (1.0 - share) * math.exp(-peak) + share * math.exp(ratio - peak)
-        gains[i] -= peak + math.log(mixture)
+        log_factors[i] -= peak + math.log(mixture)
 
 
 @inline
@@ -72,12 +78,12 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     observed = is_observed(model, t)
     if observed:
-        _nudge_and_weigh(settings, model, t, parents, particles, gains, stream)
+        _nudge_and_weigh(settings, model, t, parents, particles, log_factors, stream)
     else:
         propagate(model, t, parents, particles, stream)
     return observed
@@ -87,7 +93,7 @@ _LOOP = filtering_loop(_step)
 
 
 @dataclass(frozen=True, repr=False)
-class ProperNuPF(Estimator):
+class ProperNuPF(Filter):
     """The nudged filter with weights that correct for the nudge, which makes it unbiased.
 
     It needs a linear Gaussian observation, and additive Gaussian state noise of full rank.

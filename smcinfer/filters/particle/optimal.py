@@ -10,9 +10,10 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from smcinfer.errors import InputError
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, move
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian import update as gaussian
 from smcinfer.filters.particle.auxiliary import (
     FirstStage,
@@ -23,7 +24,7 @@ from smcinfer.filters.particle.auxiliary import (
 )
 from smcinfer.kernels.compiler.jit import Floats, allocating, inline
 from smcinfer.kernels.linalg import transpose
-from smcinfer.kernels.matrices import duplicate, times
+from smcinfer.kernels.matrices import blas_product, duplicate
 from smcinfer.kernels.random import Stream
 from smcinfer.kernels.resampling import gather
 from smcinfer.models.compiler.program import BoundModel
@@ -37,22 +38,28 @@ def _adapted_move(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> None:
     means, loading = gaussian.transition(model, t, parents)
     errors, noise_cov = gaussian.errors_at(model, t, means)
-    seen = gaussian.seen_linearly(model, t, means, loading)
-    forecasts, corrections = np.zeros(gains.size), np.zeros(gains.size)
-    gaussian.update(seen, noise_cov, errors, forecasts)
+    observation_factor = gaussian.linear_observation_factor(model, t, means, loading)
+    forecasts, corrections = np.zeros(log_factors.size), np.zeros(log_factors.size)
+    gaussian.update(observation_factor, noise_cov, errors, forecasts)
     if t and stage.active:
         select(stage, forecasts, parents, corrections, stream)
         gather(duplicate(errors), stage.resampler.ancestors, errors)
-    noise = gaussian.draw_noise(times(transpose(seen), errors), seen, 1.0, stream, corrections)
+    noise = gaussian.draw_noise(
+        blas_product(transpose(observation_factor), errors),
+        observation_factor,
+        1.0,
+        stream,
+        corrections,
+    )
     move(model, t, parents, noise, particles)
-    log_density(model, t, particles, gains)
-    for i in range(gains.size):
-        gains[i] += corrections[i]
+    log_density(model, t, particles, log_factors)
+    for i in range(log_factors.size):
+        log_factors[i] += corrections[i]
 
 
 @inline
@@ -62,13 +69,13 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     if is_observed(model, t):
-        _adapted_move(stage, model, t, parents, particles, gains, stream)
+        _adapted_move(stage, model, t, parents, particles, log_factors, stream)
     else:
-        auxiliary_move(stage, model, t, parents, particles, gains, stream)
+        auxiliary_move(stage, model, t, parents, particles, log_factors, stream)
     return True
 
 
@@ -76,7 +83,7 @@ _LOOP = filtering_loop(_step, redraw=defer)
 
 
 @dataclass(frozen=True, repr=False)
-class OptimalPF(Estimator):
+class OptimalPF(Filter):
     """The optimal-proposal filter, for a linear Gaussian observation. It is unbiased.
 
     Attributes:

@@ -17,7 +17,8 @@ from smcinfer.kernels.linalg import (
     filled,
     inverse_root,
     log_normals,
-    product,
+    loop_product,
+    scaled,
     shift,
     transpose,
     weighted_sum,
@@ -70,7 +71,7 @@ def _component(points: Floats, members: Floats, ones: Floats) -> tuple[float, Fl
 
 @allocating
 def _log_memberships(points: Floats, mean: Floats, cov: Floats, out: Floats) -> None:
-    errors = blend(1.0, points, 0.0, points)
+    errors = scaled(1.0, points)
     shift(errors, -1.0, mean)
     log_normals(cholesky(cov), errors, out)
 
@@ -88,12 +89,12 @@ def fit_pilot(values: Floats, cov: Floats, noise_cov: Floats) -> Pilot:
 
     # The first split is across the direction that the observation sees best.
     root, direction = cholesky(cov), filled(size, 1.0).reshape(size, 1)
-    seen = product(inverse_root(cholesky(noise_cov)), root)
+    visibility = loop_product(inverse_root(cholesky(noise_cov)), root)
     for _ in range(8):
-        direction = product(transpose(seen), product(seen, direction))
-        length = math.sqrt(product(transpose(direction), direction)[0, 0])
-        direction = blend(1.0 / length if length > 0.0 else 0.0, direction, 0.0, direction)
-    first = product(transpose(blend(3.0, direction, 0.0, direction)), points)[0]
+        direction = loop_product(transpose(visibility), loop_product(visibility, direction))
+        length = math.sqrt(loop_product(transpose(direction), direction)[0, 0])
+        direction = scaled(1.0 / length if length > 0.0 else 0.0, direction)
+    first = loop_product(transpose(scaled(3.0, direction)), points)[0]
     second, log_odds = np.zeros(ones.size), 0.0
 
     for step in range(_EM_STEPS + 1):
@@ -109,15 +110,18 @@ def fit_pilot(values: Floats, cov: Floats, noise_cov: Floats) -> Pilot:
     back = transpose(root)
     return (
         (weight, other_weight),
-        (product(root, mean), product(root, other_mean)),
-        (product(product(root, spread), back), product(product(root, other_spread), back)),
+        (loop_product(root, mean), loop_product(root, other_mean)),
+        (
+            loop_product(loop_product(root, spread), back),
+            loop_product(loop_product(root, other_spread), back),
+        ),
     )
 
 
 @allocating
 def _log_normal(error: Floats, cov: Floats) -> float:
     out = np.zeros(1)
-    log_normals(cholesky(cov), blend(1.0, error, 0.0, error), out)
+    log_normals(cholesky(cov), scaled(1.0, error), out)
     return out[0]
 
 
@@ -135,7 +139,7 @@ def _log_pilot_mean(error: Floats, cov: Floats, pilot: Pilot, b: float) -> float
 @allocating
 def _log_pair_mean(error: Floats, cov: Floats, extra: float, state_cov: Floats) -> float:
     """log E[N(e - x; cov)^2] for x ~ N(0, extra state_cov)."""
-    overlap = _log_normal(np.zeros(error.shape), blend(2.0, cov, 0.0, cov))
+    overlap = _log_normal(np.zeros(error.shape), scaled(2.0, cov))
     return overlap + _log_normal(error, blend(0.5, cov, extra, state_cov))
 
 
@@ -154,10 +158,10 @@ def gaussian_log_error(
 
     # The sample covariance's part, by the delta method.
     inverse = inverse_root(cholesky(whole))
-    precision = product(transpose(inverse), inverse)
-    score = product(precision, error)
-    response = product(blend(1.0, product(score, transpose(score)), -1.0, precision), cov)
-    square, trace = product(response, response), 0.0
+    precision = loop_product(transpose(inverse), inverse)
+    score = loop_product(precision, error)
+    response = loop_product(blend(1.0, loop_product(score, transpose(score)), -1.0, precision), cov)
+    square, trace = loop_product(response, response), 0.0
     for k in range(len(square)):
         trace += square[k, k]
 
@@ -172,13 +176,17 @@ def gaussian_log_error(
 
 
 @allocating
-def for_gaussian_observation(seen: Floats, error: Floats, cov: Floats, noise_cov: Floats) -> float:
-    """`seen` holds the particles' predicted observations, less their mean."""
-    pilot = fit_pilot(seen, blend(1.0, cov, 1e-12, noise_cov), noise_cov)
+def for_gaussian_observation(
+    predictions: Floats, error: Floats, cov: Floats, noise_cov: Floats
+) -> float:
+    """`predictions` holds the particles' predicted observations, less their mean."""
+    pilot = fit_pilot(predictions, blend(1.0, cov, 1e-12, noise_cov), noise_cov)
     log_errors = np.zeros(CANDIDATES)
     for number in range(CANDIDATES):
         b = candidate(float(number))
-        log_errors[number] = gaussian_log_error(b, error, cov, noise_cov, pilot, seen.shape[1])
+        log_errors[number] = gaussian_log_error(
+            b, error, cov, noise_cov, pilot, predictions.shape[1]
+        )
     return soft_minimum(log_errors)
 
 

@@ -10,7 +10,8 @@ import numbers
 from dataclasses import KW_ONLY, dataclass
 
 from smcinfer.errors import InputError, ModelError, require_choice
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.filter import Filter
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian.update import missing_parts
 from smcinfer.filters.smoothed import presmoothed_gaussian, presmoothed_grid
 from smcinfer.models.compiler.program import BoundModel
@@ -18,7 +19,7 @@ from smcinfer.models.model import Model
 
 
 @dataclass(frozen=True, repr=False)
-class PSPF(Estimator):
+class PSPF(Filter):
     """The pre-smoothed particle filter. Its likelihood is smooth and quiet, but biased.
 
     It draws equally weighted particles at every step, so its ESS is always the particle count.

@@ -23,7 +23,8 @@ from smcinfer.kernels.linalg import (
     blend,
     centre,
     filled,
-    product,
+    loop_product,
+    scaled,
     shift,
     transpose,
     weighted_sum,
@@ -63,31 +64,31 @@ def new_workspace(
 
 @allocating
 def update(
-    x: Floats, seen: Floats, y: Floats, noise_cov: Floats, b: float, log_weights: Floats
+    x: Floats, predictions: Floats, y: Floats, noise_cov: Floats, b: float, log_weights: Floats
 ) -> Floats:
     """Turn x into the posterior kernels' means, with log weights; returns their covariance.
 
-    `seen` is a linear function of the state, and is overwritten. `y` is a column.
+    `predictions` is a linear function of the state, and is overwritten. `y` is a column.
     """
     n = x.shape[1]
     ones = filled(n, 1.0)
     mean, state_cov = centre(x, ones)
-    expected, seen_cov = centre(seen, ones)
+    expected, prediction_cov = centre(predictions, ones)
     error = blend(1.0, y, -1.0, expected)
     if math.isnan(b):
-        b = for_gaussian_observation(seen, error, seen_cov, noise_cov)
-    kernel_share, gain = 1.0 - b * b, np.zeros((len(seen), len(x)))
-    for row in range(len(seen)):
+        b = for_gaussian_observation(predictions, error, prediction_cov, noise_cov)
+    kernel_share, cross = 1.0 - b * b, np.zeros((len(predictions), len(x)))
+    for row in range(len(predictions)):
         for state in range(len(x)):
-            gain[row, state] = kernel_share * weighted_sum(ones, seen[row], x[state]) / n
-    residuals = blend(-b, seen, 0.0, seen)
+            cross[row, state] = kernel_share * weighted_sum(ones, predictions[row], x[state]) / n
+    residuals = scaled(-b, predictions)
     shift(residuals, 1.0, error)
-    condition(blend(1.0, noise_cov, kernel_share, seen_cov), gain, residuals, log_weights)
+    condition(blend(1.0, noise_cov, kernel_share, prediction_cov), cross, residuals, log_weights)
     for state in range(len(x)):
         for i in range(n):
             x[state, i] = mean[state, 0] + b * x[state, i]
-    add_product(transpose(gain), residuals, x)
-    return blend(kernel_share, state_cov, -1.0, product(transpose(gain), gain))
+    add_product(transpose(cross), residuals, x)
+    return blend(kernel_share, state_cov, -1.0, loop_product(transpose(cross), cross))
 
 
 @allocating
@@ -95,12 +96,12 @@ def _assimilate(
     workspace: GaussianWorkspace, model: BoundModel, t: int, x: Floats, out: Floats, stream: Stream
 ) -> float:
     n = x.shape[1]
-    seen, y, noise_cov = observed_part(model, t, workspace.predicted)
+    predictions, y, noise_cov = observed_part(model, t, workspace.predicted)
     if workspace.augmented:
-        noise_cov = blend(0.5, noise_cov, 0.0, noise_cov)
-        mixture_draws.add_kernel_noise(noise_cov, stream, seen)
+        noise_cov = scaled(0.5, noise_cov)
+        mixture_draws.add_kernel_noise(noise_cov, stream, predictions)
     log_weights, weights = np.zeros(n), np.zeros(n)
-    cov = update(x, seen, y, noise_cov, workspace.bandwidth, log_weights)
+    cov = update(x, predictions, y, noise_cov, workspace.bandwidth, log_weights)
     increment = normalise(log_weights, 0.0, weights)[0] - math.log(n)
     if not increment > -np.inf:
         for row in range(len(x)):
@@ -134,7 +135,7 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     propagate(model, t, parents, particles, stream)
@@ -146,7 +147,7 @@ def _step(
     call_block(model.observation_mean, model.packed, t, model.y, particles, predicted, predicted)
     for row in range(len(particles)):
         copy(particles[row], parents[row])
-    fill(gains, _assimilate(workspace, model, t, parents, particles, stream))
+    fill(log_factors, _assimilate(workspace, model, t, parents, particles, stream))
     return True
 
 

@@ -79,7 +79,7 @@ def _update(
     model: BoundModel,
     t: int,
     x: Floats,
-    gains: Floats,
+    log_factors: Floats,
     mean: float,
     sd: float,
     u: float,
@@ -93,7 +93,7 @@ def _update(
     peak, lowest, highest, checked = -np.inf, np.inf, -np.inf, False
     for node in range(_NODES):
         if not densities[node] < np.inf:  # outside the state's support, unless a particle agrees
-            if not checked and not _defined_at(model, t, x, gains):
+            if not checked and not _defined_at(model, t, x, log_factors):
                 return np.nan
             densities[node], checked = -np.inf, True
         if densities[node] > -np.inf:
@@ -134,7 +134,7 @@ def _step(
     t: int,
     parents: Floats,
     particles: Floats,
-    gains: Floats,
+    log_factors: Floats,
     stream: Stream,
 ) -> bool:
     if t == 0:
@@ -145,9 +145,11 @@ def _step(
     mean, sd = weighted_moments(particles[0], workspace.ones)
     uniform = uniforms(stream, 1)[0]
     if sd > 1e-13 * abs(mean):
-        fill(gains, _update(workspace, model, t, particles[0], gains, mean, sd, uniform))
+        fill(
+            log_factors, _update(workspace, model, t, particles[0], log_factors, mean, sd, uniform)
+        )
     else:  # the state is known, or NaN
-        log_density(model, t, particles, gains)
+        log_density(model, t, particles, log_factors)
     return True
 
 

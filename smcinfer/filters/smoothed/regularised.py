@@ -1,6 +1,6 @@
 """The regularised particle filters (Musso, Oudjane & Le Gland 2001).
 
-Each particle becomes a normal kernel with h^2 times the swarm's covariance, before the update or
+Each particle becomes a normal kernel with h^2 times the particles' covariance, before the update or
 after it. Unlike the pre-smoothed filter's kernels these are not shrunk, and so add variance.
 """
 
@@ -8,13 +8,14 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 from smcinfer.errors import require_between, require_choice
+from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
-from smcinfer.filters.estimator import Estimator, Plan
+from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.gaussian.update import gaussian_observation
 from smcinfer.filters.particle.bootstrap import bootstrap_step
 from smcinfer.filters.smoothed import presmoothed_gaussian
 from smcinfer.kernels.compiler.jit import Floats, allocating
-from smcinfer.kernels.linalg import blend, centre
+from smcinfer.kernels.linalg import centre, scaled
 from smcinfer.kernels.matrices import duplicate
 from smcinfer.kernels.mixture_draws import add_kernel_noise
 from smcinfer.kernels.random import Stream
@@ -35,14 +36,14 @@ def _draw_from_kernels(
     draw_ancestors(resampler, weights, stream)
     gather(x, resampler.ancestors, out)
     cov = centre(duplicate(x), weights)[1]
-    add_kernel_noise(blend(bandwidth[0] ** 2, cov, 0.0, cov), stream, out)
+    add_kernel_noise(scaled(bandwidth[0] ** 2, cov), stream, out)
 
 
 _POST_LOOP = filtering_loop(bootstrap_step, redraw=_draw_from_kernels)
 
 
 @dataclass(frozen=True, repr=False)
-class RPF(Estimator):
+class RPF(Filter):
     """The regularised particle filter. It resamples at every step, and its likelihood is biased.
 
     Attributes:

@@ -88,7 +88,7 @@ def maximise(
 
 def approach(surface: Surface, start: Floats) -> tuple[Floats, Floats]:
     """A position near a maximum, and a rough standard error along each axis."""
-    priors = surface.likelihood.model._parameters.free.values()
+    priors = surface.evaluator.parameters.free.values()
     steps = np.array([prior.spread / 4 for prior in priors])
     near, sds = climb(surface, surface.evaluate(tuple(start), 0), steps, np.random.default_rng(0))
     # A transformed parameter that the data hardly limit would otherwise leap to its bound.

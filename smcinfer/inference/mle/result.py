@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,16 +10,21 @@ import xarray as xr
 from scipy import stats
 
 from smcinfer.errors import InputError, require_between, require_choice, require_count
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood
-from smcinfer.filters.registry import build_estimator, describe_estimator
+from smcinfer.filters.estimator import Estimator, bind
+from smcinfer.filters.registry import describe_estimator, rebuild_estimator
 from smcinfer.inference.mle.optimum import maximise, quiet_optimisers
 from smcinfer.inference.mle.surface import Surface
+from smcinfer.inference.result import (
+    Contents,
+    required_model,
+)
 from smcinfer.inference.states.draws import Run
 from smcinfer.inference.states.result import HiddenStates
 from smcinfer.models.model import Model
+from smcinfer.models.records import ModelRecord
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import storage, text
+from smcinfer.series.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,13 +53,13 @@ class MLEResult(HiddenStates):
     converged: bool
     warnings: list[str]
     starts: pd.DataFrame
-    y: "pd.Series | pd.DataFrame"
+    y: Observations
     model: Model | None
     estimator: Estimator
     optimizer: str
     seed: int
     _cov: pd.DataFrame
-    _model_record: dict[str, Any]
+    _model_record: ModelRecord
 
     @property
     def bse(self) -> "pd.Series[float]":
@@ -91,7 +95,7 @@ class MLEResult(HiddenStates):
     def profile(self, name: str, points: int = 9) -> "pd.Series[float]":
         """The log-likelihood at values of one parameter, maximised over the others."""
         require_choice("name", name, list(self.params.index))
-        surface = Surface(Likelihood(self.y, self._own_model(), self.estimator), self.seed)
+        surface = Surface(bind(self.y, required_model(self), self.estimator), self.seed)
         best, axis = surface.position_of(self.params), self.params.index.get_loc(name)
         slopes = surface.slopes(best)
         cov = self._cov.to_numpy() / np.outer(slopes, slopes)
@@ -106,7 +110,7 @@ class MLEResult(HiddenStates):
         )
         reaches = np.linspace(-_PROFILE_REACH, _PROFILE_REACH, require_count("points", points, 3))
         starts = [best + reach * ridge for reach in reaches]
-        threads = thread_count(surface.likelihood._prepare(surface.values_at(best)))
+        threads = thread_count(surface.evaluator, surface.values_at(best))
         with Workers(threads, len(starts), True, f"profile of {name}") as pool, quiet_optimisers():
             surface.check = pool.check
             found = pool.map_each(lambda u: maximise(surface, u, axes, "L-BFGS-B").value, starts)
@@ -118,7 +122,7 @@ class MLEResult(HiddenStates):
         from smcinfer.report.plots.profile import plot_profiles
 
         require_choice("kind", kind, ("profile", "volatility"))
-        title = f"{self._model_record['name']}, maximum likelihood with {self.estimator}"
+        title = f"{self._model_record.name}, maximum likelihood with {self.estimator}"
         if kind == "volatility":
             return self._plot_volatility(title, horizon)
         if self.params.empty:
@@ -126,8 +130,7 @@ class MLEResult(HiddenStates):
         profiles = [self.profile(name) for name in self.params.index]
         return plot_profiles(profiles, self.summary(), self.llf, title)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a netCDF file that `smcinfer.load` opens."""
+    def _contents(self) -> Contents:
         estimates = xr.Dataset(
             {
                 "params": ("parameter", self.params.to_numpy()),
@@ -138,31 +141,14 @@ class MLEResult(HiddenStates):
         settings = {name: getattr(self, name) for name in _PLAIN_FIELDS} | {
             "names": list(self.params.index),
             "starts": self.starts.to_dict("list"),
-            "model": self._model_record,
             "estimator": describe_estimator(self.estimator),
         }
-        storage.write(path, "mle", {"estimates": estimates}, self.y, settings)
-
-    @classmethod
-    def _from_saved(cls, saved: storage.Saved, model: Model | None) -> "MLEResult":
-        settings, estimates = saved.settings, saved.groups["estimates"]
-        names = settings["names"]
-        return cls(
-            **{name: settings[name] for name in _PLAIN_FIELDS},
-            params=pd.Series(estimates["params"].to_numpy(), names),
-            simulation_error=pd.Series(estimates["simulation_error"].to_numpy(), names),
-            starts=pd.DataFrame(settings["starts"]),
-            y=saved.y,
-            model=model,
-            estimator=build_estimator(**settings["estimator"]),
-            _cov=pd.DataFrame(estimates["cov"].to_numpy(), names, names),
-            _model_record=settings["model"],
-        )
+        return Contents("mle", {"estimates": estimates}, settings)
 
     def _runs(self, count: int) -> list[Run]:
-        return [Run(self.params.to_dict() | self._model_record["fixed"], self.seed)] * count
+        return [Run(self.params.to_dict() | self._model_record.fixed, self.seed)] * count
 
-    def _report(self) -> str:
+    def _text(self) -> str:
         lines = text.setting_lines(self._model_record, self.y) | {
             "Priors": "",
             "Filter": f"{self.estimator}, a smooth approximation of the likelihood",
@@ -175,5 +161,22 @@ class MLEResult(HiddenStates):
             f"BIC {self.bic:.2f}. {verdict}"
         )
 
-    def __repr__(self) -> str:
-        return text.with_warnings(self._report(), self.warnings)
+
+def new_result(cov: pd.DataFrame, record: ModelRecord, **attributes: Any) -> MLEResult:
+    return MLEResult(**attributes, _cov=cov, _model_record=record)
+
+
+def read_mle(saved: storage.Saved, model: Model | None, estimator: Estimator | None) -> MLEResult:
+    settings, estimates = saved.settings, saved.groups["estimates"]
+    names = settings["names"]
+    return new_result(
+        pd.DataFrame(estimates["cov"].to_numpy(), names, names),
+        ModelRecord.from_saved(settings["model"]),
+        **{name: settings[name] for name in _PLAIN_FIELDS},
+        params=pd.Series(estimates["params"].to_numpy(), names),
+        simulation_error=pd.Series(estimates["simulation_error"].to_numpy(), names),
+        starts=pd.DataFrame(settings["starts"]),
+        y=saved.y,
+        model=model,
+        estimator=rebuild_estimator(settings["estimator"], estimator),
+    )

@@ -2,29 +2,26 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import InputError, describe_values, require_count, warn
-from smcinfer.filters.defaults import smooth_likelihood
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.errors import InputError, describe_values, require_count, resolve_seed, warn
+from smcinfer.filters.defaults import smooth_evaluator
+from smcinfer.filters.estimator import Estimator, Evaluator
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.mle import optimum
 from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum
-from smcinfer.inference.mle.result import MLEResult
+from smcinfer.inference.mle.result import MLEResult, new_result
 from smcinfer.inference.mle.surface import Surface, gradient
 from smcinfer.inference.pmmh.pilot import MOST_PARTICLES
-from smcinfer.inference.target import REPEATS, START, generator, next_seed
+from smcinfer.inference.seeds import REPEATS, START, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
-from smcinfer.models.records import describe_model
-from smcinfer.models.sv.model import StochasticVolatility
-from smcinfer.models.sv.start import quasi_likelihood_fit
+from smcinfer.models.records import ModelRecord
 from smcinfer.parallel.workers import Workers, thread_count
+from smcinfer.series.observations import Data
 
 # In standard errors.
 _WANTED_ERROR, _WORRYING_ERROR, _STATIONARY = 0.06, 0.3, 0.2
@@ -39,7 +36,7 @@ _ROUGH = (
 
 
 def mle(
-    y: Any,
+    y: Data,
     model: Model | None = None,
     estimator: Estimator | None = None,
     optimizer: Optimizer = "L-BFGS-B",
@@ -64,17 +61,27 @@ def mle(
         starts: How many in all; any more that are needed are scattered around the first.
         repeats: Other seeds from which the simulation error is measured.
     """
-    likelihood, seed = smooth_likelihood(y, model, estimator), resolve_seed(seed)
-    result = maximised(likelihood, seed, optimizer, start, starts, repeats, workers, progress)
+    evaluator, seed = smooth_evaluator(y, model, estimator), resolve_seed(seed)
+    result = maximised(
+        evaluator,
+        seed,
+        optimizer,
+        start=start,
+        starts=starts,
+        repeats=repeats,
+        workers=workers,
+        progress=progress,
+    )
     for sentence in result.warnings:
         warn(sentence)
     return result
 
 
 def maximised(
-    likelihood: Likelihood,
+    evaluator: Evaluator,
     seed: int,
     optimizer: Optimizer = "L-BFGS-B",
+    *,
     start: Any = None,
     starts: int | None = None,
     repeats: int = 8,
@@ -83,15 +90,15 @@ def maximised(
 ) -> MLEResult:
     """`mle`, without raising its warnings."""
     optimum.require_optimizer(optimizer)
-    repeats, concerns = require_count("repeats", repeats, 2), data_concerns(likelihood)
-    if likelihood.y.isna().all(axis=None):
+    repeats, concerns = require_count("repeats", repeats, 2), data_concerns(evaluator)
+    if evaluator.y.isna().all(axis=None):
         raise InputError("Every observation is missing, so there is no likelihood to maximise.")
-    choosing = likelihood.estimator.particles is None
+    choosing = evaluator.is_tunable
     if choosing:
-        likelihood = likelihood._with_particles(max(likelihood.particles, 128))
-    surface = Surface(likelihood, seed)
+        evaluator = evaluator.with_particles(max(evaluator.particles, 128))
+    surface = Surface(evaluator, seed)
     origins = _origins(surface, start, starts)
-    threads = thread_count(likelihood._prepare(surface.values_at(origins[0])), workers)
+    threads = thread_count(evaluator, surface.values_at(origins[0]), workers)
 
     with (
         Workers(threads, len(origins) + repeats, progress, "maximising") as pool,
@@ -112,23 +119,26 @@ def maximised(
         if axes is not None and axes.size:
             error = np.max(shifts.std(axis=0, ddof=1) / np.linalg.norm(axes, axis=1).clip(1e-300))
             if choosing and error > _WANTED_ERROR:
-                wanted = math.ceil(likelihood.particles * (error / _WANTED_ERROR) ** 2 / 16) * 16
-                surface = Surface(likelihood._with_particles(min(wanted, MOST_PARTICLES)), seed)
+                wanted = math.ceil(evaluator.particles * (error / _WANTED_ERROR) ** 2 / 16) * 16
+                surface = Surface(evaluator.with_particles(min(wanted, MOST_PARTICLES)), seed)
                 best = optimum.maximise(surface, best.position, axes, optimizer)
                 axes = optimum.standard_axes(surface, best.position, axes)
                 shifts, values = _repeat(surface, best, axes, repeats, pool)
 
-    surface = Surface(surface.likelihood, seed)  # free of the pool, which has stopped
+    surface = Surface(surface.evaluator, seed)  # free of the pool, which has stopped
     names, slopes = list(surface.supports), surface.slopes(best.position)
     slopes[edges] = np.nan
     root = slopes[:, None] * (np.full((len(names), 1), np.nan) if axes is None else axes)
-    cov = root @ root.T + 0 * np.outer(slopes, slopes)
+    cov = root @ root.T
+    cov[edges], cov[:, edges] = np.nan, np.nan
     errors = np.abs(slopes) * shifts.std(axis=0, ddof=1)
     problems = _problems(surface, best, axes, [names[axis] for axis in edges])
-    notes = concerns + problems + surface.likelihood._troubles()
+    notes = concerns + problems + surface.evaluator.troubles(surface.values_at(best.position), seed)
     if np.any(errors > _WORRYING_ERROR * np.sqrt(np.diag(cov))):
         notes.append("The simulation error is large beside the standard error: use more particles.")
-    return MLEResult(
+    return new_result(
+        pd.DataFrame(cov, names, names),
+        ModelRecord.of(evaluator.model),
         params=pd.Series(surface.values_at(best.position), dtype=float)[names],
         simulation_error=pd.Series(errors, names),
         llf=best.value,
@@ -138,32 +148,30 @@ def maximised(
         starts=pd.DataFrame(
             [surface.values_at(o.position) | {"llf": o.value} for o, _ in searches]
         ),
-        y=likelihood.y,
-        model=likelihood.model,
-        estimator=replace(likelihood.estimator, particles=surface.likelihood.particles),
+        y=evaluator.y,
+        model=evaluator.model,
+        estimator=surface.evaluator.settled_estimator(),
         optimizer=optimizer
         if isinstance(optimizer, str)
         else getattr(optimizer, "__name__", "own"),
         seed=seed,
-        _cov=pd.DataFrame(cov, names, names),
-        _model_record=describe_model(likelihood.model),
     )
 
 
 def _origins(surface: Surface, start: Any, count: int | None) -> list[Floats]:
-    model, y = surface.likelihood.model, surface.likelihood.y.to_numpy()
+    evaluator = surface.evaluator
     given = list(start) if isinstance(start, list | tuple) else [{} if start is None else start]
     if not given or not all(hasattr(entry, "keys") for entry in given):
         raise InputError("start must be a dict of parameters, or a list of them.")
-    if start is None and isinstance(model, StochasticVolatility):
-        quasi = quasi_likelihood_fit(y)
-        given.insert(0, {name: value for name, value in quasi.items() if name in surface.supports})
-    guess = model._guess_values(y)
-    origins = [surface.position_of(model._parameters.complete(guess | dict(e))) for e in given]
+    if start is None:
+        found = evaluator.spec.family.starts(evaluator.y.to_numpy())
+        given[:0] = [{k: v for k, v in entry.items() if k in surface.supports} for entry in found]
+    guess = evaluator.guess()
+    origins = [surface.position_of(evaluator.parameters.complete(guess | dict(e))) for e in given]
     count = len(origins) if count is None else require_count("starts", count)
     spreads = [
         min(prior.spread, 1.0 + abs(u))
-        for prior, u in zip(model._parameters.free.values(), origins[0], strict=True)
+        for prior, u in zip(evaluator.parameters.free.values(), origins[0], strict=True)
     ]
     scatter = generator(surface.seed, START).normal(origins[0], spreads, (count, len(spreads)))
     return [*origins, *scatter][:count]
@@ -175,7 +183,7 @@ def _repeat(
     """Under other seeds: the optimum's shift, by one Newton step, and the likelihood here."""
 
     def repeat(number: int) -> tuple[Floats, float]:
-        other = Surface(surface.likelihood, next_seed(generator(surface.seed, REPEATS, number)))
+        other = Surface(surface.evaluator, next_seed(generator(surface.seed, REPEATS, number)))
         shift = best.position * np.nan if axes is None else axes @ _slope(other, best, axes)
         return shift, other(best.position)
 
@@ -209,5 +217,4 @@ def _problems(surface: Surface, best: Optimum, axes: Floats | None, edges: list[
         found.append(
             f"The optimiser stopped about {distance:.1f} standard errors from the maximum."
         )
-    surface(best.position)  # so that the filter's last run is at the estimate
     return found

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import require_between
-from smcinfer.filters.likelihood import Likelihood
+from smcinfer.filters.estimator import Evaluator
 from smcinfer.inference.target import Point
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
@@ -18,10 +18,10 @@ from smcinfer.models.support import Support
 class Surface:
     """The priors play no part, except that a model without `bounds` takes their supports."""
 
-    def __init__(self, likelihood: Likelihood, seed: int) -> None:
-        self.likelihood, self.seed = likelihood, seed
+    def __init__(self, evaluator: Evaluator, seed: int) -> None:
+        self.evaluator, self.seed = evaluator, seed
         self.check: Callable[[], None] | None = None  # raises to cancel a search on a thread
-        parameters = likelihood.model._parameters
+        parameters = evaluator.parameters
         self._fixed = parameters.fixed
         self.supports = {name: Support(*parameters.limits[name]) for name in parameters.free}
 
@@ -43,7 +43,7 @@ class Surface:
         return all(support.low < value < support.high for support, value in pairs)
 
     def slopes(self, position: Floats) -> Floats:
-        """Of each parameter in its transformed value."""
+        """The derivative of each parameter with respect to its transformed value."""
         pairs = zip(self.supports.values(), position, strict=True)
         return np.array([support.slope(u) for support, u in pairs])
 
@@ -52,7 +52,7 @@ class Surface:
             self.check()
         values = self.values_at(position)
         inside = self.holds([values[name] for name in self.supports])
-        return self.likelihood._run(values, self.seed) if inside else -math.inf
+        return self.evaluator.run(values, self.seed) if inside else -math.inf
 
     def evaluate(self, position: Position, seed: int) -> Point:
         value = self(position)

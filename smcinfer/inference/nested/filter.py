@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smcinfer.errors import InputError, ModelError
-from smcinfer.filters.engine.bank import GROUP, Bank, Step, new_bank
+from smcinfer.filters.engine.bank import GROUP, Bank, BankStep, new_bank
 from smcinfer.filters.engine.bank_renewal import resample_bank, shrinking_jitter
+from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood
 from smcinfer.inference.nested.jitter import fixed_jitter
-from smcinfer.inference.target import NESTED, generator, next_seed
+from smcinfer.inference.seeds import NESTED, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.kernels.random import new_stream
 from smcinfer.kernels.resampling import new_resampler
+from smcinfer.models.records import ModelRecord
 from smcinfer.parallel.workers import Workers
 from smcinfer.series.observations import label
 
@@ -27,26 +28,26 @@ _SPACING = np.uint64(0xD1B54A32D192ED03)  # odd, and unrelated to the step of th
 
 
 @dataclass(frozen=True)
-class Cloud:
+class ParameterParticles:
     """All that is carried from one time to the next."""
 
     values: Floats  # (parameter, filter)
     bank: Bank
     first_sds: Floats  # of the transformed parameters, at the start
 
-    def require_shape(self, filters: int, estimator: Estimator, model: dict[str, Any]) -> None:
+    def require_shape(self, filters: int, estimator: Estimator, model: ModelRecord) -> None:
         """Compiled code trusts these, so a file's word for them is checked."""
-        expected = new_bank(filters, len(model["state_names"]), estimator)
+        expected = new_bank(filters, len(model.state_names), estimator)
         shapes = [a.shape for a in expected] + [
-            (len(model["priors"]), filters),
-            (len(model["priors"]),),
+            (len(model.priors), filters),
+            (len(model.priors),),
         ]
         arrays = [*self.bank, self.values, self.first_sds]
         if [(a.shape, a.dtype) for a in arrays] != [(shape, np.float64) for shape in shapes]:
             raise ValueError("the particles do not fit the settings")
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     """Equally weighted draws at one time, and its scores."""
 
     values: Floats
@@ -62,18 +63,18 @@ class Moment(NamedTuple):
 class NestedFilter:
     def __init__(
         self,
-        likelihood: Likelihood,
-        cloud: Cloud,
+        evaluator: FilterEvaluator,
+        cloud: ParameterParticles,
         variances: dict[str, float] | None,
         seed: int,
         workers: Workers,
     ) -> None:
-        self._likelihood, self._workers = likelihood, workers
+        self._evaluator, self._workers = evaluator, workers
         self._variances, self._seed = variances, seed
-        self._parameters = likelihood.model._parameters
+        self._parameters = evaluator.parameters
         # A copy, so that the caller keeps its state if a step fails.
         count, supports = cloud.values.shape[1], self._parameters.free.values()
-        bank = new_bank(count, likelihood.model.state_dim, likelihood.estimator)
+        bank = new_bank(count, evaluator.model.state_dim, evaluator.estimator)
         self.cloud = replace(cloud, bank=bank)
         for own, given in zip(self.cloud.bank, cloud.bank, strict=True):
             own[:] = given
@@ -84,7 +85,7 @@ class NestedFilter:
         )
         self._key = next_seed(generator(seed, NESTED))
 
-    def step(self, t: int) -> Moment:
+    def step(self, t: int) -> Snapshot:
         cloud, seeds = self.cloud, self._seeds(t)
         if self._variances is None:
             values = cloud.values.copy()
@@ -104,7 +105,7 @@ class NestedFilter:
         self._resample(values, weights, seeds[1])
         filtered, ess = cloud.bank.samples.copy(), float(1 / (weights @ weights))
         scores = score, nudged_score, ess, float(weights[step.troubles == t].sum())
-        return Moment(self.cloud.values, filtered, values, step.predicted, *scores)
+        return Snapshot(self.cloud.values, filtered, values, step.predicted, *scores)
 
     def catch_up(self, stop: int) -> Floats:
         """Filter the first stretch, under parameters that have already learnt from it.
@@ -125,14 +126,12 @@ class NestedFilter:
             self._key
         )
 
-    def _advance(self, values: Floats, start: int, stop: int, seeds: Words) -> Step:
-        likelihood, bank, count = self._likelihood, self.cloud.bank, values.shape[1]
+    def _advance(self, values: Floats, start: int, stop: int, seeds: Words) -> BankStep:
+        evaluator, bank, count = self._evaluator, self.cloud.bank, values.shape[1]
         columns: dict[str, Any] = dict(zip(self._parameters.free, values, strict=True))
         typical = self._values_of(values, 0)
-        packed, covs = likelihood._prepare(typical).load_many(
-            columns | self._parameters.fixed, count
-        )
-        step = Step(
+        packed, covs = evaluator.program(typical).load_many(columns | self._parameters.fixed, count)
+        step = BankStep(
             packed,
             covs,
             seeds,
@@ -143,23 +142,23 @@ class NestedFilter:
         )
 
         def work(share: int, shares: int) -> None:
-            runner = likelihood._load(typical)
+            runner = evaluator.runner_at(typical)
             runner.advance_bank(bank, step, start, stop, share, shares)
 
         self._workers.share(work)
         if np.isnan(step.increments).any():
             k = int(np.isnan(step.increments).argmax())
-            where = likelihood._where(int(bank.status[k, 0]), self._values_of(values, k))
+            where = evaluator.where(int(bank.status[k, 0]), self._values_of(values, k))
             raise ModelError(f"The model gave NaN or +inf {where}.")
         if step.increments.max() == -np.inf:
-            when = label(likelihood.y.index[stop - 1])
+            when = label(evaluator.y.index[stop - 1])
             raise InputError(f"No particle can explain the data up to {when}: use more particles.")
         return step
 
     def _resample(self, values: Floats, weights: Floats, seed: np.uint64) -> None:
         values = values.copy()
         resample_bank(self.cloud.bank, values, weights, self._resampler, self._stream, seed)
-        self.cloud = Cloud(values, self.cloud.bank, self.cloud.first_sds)
+        self.cloud = ParameterParticles(values, self.cloud.bank, self.cloud.first_sds)
 
     def _values_of(self, values: Floats, k: int) -> dict[str, float]:
         free = zip(self._parameters.free, values[:, k].tolist(), strict=True)

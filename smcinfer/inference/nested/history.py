@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from smcinfer.inference.nested.filter import Moment
+from smcinfer.filters.engine.bank import SAMPLES
+from smcinfer.inference.nested.filter import Snapshot
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.model import Model
-from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.models.model import Model, spec_of
 
 STATISTICS = ("mean", "sd", "q5", "q50", "q95")
 RISKS = (0.01, 0.05)
@@ -25,12 +24,11 @@ DIMENSIONS = {
     "ess": (),
     "trouble": (),
 }
-_RISK_NODES, _NEWTON_STEPS = 200, 4
 
 
 def blank(model: Model, times: int) -> dict[str, Floats]:
     sizes = {
-        "parameter": len(model._parameters.free),
+        "parameter": len(spec_of(model).parameters.free),
         "state": model.state_dim,
         "statistic": len(STATISTICS),
         "risk": len(RISKS),
@@ -57,56 +55,22 @@ def by_state(samples: Floats) -> Floats:
     return swapped.reshape(*swapped.shape[:-2], -1)
 
 
-def summarise(moments: Sequence[Moment], model: Model) -> dict[str, Floats]:
-    stacked = Moment(*map(np.array, zip(*moments, strict=True)))  # type: ignore[arg-type]
-    rows = blank(model, len(moments))
+def summarise(snapshots: Sequence[Snapshot], model: Model) -> dict[str, Floats]:
+    stacked = Snapshot(*map(np.array, zip(*snapshots, strict=True)))  # type: ignore[arg-type]
+    rows = blank(model, len(snapshots))
     rows["params"] = statistics(stacked.values)
     for name in ("log_score", "nudged_log_score", "ess", "trouble"):
         rows[name] = getattr(stacked, name)
     draws = {kind: by_state(getattr(stacked, kind)) for kind in ("filtered", "predicted")}
     for kind, states in draws.items():
         rows[kind] = statistics(states)
-    if isinstance(model, StochasticVolatility):
+    spec = spec_of(model)
+    if (law := spec.family.law) is not None:
         for kind, states in draws.items():
-            rows[f"{kind}_volatility"] = np.exp(states[:, 0] / 2).mean(axis=-1)
-        nu = _degrees(model, stacked.values_before)
-        rows["value_at_risk"] = _value_at_risk(draws["predicted"][:, 0], nu)
+            rows[f"{kind}_volatility"] = law.volatility(states[:, 0]).mean(axis=-1)
+        predicted, parameters = draws["predicted"][:, 0], spec.parameters
+        values = np.repeat(stacked.values_before, SAMPLES, axis=-1).swapaxes(0, 1)
+        params = dict(zip(parameters.free, values, strict=True))
+        params |= {name: np.full(predicted.shape, x) for name, x in parameters.fixed.items()}
+        rows["value_at_risk"] = law.value_at_risk(predicted, params, RISKS)
     return rows
-
-
-def _degrees(model: StochasticVolatility, values: Floats) -> Floats | None:
-    free = list(model._parameters.free)
-    if model.errors == "normal":
-        return None
-    if "nu" in free:
-        return values[:, free.index("nu")]
-    return np.full((len(values), values.shape[-1]), model._parameters.fixed["nu"])
-
-
-def _value_at_risk(h: Floats, nu: Floats | None) -> Floats:
-    """The predictive quantiles of the loss, by Newton's method on evenly ranked draws of h."""
-    ranks = ((np.arange(_RISK_NODES) + 0.5) / _RISK_NODES * h.shape[1]).astype(int)
-    risks = np.array(RISKS)[:, None, None]
-    if nu is None:
-        log_scale = np.sort(h, axis=1)[:, ranks] / 2
-    else:
-        chosen = np.argsort(h, axis=1)[:, ranks]
-        nu = np.take_along_axis(nu, chosen // (h.shape[1] // nu.shape[1]), axis=1)
-        log_scale = (np.take_along_axis(h, chosen, axis=1) + np.log1p(-2 / nu)) / 2
-    # In one layout, so that sums round alike however many rows there are.
-    log_scale, nu = (
-        np.ascontiguousarray(log_scale),
-        None if nu is None else np.ascontiguousarray(nu),
-    )
-    log_loss = np.log(-special.ndtri(risks)) + (log_scale.mean(1) + log_scale.var(1))[:, None]
-    log_loss = np.minimum(log_loss, log_scale.max(axis=1, keepdims=True) + 0.7)
-    for _ in range(_NEWTON_STEPS):
-        z = np.exp(np.minimum(log_loss - log_scale, 100.0))
-        if nu is None:
-            tail, density = special.ndtr(-z), np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-        else:
-            log_density = -(nu + 1) / 2 * np.log1p(z * z / nu) - special.betaln(nu / 2, 0.5)
-            tail, density = special.stdtr(nu, -z), np.exp(log_density) / np.sqrt(nu)
-        tail, slope = tail.mean(axis=-1, keepdims=True), (z * density).mean(axis=-1, keepdims=True)
-        log_loss = log_loss + np.clip(np.log(tail / risks) * tail / slope, -2.0, 2.0)
-    return np.exp(log_loss[..., 0]).T

@@ -1,7 +1,6 @@
 """The result of the nested particle filter, which can take in more data."""
 
 from collections.abc import Sequence
-from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,21 +9,26 @@ import xarray as xr
 
 from smcinfer.errors import require_choice, warn
 from smcinfer.filters.engine.bank import SAMPLES, Bank
-from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.estimator import Estimator, traits_of
 from smcinfer.filters.particle.nudged import NuPF
-from smcinfer.filters.registry import build_estimator, describe_estimator
-from smcinfer.inference.nested import history as nested_history
-from smcinfer.inference.nested.filter import Cloud
+from smcinfer.filters.registry import describe_estimator, rebuild_estimator
+from smcinfer.inference.nested import history as summaries
+from smcinfer.inference.nested.filter import ParameterParticles
 from smcinfer.inference.nested.history import DIMENSIONS, RISKS, STATISTICS
 from smcinfer.inference.nested.state import Settings, State, advanced
-from smcinfer.inference.states import tables as volatility
+from smcinfer.inference.result import (
+    Contents,
+    SeriesResult,
+    required_model,
+)
+from smcinfer.inference.seeds import FORECAST, generator
+from smcinfer.inference.states import tables
 from smcinfer.inference.states.draws import StateDraws
-from smcinfer.inference.states.result import required_model
-from smcinfer.inference.target import FORECAST, generator
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, required_law
+from smcinfer.models.records import ModelRecord
 from smcinfer.report import arviz_bridge, storage, text
 from smcinfer.series.continuation import continued
-from smcinfer.series.observations import as_observations, label
+from smcinfer.series.observations import Data, Observations, as_observations, label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,20 +39,23 @@ _MOST_TROUBLE = 0.05  # of the weight; stray parameter particles that die out do
 _FROM_THE_START = ("covered", "first_log_evidence", "first_warnings")
 
 
-class Nested:
+class Nested(SeriesResult):
     """An approximate posterior at every date, none of which uses later data.
 
     Tables have a row per observation; those that the starting fit covers are NaN.
     """
 
+    model: Model | None
+    _model_record: ModelRecord
+
     def __init__(
-        self, state: State, model: Model | None, settings: Settings, model_record: dict[str, Any]
+        self, state: State, model: Model | None, settings: Settings, model_record: ModelRecord
     ) -> None:
         self._state, self._settings, self._model_record = state, settings, model_record
         self.model = model
 
     @property
-    def y(self) -> "pd.Series | pd.DataFrame":
+    def y(self) -> Observations:
         return self._state.y
 
     @property
@@ -99,7 +106,7 @@ class Nested:
     @property
     def value_at_risk(self) -> pd.DataFrame:
         """The 1% and 5% loss of each date's return, from the data before it."""
-        volatility.require_sv(required_model(self.model))
+        required_law(required_model(self))
         names = [f"var_{100 * risk:g}" for risk in RISKS]
         return pd.DataFrame(self._state.history["value_at_risk"], self.y.index, names, copy=True)
 
@@ -124,22 +131,23 @@ class Nested:
             )
         troubled = self.y.index[self._state.history["trouble"] > _MOST_TROUBLE]
         if len(troubled):
+            cause = traits_of(self.estimator).trouble_cause
             others = f", as are {len(troubled) - 1} more" if len(troubled) > 1 else ""
             found.append(
-                f"The observation at {label(troubled[0])} {self.estimator._trouble_cause}{others}: "
+                f"The observation at {label(troubled[0])} {cause}{others}: "
                 "use another inner filter, or fit with GuidedPF."
             )
         return found
 
     def update(
-        self, y: Any, whole: bool = False, workers: int | None = None, progress: bool = True
+        self, y: Data, whole: bool = False, workers: int | None = None, progress: bool = True
     ) -> Self:
         """Take in new observations, in place. Dated ones may repeat those already seen.
 
         With `whole`, `y` is the entire series from its start, which is checked against the old.
         """
         data = continued(self.y, as_observations(y), whole) if np.size(y) else self.y
-        model = required_model(self.model)
+        model = required_model(self)
         self._state = advanced(self._state, data, model, self._settings, workers, progress)
         for sentence in self.warnings:
             warn(sentence)
@@ -153,31 +161,30 @@ class Nested:
     def states(self, kind: str = "filtered") -> pd.DataFrame:
         """Columns (state, statistic), given the data up to each date or ("predicted") before it."""
         require_choice("kind", kind, _KINDS)
-        return self._table(kind, self._model_record["state_names"])
+        return self._table(kind, self._model_record.state_names)
 
     def volatility(self, kind: str = "filtered") -> pd.DataFrame:
         """The mean of exp(h / 2), "filtered" or "predicted", with a 90% band."""
-        volatility.require_sv(required_model(self.model))
-        band = np.exp(self.states(kind)["h"][["q5", "q95"]] / 2).set_axis(
-            ["lower", "upper"], axis=1
-        )
+        law = required_law(required_model(self))
+        quantiles = self.states(kind)[self._model_record.state_names[0]][["q5", "q95"]]
+        band = pd.DataFrame(law.volatility(quantiles.to_numpy()), self.y.index, ["lower", "upper"])
         band.insert(0, "volatility", self._series(f"{kind}_volatility"))
-        return volatility.with_units(band, self.y)
+        return tables.with_units(band, self.y)
 
     def forecast(
         self, horizon: int = 20, level: float = 0.9, risks: Sequence[float] = RISKS
     ) -> pd.DataFrame:
         """As `Fit.forecast`, from the last date."""
-        volatility.require_sv(required_model(self.model))
-        horizon, risks = volatility.checked_forecast_settings(horizon, risks)
-        cloud, fixed = self._state.cloud, self._model_record["fixed"]
-        h = nested_history.by_state(cloud.bank.samples).T[:, None]
+        law = required_law(required_model(self))
+        horizon, risks = tables.checked_forecast_settings(horizon, risks)
+        cloud, fixed = self._state.cloud, self._model_record.fixed
+        h = summaries.by_state(cloud.bank.samples).T[:, None]
         rows = np.repeat(cloud.values, SAMPLES, axis=1).T
         values = [dict(zip(self._names, row, strict=True)) | fixed for row in rows]
         draws = StateDraws(np.zeros((1, 1)), h.astype(np.float32), values, self.y.index[-1:])
-        limits, rng = volatility.band(level), generator(self.seed, FORECAST)
-        return volatility.forecast_table(
-            draws, self.y, self.y.iloc[-1], horizon, limits, risks, rng
+        limits, rng = tables.band(level), generator(self.seed, FORECAST)
+        return tables.forecast_table(
+            law, draws, self.y, self.y.iloc[-1], horizon, limits, risks, rng
         )
 
     def plot(self, kind: str = "params", horizon: int = 20) -> "Figure":
@@ -186,7 +193,7 @@ class Nested:
         from smcinfer.report.plots.volatility import plot_volatility
 
         require_choice("kind", kind, ("params", "volatility"))
-        title = f"{self._model_record['name']}, nested filter with {self.estimator} (approximate)"
+        title = f"{self._model_record.name}, nested filter with {self.estimator} (approximate)"
         if kind == "params":
             return plot_learning(self.param_quantiles, self.ess, title)
         past, future = self.volatility(), self.forecast(horizon)
@@ -197,8 +204,7 @@ class Nested:
             {"posterior": self.posterior} | storage.observed_group(self.y)
         )
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Replace the file, atomically, by the whole state; `smcinfer.load` can go on from it."""
+    def _contents(self) -> Contents:
         state, cloud = self._state, self._state.cloud
         arrays = {**cloud.bank._asdict(), **{k: v for k, v in vars(cloud).items() if k != "bank"}}
         groups = {
@@ -212,26 +218,11 @@ class Nested:
         }
         settings = vars(self._settings) | {"estimator": describe_estimator(self.estimator)}
         start = {name: getattr(state, name) for name in _FROM_THE_START}
-        record = {"model": self._model_record, "nested": settings, "start": start}
-        storage.write(path, "nested", groups, self.y, record)
-
-    @classmethod
-    def _from_saved(cls, saved: storage.Saved, model: Model | None) -> "Nested":
-        history, arrays = (
-            {str(name): np.array(values, order="C") for name, values in saved.groups[group].items()}
-            for group in ("history", "cloud")
-        )
-        cloud = Cloud(bank=Bank(*(arrays.pop(name) for name in Bank._fields)), **arrays)
-        written = saved.settings["nested"]
-        settings = Settings(**written | {"estimator": build_estimator(**written["estimator"])})
-        cloud.require_shape(settings.param_particles, settings.estimator, saved.settings["model"])
-        history.setdefault("trouble", np.full(len(saved.y), np.nan))  # older files have none
-        state = State(saved.y, cloud, history, **saved.settings["start"])
-        return cls(state, model, settings, saved.settings["model"])
+        return Contents("nested", groups, {"nested": settings, "start": start})
 
     @property
     def _names(self) -> list[str]:
-        return list(self._model_record["priors"])
+        return list(self._model_record.priors)
 
     def _series(self, name: str) -> "pd.Series[float]":
         return pd.Series(self._state.history[name], self.y.index, name=name, copy=True)
@@ -246,7 +237,7 @@ class Nested:
         state = self._state
         return state.first_log_evidence + float(state.history[name][state.covered :].sum())
 
-    def _report(self) -> str:
+    def _text(self) -> str:
         first = self.start_dates
         lines = text.setting_lines(self._model_record, self.y) | {
             "Method": f"nested filter (approximate), {self._settings.param_particles} parameter "
@@ -265,5 +256,21 @@ class Nested:
             f"{text.labelled(lines)}\n\n{text.summary_table(self.summary())}\n\n{evidence}.{least}"
         )
 
-    def __repr__(self) -> str:
-        return text.with_warnings(self._report(), self.warnings)
+
+def settings_of(result: Nested) -> Settings:
+    return result._settings
+
+
+def read_nested(saved: storage.Saved, model: Model | None, estimator: Estimator | None) -> Nested:
+    history, arrays = (
+        {str(name): np.array(values, order="C") for name, values in saved.groups[group].items()}
+        for group in ("history", "cloud")
+    )
+    cloud = ParameterParticles(bank=Bank(*(arrays.pop(name) for name in Bank._fields)), **arrays)
+    written, record = saved.settings["nested"], ModelRecord.from_saved(saved.settings["model"])
+    inner = rebuild_estimator(written["estimator"], estimator)
+    settings = Settings(**written | {"estimator": inner})
+    cloud.require_shape(settings.param_particles, settings.estimator, record)
+    history.setdefault("trouble", np.full(len(saved.y), np.nan))  # older files have none
+    state = State(saved.y, cloud, history, **saved.settings["start"])
+    return Nested(state, model, settings, record)

@@ -2,28 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-from smcinfer.errors import InputError, require_choice, require_count, warn
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.errors import InputError, require_choice, require_count, resolve_seed, warn
+from smcinfer.filters.engine.filter import bind_filter
+from smcinfer.filters.estimator import Estimator, traits_of
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.nested.jitter import checked_variances
 from smcinfer.inference.nested.result import Nested
 from smcinfer.inference.nested.state import Settings, begin
 from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.result import (
+    required_model,
+)
 from smcinfer.limits import require_memory, require_within
-from smcinfer.models.model import Model
-from smcinfer.models.records import describe_model
+from smcinfer.models.model import Model, spec_of
+from smcinfer.models.records import ModelRecord
 from smcinfer.series.continuation import begins_with
+from smcinfer.series.observations import Data
 
 _INNER_PARTICLES = 128
 _FIRST_STRETCH = 50
 
 
 def nested(
-    y: Any,
+    y: Data,
     model: Model | None = None,
     estimator: Estimator | None = None,
     param_particles: int = 1000,
@@ -45,9 +48,9 @@ def nested(
             the jitter follows the particles' own spread, and shrinks as their number grows.
     """
     if isinstance(start, Fit) and model is None:
-        model = start._own_model()
-    likelihood = Likelihood(y, model, estimator or BPF())
-    model, inner = likelihood.model, likelihood.estimator
+        model = required_model(start)
+    evaluator = bind_filter(y, model, estimator or BPF(), "nested")
+    model, inner = evaluator.model, evaluator.estimator
     if not inner.online:
         raise InputError(
             f"{inner} looks at later data, which an online method does not have: "
@@ -56,21 +59,21 @@ def nested(
     inner = replace(inner, particles=inner.particles or _INNER_PARTICLES)
     count = require_count("param_particles", param_particles, 2)
     require_within("particles", count)
-    rows = model.state_dim + inner._carried(model.state_dim) + 2
+    rows = model.state_dim + traits_of(inner).carried_rows(model.state_dim) + 2
     size = 3 * 8 * count * (inner.particles or 0) * rows
     require_memory(f"{count:,} filters of {inner}", size)
     if isinstance(start, str):
         require_choice("start", start, ("prior",))
     stretch = len(start.y) if isinstance(start, Fit) else 0 if start == "prior" else start
-    variances = None if jitter is None else checked_variances(jitter, model._parameters)
+    variances = None if jitter is None else checked_variances(jitter, spec_of(model).parameters)
     settings = Settings(
         inner, count, require_count("start", stretch, 0), variances, resolve_seed(seed)
     )
-    for concern in data_concerns(likelihood):
+    for concern in data_concerns(evaluator):
         warn(concern)
 
     given = start if isinstance(start, Fit) else None
-    state = begin(likelihood.y, model, settings, given, workers, progress)
-    result = Nested(state, model, settings, describe_model(model))
-    whole = given is None or begins_with(likelihood.y, given.y)
-    return result.update(likelihood.y, whole=whole, workers=workers, progress=progress)
+    state = begin(evaluator.y, model, settings, given, workers, progress)
+    result = Nested(state, model, settings, ModelRecord.of(model))
+    whole = given is None or begins_with(evaluator.y, given.y)
+    return result.update(evaluator.y, whole=whole, workers=workers, progress=progress)

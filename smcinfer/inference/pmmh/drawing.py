@@ -6,41 +6,54 @@ from the seed and its number. Any way of dividing a run therefore gives the same
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from smcinfer.errors import InputError, warn
-from smcinfer.inference.pmmh.chains import run_chains
-from smcinfer.inference.pmmh.metropolis import BLOCK, Chain
-from smcinfer.inference.target import DRAWS, Point, Target
-from smcinfer.limits import require_memory, require_within
+from smcinfer.errors import InputError
+from smcinfer.inference.pmmh.metropolis import BLOCK
+from smcinfer.inference.pmmh.sampler import Chain, Sampler
+from smcinfer.inference.seeds import DRAWS
+from smcinfer.inference.target import Point, Target
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
-
-if TYPE_CHECKING:
-    from smcinfer.inference.pmmh.result import Fit
 
 _ROUND_SECONDS = 1.0
 _SAVE_SECONDS = 5.0
 _WORK_PER_SAVE = 20  # saving takes at most about one part in so many of the time
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with the draws so far."""
+@dataclass(frozen=True)
+class Draws:
+    """The kept draws so far. It is replaced whole, so that Ctrl-C never finds it half updated.
 
-    def __init__(self, fit: "Fit") -> None:
-        self.fit = fit
+    Attributes:
+        rounds: The posterior and the sample statistics of each round.
+        points: Where each chain stands.
+        seconds: The processor time that they took.
+    """
 
+    rounds: list[list[xr.Dataset]]
+    points: list[Point]
+    seconds: float
+    interrupted: bool = False
 
-def require_room(chains: int, draws: int, warmup: int, parameters: int) -> None:
-    require_within("draws", draws + warmup)
-    size = chains * (draws * 24 * (parameters + 6) + warmup * 100 * (parameters + 6))
-    require_memory(f"{chains:,} chains of {draws + warmup:,} iterations", size)
+    @property
+    def count(self) -> int:
+        return sum(posterior.sizes["draw"] for posterior, _ in self.rounds)
+
+    def joined(self) -> list[xr.Dataset]:
+        return [xr.concat(parts, "draw") for parts in zip(*self.rounds, strict=True)]
+
+    def followed_by(self, chains: Sequence[Chain], parameters: Parameters) -> "Draws":
+        return Draws(
+            [*self.rounds, datasets(chains, parameters, self.count)],
+            [chain.points[-1] for chain in chains],
+            self.seconds + sum(chain.seconds for chain in chains),
+        )
 
 
 def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) -> list[xr.Dataset]:
@@ -70,12 +83,8 @@ def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) ->
     return [dataset(**values), statistics]
 
 
-def last_points(fit: "Fit") -> list[Point]:
-    return [Point(tuple(position), *rest) for position, *rest in fit._notes["points"]]
-
-
-def require_same_likelihood(fit: "Fit", target: Target) -> None:
-    for point in last_points(fit):
+def require_same_likelihood(points: Sequence[Point], target: Target) -> None:
+    for point in points:
         again = target.evaluate(point.position, point.seed).log_posterior
         if not math.isclose(again, point.log_posterior, rel_tol=1e-9, abs_tol=1e-6):
             raise InputError(
@@ -84,50 +93,33 @@ def require_same_likelihood(fit: "Fit", target: Target) -> None:
             )
 
 
-def extended(
-    fit: "Fit", target: Target, draws: int, pool: Workers, checkpoint: Path | None
-) -> "Fit":
-    """The fit with `draws` in each chain."""
-    pool.announce(f"sampling with {target.likelihood.particles} particles")
-    # One value, replaced whole, so that Ctrl-C never finds it half updated.
-    run = [[fit.posterior, fit.sample_stats]], last_points(fit), fit.sampling_seconds
-    done, blocks, next_save = fit.posterior.sizes["draw"], 1, 0.0
-
-    def so_far(save: bool) -> "Fit":
-        rounds, points, seconds = run
-        posterior, statistics = (xr.concat(parts, "draw") for parts in zip(*rounds, strict=True))
-        notes = fit._notes | {"points": [list(point) for point in points], "planned_draws": draws}
-        result = replace(
-            fit,
-            posterior=posterior,
-            sample_stats=statistics,
-            sampling_seconds=seconds,
-            _notes=notes,
-        )
-        if save and checkpoint is not None:
-            try:
-                result.save(checkpoint)
-            except InputError as error:  # the draws in memory are still worth having
-                warn(f"The checkpoint is out of date. {error}")
-        return result
-
+def draw_until(
+    wanted: int,
+    draws: Draws,
+    *,
+    target: Target,
+    sampler: Sampler,
+    seed: int,
+    pool: Workers,
+    save: Callable[[Draws], object] | None,
+) -> Draws:
+    """Go on until each chain has so many draws, or until Ctrl-C, calling `save` now and then."""
+    particles = target.evaluator.particles
+    pool.announce(f"sampling with {particles} particles" if particles else "sampling")
+    blocks, next_save = 1, 0.0
     try:
-        while done < draws:
-            stop, began = min((done // BLOCK + blocks) * BLOCK, draws), time.perf_counter()
-            chains = run_chains(
-                target, fit.proposal, run[1], range(done, stop), (fit.seed, DRAWS), pool
-            )
-            rounds = [*run[0], datasets(chains, target.parameters, done)]
-            run = rounds, [c.points[-1] for c in chains], run[2] + sum(c.seconds for c in chains)
-            done, now = stop, time.perf_counter()
+        while (done := draws.count) < wanted:
+            stop, began = min((done // BLOCK + blocks) * BLOCK, wanted), time.perf_counter()
+            chains = sampler.run(target, draws.points, range(done, stop), (seed, DRAWS), pool)
+            draws, now = draws.followed_by(chains, target.parameters), time.perf_counter()
             blocks = int(np.clip(blocks * _ROUND_SECONDS / (now - began), 1, 8 * blocks))
-            if checkpoint is not None and now >= next_save and done < draws:
-                so_far(save=True)
+            if save is not None and now >= next_save and stop < wanted:
+                save(draws)
                 saving = time.perf_counter() - now
                 next_save = now + max(_SAVE_SECONDS, _WORK_PER_SAVE * saving)
-        return so_far(save=True)
     except KeyboardInterrupt:
         pool.stop()
-        if not any(posterior.sizes["draw"] for posterior, _ in run[0]):
+        if not draws.count:
             raise
-        raise Interrupted(so_far(save=True)) from None
+        return replace(draws, interrupted=True)
+    return draws

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from smcinfer.inference.pmmh.proposals.mixture import Density, fit_mixture
-from smcinfer.inference.target import EVIDENCE, Target, generator, next_seed
+from smcinfer.inference.seeds import EVIDENCE, generator, next_seed
+from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
 
 LEAST_WEIGHTS = 1000

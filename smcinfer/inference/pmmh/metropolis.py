@@ -6,15 +6,18 @@ as its limit for any number of particles.
 """
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from itertools import islice
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from smcinfer.inference.target import Point, Target, generator
+from smcinfer.inference.pmmh.sampler import Chain, Sampler
+from smcinfer.inference.seeds import generator
+from smcinfer.inference.target import Point, Target
 from smcinfer.models.parameters import Parameters, Position
+from smcinfer.parallel.workers import Workers
 
 # From the current position to a candidate, log q(current | candidate) / q(candidate | current),
 # and log q(candidate) if that does not depend on the current position or else NaN.
@@ -22,33 +25,38 @@ Move: TypeAlias = Callable[[Position], tuple[Position, float, float]]
 BLOCK = 100  # iterations whose random numbers are drawn together
 
 
-class Proposal(Protocol):
-    def _moves(
-        self, parameters: Parameters, rng: np.random.Generator, count: int
-    ) -> list[Move]: ...
+class Metropolis(Sampler):
+    """Independent chains under one proposal, which a subclass supplies as `moves`."""
+
+    @abstractmethod
+    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
+        """The proposals of so many iterations, drawn before their starting points are known."""
+
+    def run(
+        self,
+        target: Target,
+        starts: Sequence[Point],
+        iterations: range,
+        branch: tuple[int, ...],
+        workers: Workers,
+    ) -> list[Chain]:
+        tasks = [(self, start, iterations, (*branch, k)) for k, start in enumerate(starts)]
+        if workers.executor is not None:
+            return workers.send(_run_task, target, tasks, units=len(iterations))
+        return workers.map(lambda k, tick: _run_task(target, tasks[k], tick), len(tasks))
 
 
-@dataclass
-class Chain:
-    points: list[Point] = field(default_factory=list)
-    accepted: list[bool] = field(default_factory=list)
-    candidates: list[Position] = field(default_factory=list)
-    log_importance: list[float] = field(default_factory=list)  # of independent candidates
-    seconds: float = 0.0  # of processor time
-
-    def add(self, point: Point, candidate: Point, log_density: float) -> None:
-        self.points.append(point)
-        self.accepted.append(point is candidate)
-        self.candidates.append(candidate.position)
-        self.log_importance.append(candidate.log_posterior - log_density)
-
-    def __add__(self, other: "Chain") -> "Chain":
-        return Chain(**{name: value + vars(other)[name] for name, value in vars(self).items()})
+def _run_task(
+    target: Target,
+    task: tuple[Metropolis, Point, range, tuple[int, ...]],
+    tick: Callable[[], None] = lambda: None,
+) -> Chain:
+    return run_chain(target, *task, tick)
 
 
 def run_chain(
     target: Target,
-    proposal: Proposal,
+    proposal: Metropolis,
     current: Point,
     iterations: range,
     branch: tuple[int, ...],
@@ -57,7 +65,7 @@ def run_chain(
     chain, began = Chain(), time.thread_time()
     for first in range(iterations.start // BLOCK * BLOCK, iterations.stop, BLOCK):
         rng = generator(*branch, first // BLOCK)
-        moves = proposal._moves(target.parameters, rng, BLOCK)
+        moves = proposal.moves(target.parameters, rng, BLOCK)
         seeds = rng.bit_generator.random_raw(BLOCK).tolist()
         log_uniforms = (-rng.standard_exponential(BLOCK)).tolist()
         block = zip(moves, seeds, log_uniforms, strict=True)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.estimator import Estimator, traits_of
 from smcinfer.inference.target import Target
 from smcinfer.models.parameters import Position
 
@@ -19,8 +19,9 @@ _GRAIN = 16  # whole vectors
 
 def particles_for(sd: float, estimator: Estimator) -> int:
     """The count that would bring the noise measured with this estimator to its target."""
-    particles = estimator.particles or estimator._usual_particles
-    wanted = particles * min((sd / estimator._best_noise) ** 2, 100.0)
+    traits = traits_of(estimator)
+    particles = traits.particles or traits.usual_particles
+    wanted = particles * min((sd / traits.best_noise) ** 2, 100.0)
     return max(round(wanted / _GRAIN), 1) * _GRAIN
 
 
@@ -28,10 +29,10 @@ def choose_particles(
     target: Target, position: Position, runs: int, rng: np.random.Generator
 ) -> Target:
     for _ in range(4):
-        particles = target.likelihood.particles
-        wanted = particles_for(target.noise(position, runs, rng), target.likelihood.estimator)
+        particles = target.evaluator.particles
+        wanted = particles_for(target.noise(position, runs, rng), target.evaluator.estimator)
         wanted = min(wanted, 8 * particles, MOST_PARTICLES)
-        target = Target(target.likelihood._with_particles(wanted))
+        target = Target(target.evaluator.with_particles(wanted))
         if abs(math.log(wanted / particles)) < math.log(1.5):
             break
     return target

@@ -1,38 +1,73 @@
 """The result of particle Metropolis-Hastings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smcinfer.errors import require_choice, require_count, warn
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood, log_mean_exp
-from smcinfer.filters.registry import build_estimator, describe_estimator
-from smcinfer.inference.pmmh import drawing as extending
-from smcinfer.inference.pmmh import evidence
-from smcinfer.inference.pmmh.chains import AnyProposal, rebuild_proposal
+from smcinfer.errors import InputError, require_choice, require_count, warn
+from smcinfer.filters.estimator import Estimator, bind, log_mean_exp, traits_of
+from smcinfer.filters.registry import describe_estimator, rebuild_estimator
+from smcinfer.inference.pmmh import drawing, evidence
+from smcinfer.inference.pmmh.drawing import Draws
 from smcinfer.inference.pmmh.pilot import particles_for
-from smcinfer.inference.pmmh.proposals.walkers import Ensemble
+from smcinfer.inference.pmmh.proposals.choice import (
+    Proposal,
+    as_proposal,
+    rebuild_proposal,
+    sampler_of,
+)
+from smcinfer.inference.pmmh.sampler import Chain
+from smcinfer.inference.pmmh.settings import SamplerSettings
+from smcinfer.inference.pmmh.warmup import Warmed
+from smcinfer.inference.result import (
+    Contents,
+    required_model,
+)
 from smcinfer.inference.states.draws import Run
 from smcinfer.inference.states.result import HiddenStates
-from smcinfer.inference.target import Target
+from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
+from smcinfer.models.records import ModelRecord
+from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import arviz_bridge, diagnostics, storage, text
+from smcinfer.series.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _GROUPS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
 _NOISY_SD = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """What a fit keeps so that its run can go on.
+
+    Attributes:
+        request: The settings that decide the draws, from `SamplerSettings.request`.
+        concerns: The warnings about the data and the filter, which were found before sampling.
+        points: Where each chain stands.
+        planned_draws: The draws that each chain was meant to reach.
+    """
+
+    request: dict[str, Any]
+    concerns: list[str]
+    points: list[Point]
+    planned_draws: int
+
+
+class Interrupted(KeyboardInterrupt):
+    """It is raised for Ctrl-C, with the draws so far."""
+
+    def __init__(self, fit: "Fit") -> None:
+        self.fit = fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,15 +90,15 @@ class Fit(HiddenStates):
     sample_stats: xr.Dataset
     warmup_posterior: xr.Dataset
     warmup_sample_stats: xr.Dataset
-    y: "pd.Series | pd.DataFrame"
+    y: Observations
     model: Model | None
     estimator: Estimator
-    proposal: AnyProposal
+    proposal: Proposal
     seed: int
     log_likelihood_sd: float
     sampling_seconds: float
-    _model_record: dict[str, Any]
-    _notes: dict[str, Any]
+    _model_record: ModelRecord
+    _run: RunRecord
 
     @property
     def acceptance_rate(self) -> float:
@@ -96,38 +131,35 @@ class Fit(HiddenStates):
     @property
     def warnings(self) -> list[str]:
         """Each reason to doubt this result, as a sentence."""
-        return [*self._notes["concerns"], *self._sampling_warnings]
+        return [*self._run.concerns, *sampling_warnings(self)]
 
     @property
     def finished(self) -> bool:
         """False if the run was stopped before all its draws."""
-        return bool(self.posterior.sizes["draw"] >= self._notes["planned_draws"])
+        return bool(self.posterior.sizes["draw"] >= self._run.planned_draws)
 
     def extend(
-        self, draws: int, workers: int | None = None, progress: bool = True, *, executor: Any = None
+        self,
+        draws: int,
+        workers: int | None = None,
+        progress: bool = True,
+        *,
+        executor: ExecutorLike | None = None,
     ) -> "Fit":
         """A new fit with so many more draws in each chain, as if asked for at first."""
         total = self.posterior.sizes["draw"] + require_count("draws", draws)
+        settings = SamplerSettings(
+            draws=total,
+            warmup=0,
+            chains=self.sample_stats.sizes["chain"],
+            workers=workers,
+            progress=progress,
+            executor=executor,
+        )
         try:
-            return self._grown(total, workers, progress, None, executor)
-        except extending.Interrupted as interruption:
+            return continued(self, settings)
+        except Interrupted as interruption:
             return interruption.fit
-
-    def _grown(
-        self,
-        draws: int,
-        workers: int | None,
-        progress: bool,
-        checkpoint: Path | None,
-        executor: Any,
-    ) -> "Fit":
-        chains, done = self.sample_stats["accepted"].shape
-        extending.require_room(chains, draws, 0, len(self.posterior))
-        target = Target(Likelihood(self.y, self._own_model(), self.estimator))
-        threads = thread_count(target.likelihood._prepare(self._runs(1)[0].values), workers)
-        extending.require_same_likelihood(self, target)
-        with Workers(threads, chains * (draws - done), progress, executor=executor) as pool:
-            return extending.extended(self, target, draws, pool, checkpoint)
 
     def summary(self) -> pd.DataFrame:
         """A row per free parameter: mean, sd, quantiles, Monte Carlo error, ESS and R-hat."""
@@ -143,7 +175,8 @@ class Fit(HiddenStates):
 
         require_choice("kind", kind, (*KINDS, "volatility"))
         bias = "" if self.exact else " (biased)"
-        title = f"{self._model_record['name']}, {self._sampler} with {self.estimator}{bias}"
+        method = sampler_of(self.proposal).title
+        title = f"{self._model_record.name}, {method} with {self.estimator}{bias}"
         if kind == "volatility":
             return self._plot_volatility(title, horizon)
         return plot_chains(self.posterior, kind, title)
@@ -152,23 +185,18 @@ class Fit(HiddenStates):
         """An `InferenceData` under ArviZ 0.23, and an `xarray.DataTree` under 1.x."""
         return arviz_bridge.container(self._groups() | storage.observed_group(self.y))
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a netCDF file that `smcinfer.load` and ArviZ open."""
+    def _contents(self) -> Contents:
+        sampler = sampler_of(self.proposal)
         settings = {
-            "model": self._model_record,
             "estimator": describe_estimator(self.estimator),
-            "proposal": self.proposal._to_record(),
+            "proposal": sampler.to_record(),
+            "proposal_kind": sampler.kind,
             "seed": self.seed,
             "log_likelihood_sd": self.log_likelihood_sd,
             "sampling_seconds": self.sampling_seconds,
-            "notes": self._notes,
+            "notes": vars(self._run),
         }
-        version = 2 if isinstance(self.proposal, Ensemble) else 1
-        storage.write(path, "fit", self._groups(), self.y, settings, version)
-
-    @property
-    def _sampler(self) -> str:
-        return "emcee" if isinstance(self.proposal, Ensemble) else "particle MH"
+        return Contents("fit", self._groups(), settings, sampler.format_version)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         return {name: getattr(self, name) for name in _GROUPS}
@@ -178,7 +206,7 @@ class Fit(HiddenStates):
         totals = self.sample_stats["log_likelihood_estimate"].to_numpy().ravel()
         chosen = ((np.arange(count) + 0.5) / count * len(seeds)).astype(int)
         columns = {str(name): draws.to_numpy().ravel() for name, draws in self.posterior.items()}
-        fixed = self._model_record["fixed"]
+        fixed = self._model_record.fixed
         return [
             Run(
                 {name: float(draws[k]) for name, draws in columns.items()} | fixed,
@@ -205,7 +233,7 @@ class Fit(HiddenStates):
         if not self.exact:
             warn(f"{self.estimator} gives a biased likelihood, so there is no log evidence.")
             return math.nan, math.nan
-        target = Target(Likelihood(self.y, self._own_model(), self.estimator))
+        target = Target(bind(self.y, required_model(self), self.estimator))
         return log_mean_exp(evidence.fresh_log_weights(target, self.posterior, self.seed))
 
     @cached_property
@@ -216,78 +244,150 @@ class Fit(HiddenStates):
     def _convergence_problems(self) -> list[str]:
         return diagnostics.problems(self._summary, self.sample_stats["accepted"].to_numpy())
 
-    @property
-    def _sampling_warnings(self) -> list[str]:
-        sentences, noise = list(self._convergence_problems), self.log_likelihood_sd
-        if not self.finished:
-            sentences.append(
-                f"The run stopped after {self.posterior.sizes['draw']} of its "
-                f"{self._notes['planned_draws']} draws: resume or extend it."
-            )
-        if noise > _NOISY_SD:
-            spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
-            sentences.append(
-                f"The likelihood estimate is too noisy ({spread}), which makes chains stick: "
-                f"use at least {particles_for(noise, self.estimator)} particles."
-            )
-        if self._has_evidence and self.log_evidence_error > evidence.MOST_ERROR:
-            sentences.append("The log evidence rests on a few proposals, and cannot be trusted.")
-        if not self.exact:
-            sentences.append(
-                f"{self.estimator} gives a biased likelihood, so this posterior is approximate; "
-                "compare shows how far it is shifted."
-            )
-        return sentences
-
-    def _setting_lines(self) -> dict[str, str]:
-        return text.setting_lines(self._model_record, self.y)
-
-    def _sampler_line(self) -> str:
-        chains, draws = self.sample_stats["accepted"].shape
-        return (
-            f"{self._sampler} ({'exact' if self.exact else 'approximate: biased filter'}), "
-            f"{chains} x {draws} draws after {self.warmup_posterior.sizes['draw']} of warm-up, "
-            f"seed {self.seed}"
-        )
-
-    def _report(self) -> str:
-        chosen = (
-            ", chosen by a pilot run"
-            if self._notes["request"]["estimator"]["particles"] is None
-            else ""
-        )
-        lines = self._setting_lines() | {
+    def _text(self) -> str:
+        piloted = self._run.request["estimator"]["particles"] != traits_of(self.estimator).particles
+        chosen = ", chosen by a pilot run" if piloted else ""
+        lines = text.setting_lines(self._model_record, self.y) | {
             "Filter": f"{self.estimator}{chosen}; log-likelihood sd {self.log_likelihood_sd:.2f}",
-            "Sampler": self._sampler_line(),
+            "Sampler": sampler_line(self),
+            "Proposal": str(self.proposal) if self.posterior.data_vars else "",
         }
-        lines["Proposal"] = str(self.proposal) if self.posterior.data_vars else ""
         found = ""
         if self._has_evidence:
             found = f"Log evidence {self.log_evidence:.2f} +- {self.log_evidence_error:.3f}. "
         verdict = "The chains have converged." if self.converged else "Convergence is NOT shown."
-        if isinstance(self.proposal, Ensemble):
-            verdict += " Walkers are not independent, so R-hat and ESS can flatter them."
         return (
             f"{text.labelled(lines)}\n\n{text.summary_table(self._summary)}\n\n"
             f"{found}Acceptance rate {self.acceptance_rate:.2f}, "
-            f"longest run of rejections {self.longest_rejection_run}.\n{verdict}"
-        )
+            f"longest run of rejections {self.longest_rejection_run}.\n"
+            f"{verdict} {sampler_of(self.proposal).caveat}"
+        ).rstrip()
 
-    def __repr__(self) -> str:
-        return text.with_warnings(self._report(), self.warnings)
 
-    @classmethod
-    def _from_saved(cls, saved: storage.Saved, model: Model | None) -> "Fit":
-        settings = saved.settings
-        return cls(
-            **{name: saved.groups[name] for name in _GROUPS},
-            y=saved.y,
-            model=model,
-            estimator=build_estimator(**settings["estimator"]),
-            proposal=rebuild_proposal(settings["proposal"]),
-            seed=settings["seed"],
-            log_likelihood_sd=settings["log_likelihood_sd"],
-            sampling_seconds=settings["sampling_seconds"],
-            _model_record=settings["model"],
-            _notes=settings["notes"],
+def run_record_of(fit: Fit) -> RunRecord:
+    return fit._run
+
+
+def convergence_problems(fit: Fit) -> list[str]:
+    return list(fit._convergence_problems)
+
+
+def free_evidence(fit: Fit) -> tuple[float, float]:
+    """The log evidence and its error if they need no more filter runs, and otherwise NaN."""
+    return fit._evidence if fit._has_evidence else (math.nan, math.nan)
+
+
+def sampling_warnings(fit: Fit) -> list[str]:
+    """The warnings that are about the run, and not about the data."""
+    sentences, noise = convergence_problems(fit), fit.log_likelihood_sd
+    if not fit.finished:
+        sentences.append(
+            f"The run stopped after {fit.posterior.sizes['draw']} of its "
+            f"{fit._run.planned_draws} draws: resume or extend it."
         )
+    if noise > _NOISY_SD:
+        spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
+        remedy = "make your estimator less noisy"
+        if traits_of(fit.estimator).usual_particles:
+            remedy = f"use at least {particles_for(noise, fit.estimator)} particles"
+        sentences.append(
+            f"The likelihood estimate is too noisy ({spread}), which makes chains stick: {remedy}."
+        )
+    if free_evidence(fit)[1] > evidence.MOST_ERROR:
+        sentences.append("The log evidence rests on a few proposals, and cannot be trusted.")
+    if not fit.exact:
+        sentences.append(
+            f"{fit.estimator} gives a biased likelihood, so this posterior is approximate; "
+            "compare shows how far it is shifted."
+        )
+    return sentences
+
+
+def sampler_line(fit: Fit) -> str:
+    chains, draws = fit.sample_stats["accepted"].shape
+    exactness = "exact" if fit.exact else "approximate: biased filter"
+    return (
+        f"{sampler_of(fit.proposal).title} ({exactness}), {chains} x {draws} draws "
+        f"after {fit.warmup_posterior.sizes['draw']} of warm-up, seed {fit.seed}"
+    )
+
+
+def empty_fit(warmed: Warmed, seed: int, run: RunRecord) -> Fit:
+    """A fit that has finished its warm-up, and has no draws yet."""
+    evaluator = warmed.target.evaluator
+    kept = drawing.datasets([Chain() for _ in warmed.chains], evaluator.parameters)
+    groups = (*kept, *drawing.datasets(warmed.chains, evaluator.parameters))
+    return Fit(
+        **dict(zip(_GROUPS, groups, strict=True)),
+        y=evaluator.y,
+        model=evaluator.model,
+        estimator=evaluator.settled_estimator(),
+        proposal=as_proposal(warmed.proposal),
+        seed=seed,
+        log_likelihood_sd=warmed.noise,
+        sampling_seconds=0.0,
+        _model_record=ModelRecord.of(evaluator.model),
+        _run=run,
+    )
+
+
+def continued(fit: Fit, settings: SamplerSettings) -> Fit:
+    """A fit that has been returned or loaded, brought to the draws of these settings."""
+    target = Target(bind(fit.y, required_model(fit), fit.estimator))
+    settings.require_room(target.parameters)
+    threads = thread_count(target.evaluator, fit._runs(1)[0].values, settings.workers)
+    drawing.require_same_likelihood(fit._run.points, target)
+    left = settings.chains * (settings.draws - fit.posterior.sizes["draw"])
+    with Workers(threads, left, settings.progress, settings.title, settings.executor) as pool:
+        return extended(fit, target, settings, pool)
+
+
+def extended(fit: Fit, target: Target, settings: SamplerSettings, pool: Workers) -> Fit:
+    """The fit with the draws of these settings. Ctrl-C raises `Interrupted`."""
+
+    def as_fit(draws: Draws) -> Fit:
+        posterior, statistics = draws.joined()
+        run = replace(fit._run, points=draws.points, planned_draws=settings.draws)
+        result = replace(
+            fit,
+            posterior=posterior,
+            sample_stats=statistics,
+            sampling_seconds=draws.seconds,
+            _run=run,
+        )
+        if settings.checkpoint is not None:
+            try:
+                result.save(settings.checkpoint)
+            except InputError as error:  # the draws in memory are still worth having
+                warn(f"The checkpoint is out of date. {error}")
+        return result
+
+    draws = drawing.draw_until(
+        settings.draws,
+        Draws([[fit.posterior, fit.sample_stats]], fit._run.points, fit.sampling_seconds),
+        target=target,
+        sampler=sampler_of(fit.proposal),
+        seed=fit.seed,
+        pool=pool,
+        save=None if settings.checkpoint is None else as_fit,
+    )
+    if draws.interrupted:
+        raise Interrupted(as_fit(draws))
+    return as_fit(draws)
+
+
+def read_fit(saved: storage.Saved, model: Model | None, estimator: Estimator | None) -> Fit:
+    settings, notes = saved.settings, saved.settings["notes"]
+    points = [Point(tuple(position), *rest) for position, *rest in notes["points"]]
+    return Fit(
+        **{name: saved.groups[name] for name in _GROUPS},
+        y=saved.y,
+        model=model,
+        estimator=rebuild_estimator(settings["estimator"], estimator),
+        proposal=rebuild_proposal(settings["proposal"], settings.get("proposal_kind")),
+        seed=settings["seed"],
+        log_likelihood_sd=settings["log_likelihood_sd"],
+        sampling_seconds=settings["sampling_seconds"],
+        _model_record=ModelRecord.from_saved(settings["model"]),
+        _run=RunRecord(**notes | {"points": points}),
+    )

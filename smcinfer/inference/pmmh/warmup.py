@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcinfer.inference.pmmh.chains import AnyProposal, run_chains
-from smcinfer.inference.pmmh.metropolis import Chain
 from smcinfer.inference.pmmh.pilot import choose_particles
 from smcinfer.inference.pmmh.proposals.independence import fit_independence
-from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
+from smcinfer.inference.pmmh.proposals.random_walk import Walk
+from smcinfer.inference.pmmh.sampler import Chain, Sampler
+from smcinfer.inference.seeds import PILOT, START, WARMUP, generator
 from smcinfer.inference.start import climb, first_guess, point_near, prior_spreads
-from smcinfer.inference.target import PILOT, START, WARMUP, Point, Target, generator
+from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
 from smcinfer.parallel.workers import Workers
@@ -29,9 +29,10 @@ _WEIGHT_OF_OLD = 10  # accepted moves per parameter that the previous covariance
 
 class Warmed(NamedTuple):
     target: Target
-    proposal: AnyProposal
+    proposal: Sampler
     points: list[Point]
     chains: list[Chain]
+    centre: Position
     noise: float  # the sd of the log-likelihood at the centre
 
 
@@ -77,7 +78,7 @@ def place_chains(
         scatter = 2 * prior_spreads(target) if starts[0] is None else in_place
         first = point_near(target, guesses[0], scatter, rng)
     centre, sds = climb(target, first, prior_spreads(target) / 2, rng)
-    if target.likelihood.estimator.particles is None:
+    if target.evaluator.is_tunable:
         target = choose_particles(target, centre, 20, pilot_rng)
     points = [
         point_near(target, *((centre, sds) if start is None else (guess, in_place)), rng)
@@ -88,7 +89,7 @@ def place_chains(
 
 def warm_up(
     target: Target,
-    proposal: AnyProposal | str,
+    proposal: Sampler | str,
     starts: Sequence[Mapping[str, float] | None],
     iterations: int,
     seed: int,
@@ -96,7 +97,7 @@ def warm_up(
 ) -> Warmed:
     """`starts` has an entry per chain. A proposal given by name is adapted."""
     rng, pilot_rng = generator(seed, START), generator(seed, PILOT)
-    choosing = target.likelihood.estimator.particles is None
+    choosing = target.evaluator.is_tunable
     names = list(target.parameters.free)
     in_place = np.zeros(len(names))
 
@@ -105,22 +106,22 @@ def warm_up(
 
     workers.announce("warm-up")
     covariance, lengths = np.diag(sds**2), _windows(iterations)
-    current = (
-        RandomWalk._for_posterior(names, covariance) if isinstance(proposal, str) else proposal
+    current: Sampler = (
+        Walk.for_posterior(names, covariance) if isinstance(proposal, str) else proposal
     )
     windows: list[list[Chain]] = []
     for number, length in enumerate(lengths):
-        chains = run_chains(target, current, points, range(length), (seed, WARMUP, number), workers)
+        chains = current.run(target, points, range(length), (seed, WARMUP, number), workers)
         windows.append(chains)
         points, centre = [chain.points[-1] for chain in chains], centre_of(chains)
         if isinstance(proposal, str) and names:
             covariance = _updated(covariance, chains, target.noise(centre, 8, pilot_rng))
-            current = RandomWalk._for_posterior(names, covariance)
+            current = walk = Walk.for_posterior(names, covariance)
             if proposal == "independence" and sum(lengths[: number + 1]) >= _WALKING_ONLY:
                 final = number == len(lengths) - 1
-                current = fit_independence(windows[-3:], current, covariance, final)
+                current = fit_independence(windows[-3:], walk, covariance, final)
         if choosing and number == len(lengths) - 2:  # the last window absorbs the change
             target = choose_particles(target, centre, 100, pilot_rng)
             points = [point_near(target, point.position, in_place, rng) for point in points]
     history = [sum((window[k] for window in windows), Chain()) for k in range(len(starts))]
-    return Warmed(target, current, points, history, target.noise(centre, 100, pilot_rng))
+    return Warmed(target, current, points, history, centre, target.noise(centre, 100, pilot_rng))

@@ -9,16 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from smcinfer.errors import warn
-from smcinfer.filters import defaults
+from smcinfer.filters.defaults import default_filter
+from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
 from smcinfer.filters.engine.paths import PathDrawer, online_draws
 from smcinfer.filters.gaussian import update as gaussian
-from smcinfer.filters.likelihood import Likelihood, run_filter
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.particle.optimal import OptimalPF
-from smcinfer.inference.target import STATES, generator
+from smcinfer.filters.single_run import run_filter
+from smcinfer.inference.seeds import STATES, generator
 from smcinfer.models.model import Model
 from smcinfer.parallel.workers import Workers, thread_count
-from smcinfer.series.observations import as_observations, label
+from smcinfer.series.observations import Data, as_observations, label
 
 KINDS = ("smoothed", "filtered", "predicted")
 PER_ONLINE_RUN = 10  # draws taken from each run of an online filter
@@ -45,7 +46,7 @@ class StateDraws(NamedTuple):
 
 
 def _collect(
-    likelihood: Likelihood,
+    evaluator: FilterEvaluator,
     runs: Sequence[Run],
     new_drawer: Callable[[], Callable[[int], NDArray[np.float64]]],
     index: pd.Index,
@@ -53,7 +54,7 @@ def _collect(
     first = new_drawer()(0)
     origin, each = first[0], len(first)
     offsets = np.empty((len(runs), *first.shape), np.float32)
-    threads = thread_count(likelihood._prepare(runs[0].values))
+    threads = thread_count(evaluator, runs[0].values)
 
     def work(share: int, tick: Callable[[], None]) -> None:
         draw = new_drawer()
@@ -67,17 +68,17 @@ def _collect(
     return StateDraws(origin, offsets.reshape(-1, *origin.shape), values, index)
 
 
-def stand_in(y: Any, model: Model, trial: Run) -> Likelihood:
+def stand_in(y: Data, model: Model, trial: Run) -> FilterEvaluator:
     """A filter to smooth with, for an estimator that keeps no paths of its own."""
 
-    def sample_sizes(likelihood: Likelihood) -> "pd.Series[float]":
-        return run_filter(y, model, trial.values, likelihood.estimator, trial.seed).ess
+    def sample_sizes(evaluator: FilterEvaluator) -> "pd.Series[float]":
+        return run_filter(y, model, trial.values, evaluator.estimator, trial.seed).ess
 
-    usual = defaults.likelihood(y, model)
-    chosen = usual._with_particles(4 * usual.particles)
+    usual = default_filter(y, model)
+    chosen = usual.with_particles(4 * usual.particles)
     ess = sample_sizes(chosen)
     if ess.min() < _LEAST_ESS and model.linear_observation and not gaussian.missing_parts(model):
-        optimal = Likelihood(y, model, OptimalPF(chosen.particles))
+        optimal = bind_filter(y, model, OptimalPF(chosen.particles))
         if (improved := sample_sizes(optimal)).min() > ess.min():
             chosen, ess = optimal, improved
     if ess.min() < _LEAST_ESS:
@@ -88,7 +89,7 @@ def stand_in(y: Any, model: Model, trial: Run) -> Likelihood:
     return chosen
 
 
-def smoothed_draws(likelihood: Likelihood, runs: Sequence[Run], seed: int) -> StateDraws:
+def smoothed_draws(evaluator: FilterEvaluator, runs: Sequence[Run], seed: int) -> StateDraws:
     uniforms = generator(seed, STATES).random(len(runs))
 
     totals = np.empty(len(runs))
@@ -98,7 +99,7 @@ def smoothed_draws(likelihood: Likelihood, runs: Sequence[Run], seed: int) -> St
         return path[None]
 
     result = _collect(
-        likelihood, runs, lambda: partial(draw, PathDrawer(likelihood)), likelihood.y.index
+        evaluator, runs, lambda: partial(draw, PathDrawer(evaluator)), evaluator.y.index
     )
     if np.mean(np.abs(totals - [run.log_likelihood for run in runs]) > 1e-6) > 0.05:
         warn(
@@ -109,12 +110,12 @@ def smoothed_draws(likelihood: Likelihood, runs: Sequence[Run], seed: int) -> St
 
 
 def unsmoothed_draws(
-    y: Any, model: Model, runs: Sequence[Run], seed: int, filtered: bool
+    y: Data, model: Model, runs: Sequence[Run], seed: int, filtered: bool
 ) -> StateDraws:
     """By the bootstrap filter, which sees no later data."""
     y = as_observations(y)
     extended = y.reset_index(drop=True).reindex(range(len(y) + 1))
-    likelihood = Likelihood(extended, model, BPF(_ONLINE_PARTICLES, ess_threshold=1))
+    evaluator = bind_filter(extended, model, BPF(_ONLINE_PARTICLES, ess_threshold=1))
     offsets = generator(seed, STATES).random(len(runs))
     ess = np.empty((len(runs), len(y)), np.float32)
 
@@ -122,10 +123,10 @@ def unsmoothed_draws(
         places = (np.arange(PER_ONLINE_RUN) + offsets[number]) / PER_ONLINE_RUN
         # The run's own seed was selected by the whole series, and so knows the future.
         fresh = int(generator(seed, STATES, number).integers(2**63))
-        draws, ess[number] = online_draws(likelihood, runs[number].values, fresh, places, filtered)
+        draws, ess[number] = online_draws(evaluator, runs[number].values, fresh, places, filtered)
         return draws
 
-    result = _collect(likelihood, runs, lambda: draw, y.index)
+    result = _collect(evaluator, runs, lambda: draw, y.index)
     typical = np.median(ess, axis=0)
     if typical.min() < _LEAST_ESS:
         warn(

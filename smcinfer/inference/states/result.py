@@ -1,21 +1,25 @@
 """What any result with parameter draws can say about the hidden states."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice, require_count
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood
-from smcinfer.inference.states import draws as states
-from smcinfer.inference.states import tables as volatility
+from smcinfer.filters.engine.filter import bind_filter
+from smcinfer.filters.estimator import traits_of
+from smcinfer.inference.result import (
+    SeriesResult,
+    required_model,
+)
+from smcinfer.inference.seeds import FORECAST, generator
+from smcinfer.inference.states import draws as state_draws
+from smcinfer.inference.states import tables
 from smcinfer.inference.states.draws import Run, StateDraws
-from smcinfer.inference.target import FORECAST, generator
 from smcinfer.limits import require_memory
-from smcinfer.models.model import Model
-from smcinfer.series.observations import as_observations
+from smcinfer.models.model import required_law
+from smcinfer.series.observations import Data, as_observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,31 +27,22 @@ if TYPE_CHECKING:
 _PATHS = 1000
 
 
-def required_model(model: Model | None) -> Model:
-    if model is None:
-        raise InputError("This needs the model, which is your own code: pass it to load.")
-    return model
-
-
-class HiddenStates(ABC):
-    y: "pd.Series | pd.DataFrame"
-    model: Model | None
-    estimator: Estimator
-    seed: int
+class HiddenStates(SeriesResult):
+    """A result whose parameter draws give the states, the volatility and forecasts."""
 
     @abstractmethod
     def _runs(self, count: int) -> list[Run]:
         """So many parameter draws, each with a seed for the filter."""
 
     def states(
-        self, kind: str = "smoothed", level: float = 0.9, paths: int = _PATHS, y: Any = None
+        self, kind: str = "smoothed", level: float = 0.9, paths: int = _PATHS, y: Data | None = None
     ) -> pd.DataFrame:
         """The mean, sd and band of each state, with the arguments of `volatility`."""
-        limits, names = volatility.band(level), self._own_model().state_names or ()
-        return volatility.states_table(self._draws(kind, paths, y), names, limits)
+        limits, names = tables.band(level), required_model(self).state_names or ()
+        return tables.states_table(self._draws(kind, paths, y), names, limits)
 
     def volatility(
-        self, kind: str = "smoothed", level: float = 0.9, paths: int = _PATHS, y: Any = None
+        self, kind: str = "smoothed", level: float = 0.9, paths: int = _PATHS, y: Data | None = None
     ) -> pd.DataFrame:
         """The posterior mean of exp(h / 2) at each date, per period, with a band.
 
@@ -61,9 +56,9 @@ class HiddenStates(ABC):
             paths: Draws of the states behind each figure.
             y: Other data, such as a longer series, to filter under the same parameter draws.
         """
-        volatility.require_sv(self._own_model())
-        limits = volatility.band(level)
-        return volatility.volatility_table(self._draws(kind, paths, y), self.y, limits)
+        law = required_law(required_model(self))
+        limits = tables.band(level)
+        return tables.volatility_table(law, self._draws(kind, paths, y), self.y, limits)
 
     def forecast(
         self,
@@ -71,7 +66,7 @@ class HiddenStates(ABC):
         level: float = 0.9,
         risks: Sequence[float] = (0.01, 0.05),
         paths: int = _PATHS,
-        y: Any = None,
+        y: Data | None = None,
     ) -> pd.DataFrame:
         """A row for each period after the last, which is the `origin`.
 
@@ -79,41 +74,45 @@ class HiddenStates(ABC):
         and `es_1` are the 1% value at risk and expected shortfall of the summed returns from the
         origin to that period, as positive losses. With `y`, the forecast starts from its end.
         """
-        volatility.require_sv(self._own_model())
-        limits = volatility.band(level)
-        horizon, risks = volatility.checked_forecast_settings(horizon, risks)
+        law = required_law(required_model(self))
+        limits = tables.band(level)
+        horizon, risks = tables.checked_forecast_settings(horizon, risks)
         draws = self._draws("smoothed" if y is None else "filtered", paths, y)
         last = float((self.y if y is None else as_observations(y)).to_numpy()[-1])
         rng = generator(self.seed, FORECAST)
-        return volatility.forecast_table(draws, self.y, last, horizon, limits, risks, rng)
+        return tables.forecast_table(law, draws, self.y, last, horizon, limits, risks, rng)
 
     def _plot_volatility(self, title: str, horizon: int) -> "Figure":
         from smcinfer.report.plots.volatility import plot_volatility
 
         return plot_volatility(self.y, self.volatility(), self.forecast(horizon), title)
 
-    def _own_model(self) -> Model:
-        return required_model(self.model)
-
-    def _draws(self, kind: str, paths: int, y: Any) -> StateDraws:
-        require_choice("kind", kind, states.KINDS)
-        model, paths = self._own_model(), require_count("paths", paths, 10)
-        size = 4 * paths * len(self.y if y is None else y) * model.state_dim
+    def _draws(self, kind: str, paths: int, y: Data) -> StateDraws:
+        require_choice("kind", kind, state_draws.KINDS)
+        model, paths = required_model(self), require_count("paths", paths, 10)
+        size = 4 * paths * len(self.y if y is None else as_observations(y)) * model.state_dim
         require_memory(f"{paths:,} paths of the states", size)
         if kind != "smoothed":
-            runs = self._runs(-(-paths // states.PER_ONLINE_RUN))
+            runs = self._runs(-(-paths // state_draws.PER_ONLINE_RUN))
             data = self.y if y is None else y
-            return states.unsmoothed_draws(data, model, runs, self.seed, kind == "filtered")
+            return state_draws.unsmoothed_draws(data, model, runs, self.seed, kind == "filtered")
         if y is not None:
             raise InputError(
                 'Other data can be "filtered" or "predicted"; smoothing needs a refit.'
             )
         kept: StateDraws | None = vars(self).get("_smoothed")
         if kept is None or len(kept.values) != paths:
-            likelihood, runs = Likelihood(self.y, model, self.estimator), self._runs(paths)
-            if not self.estimator._keeps_ancestors:  # so there is no run to replay
-                likelihood = states.stand_in(self.y, model, runs[0])
+            runs = self._runs(paths)
+            if traits_of(self.estimator).keeps_ancestors:
+                evaluator = bind_filter(self.y, model, self.estimator)
+            else:  # there is no run to replay
+                evaluator = state_draws.stand_in(self.y, model, runs[0])
                 runs = [Run(run.values, run.seed ^ number) for number, run in enumerate(runs)]
-            kept = states.smoothed_draws(likelihood, runs, self.seed)
+            kept = state_draws.smoothed_draws(evaluator, runs, self.seed)
             vars(self)["_smoothed"] = kept
         return kept
+
+
+def parameter_draws(result: HiddenStates, count: int) -> list[dict[str, float]]:
+    """So many evenly spaced draws of all the parameters."""
+    return [run.values for run in result._runs(count)]

@@ -2,28 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import InputError, require_between, require_count
+from smcinfer.errors import require_between, require_count
 from smcinfer.inference.states.draws import StateDraws
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.model import Model
-from smcinfer.models.sv.law import futures
-from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.models.family import ReturnLaw
+from smcinfer.series.observations import Observations
 
 _CHUNK = 1024  # times summarised at once
 _FORECAST_PATHS = 200_000
 _YEAR = pd.Timedelta(days=365.25)
-
-
-def require_sv(model: Model) -> None:
-    if not isinstance(model, StochasticVolatility):
-        raise InputError(
-            "Volatility and forecasts are for StochasticVolatility; states() serves any model."
-        )
 
 
 def band(level: float) -> tuple[float, float]:
@@ -63,7 +54,7 @@ def states_table(draws: StateDraws, names: Sequence[str], limits: Sequence[float
     return pd.DataFrame(summary.reshape(len(summary), -1), draws.index, columns)
 
 
-def with_units(table: pd.DataFrame, y: Any) -> pd.DataFrame:
+def with_units(table: pd.DataFrame, y: Observations) -> pd.DataFrame:
     per_year = periods_per_year(y.index)
     if per_year:
         table.insert(3, "annualised", table["volatility"] * np.sqrt(per_year))
@@ -72,14 +63,17 @@ def with_units(table: pd.DataFrame, y: Any) -> pd.DataFrame:
     return table
 
 
-def volatility_table(draws: StateDraws, y: Any, limits: Sequence[float]) -> pd.DataFrame:
-    summary = _summarise(draws, limits, lambda h: np.exp(h / 2))[:, 0, [0, 2, 3]]
+def volatility_table(
+    law: ReturnLaw, draws: StateDraws, y: Observations, limits: Sequence[float]
+) -> pd.DataFrame:
+    summary = _summarise(draws, limits, law.volatility)[:, 0, [0, 2, 3]]
     return with_units(pd.DataFrame(summary, draws.index, ["volatility", "lower", "upper"]), y)
 
 
 def forecast_table(
+    law: ReturnLaw,
     draws: StateDraws,
-    y: Any,
+    y: Observations,
     last_return: float,
     horizon: int,
     limits: Sequence[float],
@@ -92,10 +86,10 @@ def forecast_table(
     }
     today = np.repeat(draws.at(-1)[:, 0], copies)
     rows, loss = [], np.zeros_like(today)
-    for h, returns in islice(futures(params, today, last_return, rng), horizon):
+    for h, returns in islice(law.futures(params, today, last_return, rng), horizon):
         loss -= returns
-        lower, upper = np.exp(np.quantile(h, limits) / 2)
-        row = {"volatility": np.sqrt(np.exp(h).mean()), "lower": lower, "upper": upper}
+        lower, upper = law.volatility(np.quantile(h, limits))
+        row = {"volatility": law.predictive_sd(h), "lower": lower, "upper": upper}
         for risk, limit in zip(risks, np.quantile(loss, [1 - risk for risk in risks]), strict=True):
             row[f"var_{100 * risk:g}"], row[f"es_{100 * risk:g}"] = (
                 limit,

@@ -11,20 +11,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import InputError, require_count, warn
-from smcinfer.filters import defaults
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.errors import InputError, require_count, resolve_seed, warn
+from smcinfer.filters.defaults import choose_evaluator
+from smcinfer.filters.engine.filter import FilterEvaluator
+from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
 from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.pmmh.chains import AnyProposal
-from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
-from smcinfer.inference.pmmh.result import Fit
-from smcinfer.inference.pmmh.run import ProposalChoice, checked_proposal, sample
-from smcinfer.inference.studies.models import ModelComparison, named_models, require_unbiased
-from smcinfer.inference.target import COMPARISON, generator, next_seed
+from smcinfer.inference.pmmh.proposals.choice import Proposal, ProposalChoice, as_proposal
+from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk, Walk
+from smcinfer.inference.pmmh.result import Fit, convergence_problems
+from smcinfer.inference.pmmh.run import sample
+from smcinfer.inference.pmmh.settings import SamplerSettings
+from smcinfer.inference.result import (
+    Result,
+    model_record_of,
+)
+from smcinfer.inference.seeds import COMPARISON, generator, next_seed
+from smcinfer.inference.studies.models import (
+    ModelComparison,
+    named_models,
+    ranked,
+    require_unbiased,
+)
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
+from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.report import text
+from smcinfer.series.observations import Data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +48,7 @@ _SHORTER = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Result):
     """Printing it gives the table with its legend.
 
     Attributes:
@@ -52,7 +64,7 @@ class Comparison:
     table: pd.DataFrame
     fits: dict[str, Fit]
     reference: Fit
-    proposal: AnyProposal
+    proposal: Proposal
     seed: int
 
     @property
@@ -61,7 +73,7 @@ class Comparison:
         return [
             f"{name}: {problem}"
             for name, fit in (("The reference", self.reference), *self.fits.items())
-            for problem in fit._convergence_problems
+            for problem in convergence_problems(fit)
         ]
 
     def plot(self) -> "Figure":
@@ -72,12 +84,13 @@ class Comparison:
         families = [type(fit.estimator).__name__ for fit in self.fits.values()]
         return plot_comparison(self.table, posteriors, self.reference.posterior, families)
 
-    def _report(self) -> str:
+    def _text(self) -> str:
         trials, draws = next(iter(self.fits.values())).sample_stats["accepted"].shape
-        lines = self.reference._setting_lines() | {
+        rules = (traits_of(fit.estimator).resampling for fit in self.fits.values())
+        lines = text.setting_lines(model_record_of(self.reference), self.reference.y) | {
             "Sampler": f"particle MH, {trials} x {draws} draws for each row, seed {self.seed}",
             "Proposal": str(self.proposal),
-            "Resample": ", ".join(dict.fromkeys(map(_resampling, self.fits.values()))),
+            "Resample": ", ".join(filter(None, dict.fromkeys(rules))),
         }
         legend = (
             f"acf: autocorrelation at lag {_LAG}. ESS/s: effective draws per second of the worst "
@@ -90,12 +103,9 @@ class Comparison:
             )
         return f"{text.labelled(lines)}\n\n{text.comparison_table(self.table)}\n\n{legend}"
 
-    def __repr__(self) -> str:
-        return text.with_warnings(self._report(), self.warnings)
-
 
 def compare(
-    y: Any,
+    y: Data,
     model: Model | Mapping[str, Model] | Sequence[Model | str] | None,
     estimators: Mapping[str, Estimator] | Sequence[Estimator] | Estimator | None = None,
     draws: int = 5000,
@@ -107,7 +117,7 @@ def compare(
     trials: int | None = None,
     proposal: ProposalChoice = None,
     progress: bool = True,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
 ) -> Comparison | ModelComparison:
     """Compare estimators on one model, or models by their evidence.
 
@@ -121,46 +131,59 @@ def compare(
     The other arguments are those of `fit`.
     """
     trials = require_count("chains", chains) if trials is None else require_count("trials", trials)
-    draws, warmup = require_count("draws", draws), require_count("warmup", warmup, 0)
     seed = resolve_seed(seed)
     rng = generator(seed, COMPARISON)
+    settings = SamplerSettings(
+        draws=draws,
+        warmup=warmup,
+        chains=trials,
+        workers=workers,
+        proposal=proposal,
+        progress=progress,
+        executor=executor,
+    )
 
-    def run(
-        likelihoods: dict[str, Likelihood], proposal: ProposalChoice, start: Any
-    ) -> dict[str, Fit]:
-        return {
-            name: sample(
-                likelihood, draws, warmup, trials, next_seed(rng), workers, proposal, start,
-                progress, f"{name} ({number} of {len(likelihoods)}):", executor=executor,
-            )
-            for number, (name, likelihood) in enumerate(likelihoods.items(), 1)
-        }  # fmt: skip
+    def run(evaluators: dict[str, Evaluator], shared: SamplerSettings) -> dict[str, Fit]:
+        fits = {}
+        for number, (name, evaluator) in enumerate(evaluators.items(), 1):
+            title = f"{name} ({number} of {len(evaluators)}):"
+            fits[name] = sample(evaluator, replace(shared, seed=next_seed(rng), title=title))
+        return fits
 
     result: Comparison | ModelComparison
     if isinstance(model, Mapping | Sequence):
         estimator = require_unbiased(estimators)
         models = named_models(model).items()
-        likelihoods = {name: defaults.likelihood(y, entry, estimator) for name, entry in models}
-        _warn_of_data(likelihoods)
-        result = ModelComparison._of(run(likelihoods, proposal, None), seed)
+        evaluators = {name: choose_evaluator(y, entry, estimator) for name, entry in models}
+        _warn_of_data(evaluators)
+        result = ranked(run(evaluators, settings), seed)
     else:
-        likelihoods = _likelihoods(y, model, estimators)
-        unbiased = defaults.likelihood(y, model)
-        parameters = unbiased.model._parameters
+        evaluators = _evaluators(y, model, estimators)
+        unbiased = choose_evaluator(y, model)
+        parameters = unbiased.parameters
         if not parameters.free:
             raise InputError("Every parameter is fixed, so there are no posteriors to compare.")
-        shared = checked_proposal(proposal, parameters)
-        _warn_of_data(likelihoods)
-        reference = sample(
-            unbiased, max(draws, 1000), max(warmup, 1000), 4, next_seed(rng), workers, None, None,
-            progress, "reference:", executor=executor,
-        )  # fmt: skip
+        given = settings.sampler(parameters)
+        _warn_of_data(evaluators)
+        longer = replace(
+            settings,
+            draws=max(settings.draws, 1000),
+            warmup=max(settings.warmup, 1000),
+            chains=4,
+            seed=next_seed(rng),
+            proposal=None,
+            title="reference:",
+        )
+        reference = sample(unbiased, longer)
         visited = reference.posterior.to_dataframe()
-        if isinstance(shared, str):
-            jumping = proposal == "independence"
-            shared = reference.proposal if jumping else _shared_walk(visited, parameters)
+        if not isinstance(given, str):
+            shared = as_proposal(given)
+        elif proposal == "independence":
+            shared = reference.proposal
+        else:
+            shared = _shared_walk(visited, parameters)
         starts = visited.sample(trials, replace=True, random_state=rng).to_dict("records")
-        fits = run(likelihoods, shared, starts)
+        fits = run(evaluators, replace(settings, proposal=shared, start=starts))
         table = pd.DataFrame([_row(fit, reference) for fit in fits.values()], list(fits))
         result = Comparison(table.rename_axis("estimator"), fits, reference, shared, seed)
     for sentence in result.warnings:
@@ -168,33 +191,29 @@ def compare(
     return result
 
 
-def _warn_of_data(likelihoods: dict[str, Likelihood]) -> None:
-    for concern in {line: None for each in likelihoods.values() for line in data_concerns(each)}:
+def _warn_of_data(evaluators: dict[str, Evaluator]) -> None:
+    for concern in {line: None for each in evaluators.values() for line in data_concerns(each)}:
         warn(concern)
 
 
 def _shared_walk(visited: pd.DataFrame, parameters: Parameters) -> RandomWalk:
     transformed = [parameters.position_of(row) for row in visited.to_dict("records")]
     covariance = np.atleast_2d(np.cov(transformed, rowvar=False))
-    return RandomWalk._for_posterior(list(parameters.free), covariance * _SHORTER)
+    return Walk.for_posterior(list(parameters.free), covariance * _SHORTER).as_random_walk()
 
 
-def _likelihoods(y: Any, model: Model | None, estimators: Any) -> dict[str, Likelihood]:
+def _evaluators(y: Data, model: Model | None, estimators: Any) -> dict[str, Evaluator]:
     if isinstance(estimators, list | tuple):
         estimators = {str(estimator): estimator for estimator in estimators}
     if not isinstance(estimators, Mapping) or not estimators:
         raise InputError('Give estimators to compare, such as {"BPF": BPF(100)}.')
-    likelihoods = {name: Likelihood(y, model, entry) for name, entry in estimators.items()}
-    for name, likelihood in likelihoods.items():
-        if likelihood.estimator.ess_threshold is None and not likelihood.estimator.continuous:
-            likelihoods[name] = Likelihood(y, model, replace(likelihood.estimator, ess_threshold=1))
-    return likelihoods
-
-
-def _resampling(fit: Fit) -> str:
-    threshold = fit.estimator._threshold
-    when = "at every step" if threshold == 1 else f"below an ESS of {threshold:.0%}"
-    return f"{fit.estimator.resampling} {when}"
+    evaluators = {name: bind(y, model, entry) for name, entry in estimators.items()}
+    for name, evaluator in evaluators.items():
+        if not isinstance(evaluator, FilterEvaluator):
+            continue
+        if evaluator.estimator.ess_threshold is None and not evaluator.estimator.continuous:
+            evaluators[name] = bind(y, model, replace(evaluator.estimator, ess_threshold=1))
+    return evaluators
 
 
 def _row(fit: Fit, reference: Fit) -> dict[str, Any]:
@@ -203,7 +222,7 @@ def _row(fit: Fit, reference: Fit) -> dict[str, Any]:
     errors = np.hypot(own["mcse_mean"], exact["mcse_mean"]) / exact["sd"]
     acf = fit.autocorrelation(_LAG).reindex([_LAG]).iloc[0]
     return {
-        "particles": fit.estimator.particles,
+        "particles": traits_of(fit.estimator).particles,
         "unbiased": fit.exact,
         "log_likelihood_sd": fit.log_likelihood_sd,
         "acceptance_rate": fit.acceptance_rate,

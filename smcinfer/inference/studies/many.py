@@ -11,18 +11,22 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import InputError, ModelError, require_count, warn
-from smcinfer.filters import defaults
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.likelihood import Likelihood, resolve_seed
+from smcinfer.errors import InputError, ModelError, resolve_seed, warn
+from smcinfer.filters.defaults import choose_evaluator
+from smcinfer.filters.estimator import Estimator, bind
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.inference.pmmh.checkpoints import is_resuming, resumable
+from smcinfer.inference.pmmh.proposals.choice import ProposalChoice
 from smcinfer.inference.pmmh.result import Fit
-from smcinfer.inference.pmmh.run import ProposalChoice, checked_request, resumable, sample
+from smcinfer.inference.pmmh.run import sample
+from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.studies.many_result import ManyFits
+from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model
-from smcinfer.parallel.executors import outcome, submitted
+from smcinfer.parallel.executors import ExecutorLike, outcome, submitted
 from smcinfer.parallel.parcels import Parcel
 from smcinfer.parallel.workers import Workers
-from smcinfer.report.files import require_writable_folder
+from smcinfer.series.observations import Data
 
 _Outcomes: TypeAlias = Iterator[tuple[Hashable, Fit | str]]
 
@@ -30,12 +34,7 @@ _Outcomes: TypeAlias = Iterator[tuple[Hashable, Fit | str]]
 class _Job(NamedTuple):
     model: Model
     estimator: Estimator | None
-    draws: int
-    warmup: int
-    chains: int
-    seed: int
-    workers: int | None
-    proposal: ProposalChoice
+    settings: SamplerSettings
 
 
 def fit_many(
@@ -53,7 +52,7 @@ def fit_many(
     checkpoint: str | PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
 ) -> ManyFits:
     """Fit each series as `fit` would with the same arguments, the seed included.
 
@@ -69,19 +68,24 @@ def fit_many(
     """
     series = _named_series(data)
     # A mistake in the settings is one error, and not a failure of every series.
-    model = Likelihood([np.zeros(getattr(model, "observation_dim", 1))], model, estimator).model
-    checked_request(model._parameters, draws, warmup, chains, proposal, None)
-    workers = None if workers is None else require_count("workers", workers)
-    paths = _paths(series, checkpoint, resume, overwrite)
+    model = checked_model(model)
+    trial = bind([np.zeros(model.observation_dim)], model, estimator or BPF())
+    settings = SamplerSettings(
+        draws=draws, warmup=warmup, chains=chains, seed=seed, workers=workers, proposal=proposal
+    )
+    settings.require_room(trial.parameters)
+    settings.sampler(trial.parameters)
+    paths = _paths(series, checkpoint)
     found: dict[Hashable, Fit | str] = {}
-    for name, path in paths.items():
-        if resume and path.exists():
-            likelihood = defaults.likelihood(series[name], model, estimator)
-            earlier = resumable(path, likelihood, draws, warmup, chains, seed, proposal, None)
-            seed = earlier.seed
+    for name in series:
+        if is_resuming(paths.get(name), resume, overwrite):
+            evaluator = choose_evaluator(series[name], model, estimator)
+            earlier = resumable(paths[name], evaluator, settings)
+            settings = replace(settings, seed=earlier.seed)
             if earlier.posterior.sizes["draw"] == draws:
                 found[name] = earlier
-    job = _Job(model, estimator, draws, warmup, chains, resolve_seed(seed), workers, proposal)
+    seed = resolve_seed(settings.seed)
+    job = _Job(model, estimator, replace(settings, seed=seed))
     left = {name: y for name, y in series.items() if name not in found}
     outcomes: Any = (
         _in_turn(job, left, progress) if executor is None else _sent(job, left, progress, executor)
@@ -94,7 +98,7 @@ def fit_many(
                     result.save(paths[name])
                 except InputError as error:  # the fit in memory is still worth having
                     warn(str(error))
-    many = ManyFits({name: found.get(name) for name in series}, model, job.seed)
+    many = ManyFits({name: found.get(name) for name in series}, model, seed)
     for sentence in many.warnings:
         warn(sentence)
     return many
@@ -116,20 +120,12 @@ def _trimmed(y: "pd.Series[Any]") -> "pd.Series[Any]":
     return y.iloc[present[0] : present[-1] + 1] if len(present) else y.iloc[:0]
 
 
-def _paths(
-    series: Mapping[Hashable, Any], checkpoint: Any, resume: bool, overwrite: bool
-) -> dict[Hashable, Path]:
+def _paths(series: Mapping[Hashable, Any], checkpoint: Any) -> dict[Hashable, Path]:
     if checkpoint is None:
-        if resume:
-            raise InputError("resume needs the checkpoint to go on from.")
         return {}
-    require_writable_folder(Path(checkpoint))
     paths = {name: Path(checkpoint, quote(str(name), safe=" ") + ".nc") for name in series}
     if len({path.name.casefold() for path in paths.values()}) < len(paths):
         raise InputError("Two series would be saved in one file: their names differ only in case.")
-    for path in paths.values():
-        if path.exists() and not (resume or overwrite):
-            raise InputError(f"{path} exists: pass resume=True to keep it, or overwrite=True.")
     return paths
 
 
@@ -142,7 +138,8 @@ def _in_turn(job: _Job, series: Mapping[Hashable, Any], progress: bool) -> _Outc
 
 
 def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: Any) -> _Outcomes:
-    names, parcel = list(series), Parcel(job._replace(workers=job.workers or 1))
+    alone = replace(job.settings, workers=job.settings.workers or 1)
+    names, parcel = list(series), Parcel(job._replace(settings=alone))
     with Workers(1, len(names), progress, f"fitting {len(names)} series", executor) as pool:
         assert pool.executor is not None
         with submitted(pool.executor, _fit_on_worker, parcel, list(series.values())) as ended:
@@ -156,13 +153,12 @@ def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: A
                 yield names[number], result
 
 
-def _fit(job: _Job, y: Any, progress: bool = False, title: str = "") -> Fit:
-    likelihood = defaults.likelihood(y, job.model, job.estimator)
-    settings = job.draws, job.warmup, job.chains, job.seed, job.workers, job.proposal
-    return sample(likelihood, *settings, None, progress, title)
+def _fit(job: _Job, y: Data, progress: bool = False, title: str = "") -> Fit:
+    evaluator = choose_evaluator(y, job.model, job.estimator)
+    return sample(evaluator, replace(job.settings, progress=progress, title=title))
 
 
-def _fit_on_worker(job: _Job, y: Any) -> Fit:
+def _fit_on_worker(job: _Job, y: Data) -> Fit:
     """Without the model, which plain pickle may not carry back, and with the summary made."""
     result = replace(_fit(job, y), model=None)
     result.summary()

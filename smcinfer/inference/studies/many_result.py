@@ -1,13 +1,18 @@
 """The result of fitting one model to many series."""
 
-import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from smcinfer.inference.pmmh.result import Fit
-from smcinfer.models.model import Model
+from smcinfer.filters.estimator import traits_of
+from smcinfer.inference.pmmh.result import Fit, free_evidence, sampler_line
+from smcinfer.inference.result import (
+    Result,
+    model_record_of,
+)
+from smcinfer.models.model import Model, spec_of
 from smcinfer.report import text
 
 _STOPPED = "The run was stopped before this series."
@@ -15,7 +20,7 @@ _MEASURES = ("ess", "r_hat", "acceptance_rate", "log_evidence", "log_evidence_er
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ManyFits:
+class ManyFits(Result):
     """Printing it gives the table, then each failure and warning."""
 
     _outcomes: dict[Any, Fit | str | None]  # the cause of a failure, or None if not reached
@@ -40,7 +45,9 @@ class ManyFits:
     @property
     def table(self) -> pd.DataFrame:
         """A row per series: each parameter's mean and sd, the worst ESS and R-hat, and verdicts."""
-        moments = [f"{name}_{of}" for name in self.model._parameters.free for of in ("mean", "sd")]
+        moments = [
+            f"{name}_{of}" for name in spec_of(self.model).parameters.free for of in ("mean", "sd")
+        ]
         columns = ["observations", "particles", *moments, *_MEASURES, "converged", "failure"]
         fits, failures = self.fits, self.failures
         rows = [
@@ -64,32 +71,38 @@ class ManyFits:
             sentences.append(f"The run was stopped with {missed} series left: resume it.")
         return sentences
 
-    def _report(self) -> str:
+    def _text(self) -> str:
         fits = self.fits
         verdict = f"Fitted {len(fits)} of {len(self._outcomes)} series"
         if not fits:
             return f"{verdict}."
         first = next(iter(fits.values()))
-        lines = first._setting_lines() | {"Data": "", "Sampler": first._sampler_line()}
-        table = text.series_table(self.table, list(self.model._parameters.free))
+        lines = text.setting_lines(model_record_of(first), first.y) | {
+            "Data": "",
+            "Sampler": sampler_line(first),
+        }
+        table = text.series_table(self.table, list(spec_of(self.model).parameters.free))
         converged = sum(fit.converged for fit in fits.values())
         return (
             f"{text.labelled(lines)}\n\n{table}\n\nEach parameter is its posterior mean (sd); "
             f"ess and r_hat are the worst.\n{verdict}, of which {converged} converged."
         )
 
-    def __repr__(self) -> str:
-        return text.with_warnings(self._report(), self.warnings)
+
+def with_failures(many: ManyFits, causes: Mapping[Any, str], order: Sequence[Any]) -> ManyFits:
+    """The same, with rows for further series that could not even be read."""
+    outcomes = {name: causes.get(name) or many._outcomes[name] for name in order}
+    return ManyFits(outcomes, many.model, many.seed)
 
 
 def _row(fit: Fit) -> dict[str, Any]:
     summary = fit.summary()
-    evidence = fit._evidence if fit._has_evidence else (math.nan, math.nan)
+    evidence = free_evidence(fit)
     worst = summary[["ess_bulk", "ess_tail"]].min(axis=None, skipna=False)
     measures = worst, summary["r_hat"].max(skipna=False), fit.acceptance_rate, *evidence
     return {
         "observations": len(fit.y),
-        "particles": fit.estimator.particles,
+        "particles": traits_of(fit.estimator).particles,
         **{f"{name}_{of}": row[of] for name, row in summary.iterrows() for of in ("mean", "sd")},
         **dict(zip(_MEASURES, measures, strict=True)),
         "converged": fit.converged,

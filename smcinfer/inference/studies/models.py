@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from smcinfer.errors import InputError, require_choice
+from smcinfer.errors import InputError
 from smcinfer.inference.pmmh.evidence import MOST_ERROR
-from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.pmmh.result import Fit, sampling_warnings
+from smcinfer.inference.result import Result
+from smcinfer.models.catalogue import named_model
 from smcinfer.models.model import Model
-from smcinfer.models.sv.model import VARIANTS, StochasticVolatility
 from smcinfer.report import text
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ _STRENGTHS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelComparison:
+class ModelComparison(Result):
     """Printing it gives the table and a verdict.
 
     Attributes:
@@ -41,14 +42,6 @@ class ModelComparison:
     fits: dict[str, Fit]
     seed: int
 
-    @classmethod
-    def _of(cls, fits: dict[str, Fit], seed: int) -> "ModelComparison":
-        rows = [(fit.log_evidence, fit.log_evidence_error) for fit in fits.values()]
-        table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), ["log_evidence", "error"])
-        table["log_bayes_factor"] = table["log_evidence"] - table["log_evidence"].max()
-        table["probability"] = softmax(table["log_evidence"].to_numpy())
-        return cls(table, fits, seed)
-
     @property
     def best(self) -> str:
         return str(self.table["log_evidence"].idxmax())
@@ -56,7 +49,7 @@ class ModelComparison:
     @property
     def warnings(self) -> list[str]:
         return [
-            f"{name}: {line}" for name, fit in self.fits.items() for line in fit._sampling_warnings
+            f"{name}: {line}" for name, fit in self.fits.items() for line in sampling_warnings(fit)
         ]
 
     def plot(self) -> "Figure":
@@ -66,18 +59,18 @@ class ModelComparison:
         return plot_evidence(self.table)
 
     def _verdict(self) -> str:
-        ranked = self.table.sort_values("log_evidence", ascending=False).iloc[:2]
-        if len(ranked) < 2:
+        leaders = self.table.sort_values("log_evidence", ascending=False).iloc[:2]
+        if len(leaders) < 2:
             return ""
         if self.table["error"].max() > MOST_ERROR:
             return "The evidence is too uncertain to rank these models."
-        (first, second), gap = ranked.index, -ranked["log_bayes_factor"].iloc[1]
-        if gap < 2 * np.hypot(*ranked["error"]):
+        (first, second), gap = leaders.index, -leaders["log_bayes_factor"].iloc[1]
+        if gap < 2 * np.hypot(*leaders["error"]):
             return f"The data favour {first} and {second} equally, within Monte Carlo error."
         strength = next(words for limit, words in _STRENGTHS if gap < limit)
         return f"The data favour {first} over {second} {strength} (log Bayes factor {gap:.2f})."
 
-    def _report(self) -> str:
+    def _text(self) -> str:
         data = text.describe_data(next(iter(self.fits.values())).y)
         table = self.table.rename_axis(index=None).to_string(float_format="{:.3f}".format)
         return (
@@ -85,8 +78,13 @@ class ModelComparison:
             f"{self._verdict()}\nEvidence depends on the priors, however many data there are."
         )
 
-    def __repr__(self) -> str:
-        return text.with_warnings(self._report(), self.warnings)
+
+def ranked(fits: dict[str, Fit], seed: int) -> ModelComparison:
+    rows = [(fit.log_evidence, fit.log_evidence_error) for fit in fits.values()]
+    table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), ["log_evidence", "error"])
+    table["log_bayes_factor"] = table["log_evidence"] - table["log_evidence"].max()
+    table["probability"] = softmax(table["log_evidence"].to_numpy())
+    return ModelComparison(table, fits, seed)
 
 
 def named_models(models: Mapping[str, Model] | Sequence[Model | str]) -> dict[str, Model]:
@@ -96,8 +94,7 @@ def named_models(models: Mapping[str, Model] | Sequence[Model | str]) -> dict[st
         named = {}
         for model in models.split(",") if isinstance(models, str) else models:
             if not isinstance(model, Model):
-                require_choice("A model's name", model, VARIANTS)
-                model = StochasticVolatility(*VARIANTS[model])
+                model = named_model(model)
             named[model.name] = model
     if not named or (len(named) != len(models) and not isinstance(models, str)):
         raise InputError("Give the models to compare as a dict, or as a list with distinct names.")

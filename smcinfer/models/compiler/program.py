@@ -15,7 +15,7 @@ from smcinfer.models.compiler.blocks import compile_block
 from smcinfer.models.compiler.interpreted import Interpreted
 from smcinfer.models.compiler.layout import Layout
 from smcinfer.models.compiler.rebinding import UncompilableError
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, spec_of
 from smcinfer.models.roles import extra_rows, result_size
 
 _ALONG = "_along"
@@ -47,8 +47,9 @@ class Program:
     """
 
     def __init__(self, model: Model, roles: Iterable[str], params: dict[str, float], y: Floats):
-        self._model, self._sizes, self._y = model, model._sizes, y
-        self._values = model._with_constants(params)
+        self._model, self._spec, self._y = model, spec_of(model), y
+        self._sizes = self._spec.sizes
+        self._values = self._spec.with_constants(params)
         self.layout = Layout(self._values)
         self._functions: dict[str, BlockFunction] = {}
         self.interpreted: list[str] = []
@@ -68,10 +69,10 @@ class Program:
         return BoundModel(packed, self._y, cov, self._sizes.state, self._sizes.noise, **addresses)
 
     def load(self, bound: BoundModel, params: dict[str, float]) -> None:
-        values = self._model._with_constants(params)
+        values = self._spec.with_constants(params)
         self.layout.pack(values, bound.packed)
         if bound.observation_mean:
-            bound.observation_cov[:] = self._model._noise_cov(values)
+            bound.observation_cov[:] = self._spec.noise_cov(values)
 
     def load_many(self, params: dict[str, Any], count: int) -> tuple[Floats, Floats]:
         """A row of packed values and of the flat observation_cov for each of so many parameters."""

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from smcinfer.errors import require_choice
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.family import Family
 from smcinfer.models.model import Model
-from smcinfer.models.sv import equations
+from smcinfer.models.priors import from_record, to_record
+from smcinfer.models.sv.errors import ERROR_LAWS, ErrorLaw
+from smcinfer.models.sv.law import VolatilityLaw
+from smcinfer.models.sv.start import quasi_likelihood_fit
 
 _SHARED_PRIORS = {"nu": stats.expon(loc=2, scale=10), "rho": stats.beta(4, 4, loc=-1, scale=2)}
 PRIOR_SETS = {
@@ -43,32 +47,31 @@ _BOUNDS = {
 }
 
 
-def _functions(heavy: bool, leverage: bool) -> dict[str, Any]:
-    parts: dict[str, Any] = {
-        "initial": equations.initial,
-        "move": equations.leverage_move if leverage else equations.move,
-        "log_density": equations.t_log_density if heavy else equations.log_density,
-        "gradient": equations.t_gradient if heavy else equations.gradient,
-        "observe": equations.t_observe if heavy else equations.observe,
-        "constants": equations.t_constants if heavy else None,
-    }
-    if heavy and leverage:
-        parts["initial"], parts["move"] = equations.t_leverage_initial, equations.t_leverage_move
-        parts["constants"], parts["noise_dim"] = equations.t_leverage_constants, 2
-    return parts
+# Values that suit daily percent returns, for simulation.
+TYPICAL_VALUES = {"mu": -1.0, "phi": 0.97, "sigma": 0.17, "nu": 8.0, "rho": -0.4}
+SAVED_AS = "stochastic_volatility"
+# A zero return's density grows like exp(sigma^2 / 8), so a handful of them would make the
+# posterior improper, far beyond any sigma that real returns support.
+_PRIOR_LIMITS = {"sigma": (0.0, 10.0)}
 
 
-def _description(heavy: bool, leverage: bool) -> str:
-    error = ", eps Student-t with nu degrees of freedom and variance 1" if heavy else ""
-    shock = "the normal part of eps[t]" if heavy else "eps[t]"
-    link = f", eta[t] correlated by rho with {shock}" if leverage else ""
-    return f"y[t] = exp(h[t] / 2) eps[t]{error}\nh[t+1] = mu + phi (h[t] - mu) + sigma eta[t]{link}"
+def _description(errors: ErrorLaw, leverage: bool) -> str:
+    link = f", eta[t] correlated by rho with {errors.shock_name}" if leverage else ""
+    return (
+        f"y[t] = exp(h[t] / 2) eps[t]{errors.description}\n"
+        f"h[t+1] = mu + phi (h[t] - mu) + sigma eta[t]{link}"
+    )
 
 
 def _guess(y: Floats) -> dict[str, float]:
     moves = np.abs(y[np.abs(y) > 0])
     level = {"mu": 2 * math.log(np.median(moves) / stats.norm.ppf(0.75))} if moves.size else {}
     return level | {"phi": 0.9, "sigma": 0.3, "nu": 10.0, "rho": 0.0}
+
+
+class _Family(Family):
+    def starts(self, y: Floats) -> list[dict[str, float]]:
+        return [quasi_likelihood_fit(y)]
 
 
 class StochasticVolatility(Model):
@@ -84,9 +87,6 @@ class StochasticVolatility(Model):
 
     errors: str
     leverage: bool
-    # A zero return's density grows like exp(sigma^2 / 8), so a handful of them would make the
-    # posterior improper, far beyond any sigma that real returns support.
-    _prior_limits: ClassVar[Mapping[str, tuple[float, float]]] = {"sigma": (0.0, 10.0)}
 
     def __init__(
         self,
@@ -95,9 +95,9 @@ class StochasticVolatility(Model):
         priors: str | Mapping[str, Any] = "stochvol",
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        require_choice("errors", errors, ("normal", "t"))
-        heavy, leverage = errors == "t", bool(leverage)
-        names = ["mu", "phi", "sigma"] + ["nu"] * heavy + ["rho"] * leverage
+        require_choice("errors", errors, ERROR_LAWS)
+        law, leverage = ERROR_LAWS[errors], bool(leverage)
+        names = ["mu", "phi", "sigma", *law.parameters, *(["rho"] if leverage else [])]
         if isinstance(priors, Mapping):
             for name in priors:
                 require_choice("A prior's name", name, names)
@@ -106,12 +106,29 @@ class StochasticVolatility(Model):
             priors = PRIOR_SETS[priors]
         vars(self).update(errors=errors, leverage=leverage)
         super().__init__(
-            **_functions(heavy, leverage),
+            **law.functions(leverage),
             priors={name: priors.get(name, PRIOR_SETS["stochvol"][name]) for name in names},
             guess=_guess,
             fixed=fixed,
             bounds={name: _BOUNDS[name] for name in names},
             state_names=("h",),
             name=next(name for name, kind in VARIANTS.items() if kind == (errors, leverage)),
-            description=_description(heavy, leverage),
+            description=_description(law, leverage),
         )
+
+    def _family(self) -> Family:
+        as_built = type(self) is StochasticVolatility  # a subclass may have changed anything
+        records = {name: to_record(prior) for name, prior in self.priors.items()}
+        settings = {"errors": self.errors, "leverage": self.leverage, "priors": records}
+        return _Family(
+            prior_limits=_PRIOR_LIMITS,
+            law=VolatilityLaw(ERROR_LAWS[self.errors], self.leverage),
+            suits_guide=as_built,
+            saved={SAVED_AS: settings} if as_built and all(records.values()) else {},
+        )
+
+
+def rebuild(saved: Mapping[str, Any], fixed: Mapping[str, float]) -> StochasticVolatility:
+    """The model whose `Family.saved` holds these settings."""
+    priors = {name: from_record(prior) for name, prior in saved["priors"].items()}
+    return StochasticVolatility(saved["errors"], saved["leverage"], priors, fixed)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from smcinfer.errors import InputError, describe_values
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.kernels.linalg import add_product_in_python as add_product
+from smcinfer.models.family import Family
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import argument_names
@@ -58,12 +59,12 @@ def _log_density(
         for i in range(out.size):
             out[i] -= 0.5 * (constant + precision * error[j, i] ** 2)
         for k in range(j + 1, y.size):
-            gain = cov[k, j] * precision
-            if gain != 0.0:
+            regression = cov[k, j] * precision
+            if regression != 0.0:
                 for i in range(out.size):
-                    error[k, i] -= gain * error[j, i]
+                    error[k, i] -= regression * error[j, i]
                 for m in range(j + 1, y.size):
-                    cov[k, m] -= gain * cov[j, m]
+                    cov[k, m] -= regression * cov[j, m]
 
 
 def _given_cov(observation_cov: Floats) -> Floats:
@@ -236,4 +237,7 @@ class LinearGaussian(Model):
             observation_dim=matrices.observed,
             name="linear Gaussian",
         )
-        object.__setattr__(self, "_horizon", matrices.horizon)
+
+    def _family(self) -> Family:
+        assert isinstance(self.constants, _Matrices)
+        return Family(horizon=self.constants.horizon)

@@ -12,19 +12,22 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.inference.pmmh.metropolis import Chain, Move
+from smcinfer.inference.pmmh.metropolis import Metropolis, Move
 from smcinfer.inference.pmmh.proposals.mixture import Density, Mixture, fit_mixture
-from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
+from smcinfer.inference.pmmh.proposals.random_walk import Walk
+from smcinfer.inference.pmmh.sampler import Chain
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
 _MODERATE = 5.0  # times the mean weight
 
 
-class Independence:
+class Independence(Metropolis):
     """Made by `fit` in warm-up; it can be passed on to another fit of the same parameters."""
 
-    def __init__(self, mixture: Mixture, walk: RandomWalk, walk_share: float) -> None:
+    kind = "independence"
+
+    def __init__(self, mixture: Mixture, walk: Walk, walk_share: float) -> None:
         self._mixture, self._density = mixture, Density(mixture)
         self._walk, self._walk_share = walk, walk_share
 
@@ -34,11 +37,11 @@ class Independence:
             f"with {self._walk_share:.0%} random walk"
         )
 
-    def _require_fit(self, parameters: Parameters) -> None:
-        if self._walk._names != list(parameters.free):
+    def require_suits(self, parameters: Parameters, chains: int) -> None:
+        if self._walk.names != list(parameters.free):
             raise InputError("The proposal was fitted for other free parameters.")
 
-    def _moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
+    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
         draws = self._mixture.draw(rng, count)
         candidates = list(map(tuple, draws.tolist()))
         known = dict(zip(candidates, self._density(draws).tolist(), strict=True))
@@ -48,18 +51,18 @@ class Independence:
                 known[current] = float(self._density(np.array([current]))[0])
             return candidate, known[current] - known[candidate], known[candidate]
 
-        steps = self._walk._moves(parameters, rng, count)
+        steps = self._walk.moves(parameters, rng, count)
         walking = (rng.random(count) < self._walk_share).tolist()
         return [steps[k] if walking[k] else partial(jump, candidates[k]) for k in range(count)]
 
-    def _to_record(self) -> dict[str, Any]:
+    def to_record(self) -> dict[str, Any]:
         mixture = {name: values.tolist() for name, values in self._mixture._asdict().items()}
-        return self._walk._to_record() | {"mixture": mixture, "walk_share": self._walk_share}
+        return self._walk.to_record() | {"mixture": mixture, "walk_share": self._walk_share}
 
     @classmethod
-    def _from_record(cls, record: Mapping[str, Any]) -> "Independence":
+    def from_record(cls, record: Mapping[str, Any]) -> "Independence":
         mixture = Mixture(**{name: np.array(values) for name, values in record["mixture"].items()})
-        return cls(mixture, RandomWalk._from_record(record), record["walk_share"])
+        return cls(mixture, Walk.from_record(record), record["walk_share"])
 
 
 def posterior_sample(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
@@ -85,7 +88,7 @@ def posterior_sample(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
 
 
 def fit_independence(
-    windows: Sequence[Sequence[Chain]], walk: RandomWalk, covariance: Floats, final: bool
+    windows: Sequence[Sequence[Chain]], walk: Walk, covariance: Floats, final: bool
 ) -> Independence:
     """The walk gets half the moves until independent draws have shown that they do better."""
     points, weights = map(np.concatenate, zip(*map(posterior_sample, windows), strict=True))

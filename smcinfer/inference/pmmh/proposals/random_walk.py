@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, require_between
-from smcinfer.inference.pmmh.metropolis import Move
+from smcinfer.inference.pmmh.metropolis import Metropolis, Move
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
-# Step over posterior sd, times the root of the dimension, that suits a noisy likelihood (Sherlock,
+# BankStep over posterior sd, times the root of the dimension, that suits a noisy likelihood (Sherlock,
 # Thiery, Roberts & Rosenthal 2015 find 2.56; the usual 2.38 is as good and safer on ridges).
 _SCALING = 2.38
 
@@ -45,8 +45,28 @@ class RandomWalk:
         elif sd is not None or not isinstance(covariance, pd.DataFrame):
             raise InputError("A RandomWalk takes either a dict of sds or a covariance DataFrame.")
         self.transformed = bool(transformed)
-        self._names = list(covariance.columns)
-        self._matrix = covariance.reindex(self._names).to_numpy(np.float64, copy=True)
+        self._walk = Walk(covariance, self.transformed)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return self._walk.covariance()
+
+    def __repr__(self) -> str:
+        return repr(self._walk)
+
+
+def walk_of(proposal: RandomWalk) -> "Walk":
+    return proposal._walk
+
+
+class Walk(Metropolis):
+    """The sampler behind a `RandomWalk`."""
+
+    kind = "random-walk"
+
+    def __init__(self, covariance: pd.DataFrame, transformed: bool) -> None:
+        self.names, self._transformed = list(covariance.columns), transformed
+        self._matrix = covariance.reindex(self.names).to_numpy(np.float64, copy=True)
         try:
             self._root = np.linalg.cholesky(self._matrix)
             valid = np.allclose(self._matrix, self._matrix.T, rtol=1e-8, atol=0.0)
@@ -55,46 +75,48 @@ class RandomWalk:
         if not valid:
             raise InputError("The proposal's covariance is not symmetric and positive definite.")
 
-    @property
-    def covariance(self) -> pd.DataFrame:
-        return pd.DataFrame(self._matrix, self._names, self._names, copy=True)
-
-    def __repr__(self) -> str:
-        sds = zip(self._names, np.sqrt(np.diag(self._matrix)), strict=True)
-        steps = ", ".join(f"{name} {sd:.3g}" for name, sd in sds)
-        return f"random walk, {'transformed ' if self.transformed else ''}sd {steps or 'none'}"
-
     @classmethod
-    def _for_posterior(cls, names: Sequence[str], covariance: Floats) -> "RandomWalk":
+    def for_posterior(cls, names: Sequence[str], covariance: Floats) -> "Walk":
         """The walk that suits a posterior with this covariance on the transformed scale."""
         step = covariance * _SCALING**2 / max(len(names), 1)
-        return cls(covariance=pd.DataFrame(step, list(names), list(names)), transformed=True)
+        return cls(pd.DataFrame(step, list(names), list(names)), transformed=True)
 
-    def _require_fit(self, parameters: Parameters) -> None:
-        if sorted(self._names) != sorted(parameters.free):
+    def covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(self._matrix, self.names, self.names, copy=True)
+
+    def as_random_walk(self) -> RandomWalk:
+        return RandomWalk(covariance=self.covariance(), transformed=self._transformed)
+
+    def __repr__(self) -> str:
+        sds = zip(self.names, np.sqrt(np.diag(self._matrix)), strict=True)
+        steps = ", ".join(f"{name} {sd:.3g}" for name, sd in sds)
+        return f"random walk, {'transformed ' if self._transformed else ''}sd {steps or 'none'}"
+
+    def require_suits(self, parameters: Parameters, chains: int) -> None:
+        if sorted(self.names) != sorted(parameters.free):
             raise InputError(
-                f"The proposal moves {', '.join(self._names) or 'nothing'}, "
+                f"The proposal moves {', '.join(self.names) or 'nothing'}, "
                 f"but the free parameters are {', '.join(parameters.free) or 'none'}."
             )
 
-    def _moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
-        root = self._root[[self._names.index(name) for name in parameters.free]]
+    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
+        root = self._root[[self.names.index(name) for name in parameters.free]]
         steps = (rng.standard_normal((count, len(root))) @ root.T).tolist()
-        if self.transformed:
+        if self._transformed:
             return [partial(_step, step) for step in steps]
         return [partial(_step_in_own_units, parameters, step) for step in steps]
 
-    def _to_record(self) -> dict[str, Any]:
+    def to_record(self) -> dict[str, Any]:
         return {
-            "names": self._names,
+            "names": self.names,
             "covariance": self._matrix.tolist(),
-            "transformed": self.transformed,
+            "transformed": self._transformed,
         }
 
     @classmethod
-    def _from_record(cls, record: Mapping[str, Any]) -> "RandomWalk":
+    def from_record(cls, record: Mapping[str, Any]) -> "Walk":
         covariance = pd.DataFrame(record["covariance"], record["names"], record["names"])
-        return cls(covariance=covariance, transformed=record["transformed"])
+        return cls(covariance, record["transformed"])
 
 
 def _step(step: list[float], position: Position) -> tuple[Position, float, float]:

@@ -13,44 +13,59 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.inference.pmmh.metropolis import Chain
-from smcinfer.inference.target import Point, Target, generator, next_seed
+from smcinfer.inference.pmmh.sampler import Chain, Sampler
+from smcinfer.inference.seeds import generator, next_seed
+from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 from smcinfer.parallel.workers import Workers
 
 
 @dataclass(frozen=True, repr=False)
-class Ensemble:
+class Ensemble(Sampler):
     """Differential evolution mixes faster, and the stretch move's varied steps suit a ridge."""
 
     stretch_share: float = 0.2
 
+    kind, title, format_version = "ensemble", "emcee", 2
+    caveat = "Walkers are not independent, so R-hat and ESS can flatter them."
+
     def __repr__(self) -> str:
         return f"differential evolution, with {self.stretch_share:.0%} stretch moves"
 
-    def _require_fit(self, parameters: Parameters) -> None:
-        if not parameters.free:
-            raise InputError("Every parameter is fixed, so emcee has nothing to move.")
+    def require_suits(self, parameters: Parameters, chains: int) -> None:
+        require_free(parameters)
+        if chains < (least := max(4, 2 * len(parameters.free))):
+            raise InputError(f"emcee needs at least {least} walkers for this model, not {chains}.")
 
-    def _to_record(self) -> dict[str, Any]:
+    def run(
+        self,
+        target: Target,
+        starts: Sequence[Point],
+        iterations: range,
+        branch: tuple[int, ...],
+        workers: Workers,
+    ) -> list[Chain]:
+        return _run_ensemble(target, self, starts, iterations, branch, workers)
+
+    def to_record(self) -> dict[str, Any]:
         return {"stretch_share": self.stretch_share}
 
     @classmethod
-    def _from_record(cls, record: Mapping[str, Any]) -> "Ensemble":
+    def from_record(cls, record: Mapping[str, Any]) -> "Ensemble":
         return cls(record["stretch_share"])
 
 
-def usual_walkers(parameters: Parameters) -> int:
-    return max(16, 4 * len(parameters.free))
+def usual_walkers(free_parameters: int) -> int:
+    return max(16, 4 * free_parameters)
 
 
-def require_walkers(walkers: int, parameters: Parameters) -> None:
-    if walkers < (least := max(4, 2 * len(parameters.free))):
-        raise InputError(f"emcee needs at least {least} walkers for this model, not {walkers}.")
+def require_free(parameters: Parameters) -> None:
+    if not parameters.free:
+        raise InputError("Every parameter is fixed, so emcee has nothing to move.")
 
 
-def run_ensemble(
+def _run_ensemble(
     target: Target,
     proposal: Ensemble,
     starts: Sequence[Point],

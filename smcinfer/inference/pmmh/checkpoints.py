@@ -1,0 +1,49 @@
+"""Whether a run may write its checkpoint, and whether it can go on from one."""
+
+from pathlib import Path
+
+from smcinfer.errors import InputError
+from smcinfer.filters.estimator import Evaluator
+from smcinfer.inference.pmmh.result import Fit, read_fit, run_record_of
+from smcinfer.inference.pmmh.settings import SamplerSettings
+from smcinfer.inference.result import model_record_of
+from smcinfer.report import storage
+from smcinfer.report.files import require_writable_folder
+from smcinfer.series.continuation import first_difference
+
+
+def is_resuming(path: Path | None, resume: bool, overwrite: bool) -> bool:
+    """Whether there is a saved run to go on from. It refuses to replace one unasked."""
+    if path is None:
+        if resume:
+            raise InputError("resume needs the checkpoint to go on from.")
+        return False
+    require_writable_folder(path.parent)
+    if not resume and (path.is_dir() or (path.exists() and not overwrite)):
+        raise InputError(f"{path} exists: pass resume=True to go on from it, or overwrite=True.")
+    return resume and path.exists()
+
+
+def resumable(path: Path, evaluator: Evaluator, settings: SamplerSettings) -> Fit:
+    """The saved fit, if it is the beginning of the one asked for."""
+    request = settings.request(evaluator.parameters, evaluator.estimator)
+    with storage.read(path) as saved:
+        if saved.kind != "fit":
+            raise InputError(f"{path} is not a fit by particle MH, so it cannot be resumed.")
+        same = saved.settings["notes"]["request"]["estimator"] == request["estimator"]
+        earlier = read_fit(saved, evaluator.model, evaluator.estimator if same else None)
+    if changed := first_difference(earlier.y, evaluator.y):
+        raise InputError(f"Cannot resume {path}: the data differ, first at {changed}.")
+    run = run_record_of(earlier)
+    differing = [name for name, value in request.items() if run.request[name] != value]
+    if not model_record_of(earlier).describes(evaluator.model):
+        differing.append("model")
+    if settings.seed not in (None, earlier.seed):
+        differing.append("seed")
+    if differing:
+        raise InputError(f"Cannot resume {path}: the setting of {', '.join(differing)} differs.")
+    if settings.draws < run.planned_draws:
+        raise InputError(
+            f"Cannot resume {path} with {settings.draws} draws: it is set for {run.planned_draws}."
+        )
+    return earlier

@@ -1,0 +1,63 @@
+"""What every way of moving the chains offers: particle MH under a proposal, or emcee's walkers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from smcinfer.inference.target import Point, Target
+from smcinfer.models.parameters import Parameters, Position
+from smcinfer.parallel.workers import Workers
+
+
+@dataclass
+class Chain:
+    points: list[Point] = field(default_factory=list)
+    accepted: list[bool] = field(default_factory=list)
+    candidates: list[Position] = field(default_factory=list)
+    log_importance: list[float] = field(default_factory=list)  # of independent candidates
+    seconds: float = 0.0  # of processor time
+
+    def add(self, point: Point, candidate: Point, log_density: float) -> None:
+        self.points.append(point)
+        self.accepted.append(point is candidate)
+        self.candidates.append(candidate.position)
+        self.log_importance.append(candidate.log_posterior - log_density)
+
+    def __add__(self, other: "Chain") -> "Chain":
+        return Chain(**{name: value + vars(other)[name] for name, value in vars(self).items()})
+
+
+class Sampler(ABC):
+    """A frozen rule for moving the chains.
+
+    Attributes:
+        kind: Its name in a saved file.
+        title: Its name in a report.
+        caveat: A sentence that a report adds to its verdict on convergence.
+        format_version: The oldest format of saved file that can describe it.
+    """
+
+    kind: ClassVar[str]
+    title: ClassVar[str] = "particle MH"
+    caveat: ClassVar[str] = ""
+    format_version: ClassVar[int] = 1
+
+    @abstractmethod
+    def require_suits(self, parameters: Parameters, chains: int) -> None:
+        """Refuse parameters, or a number of chains, that it cannot move."""
+
+    @abstractmethod
+    def to_record(self) -> dict[str, Any]:
+        """Its settings as plain values."""
+
+    @abstractmethod
+    def run(
+        self,
+        target: Target,
+        starts: Sequence[Point],
+        iterations: range,
+        branch: tuple[int, ...],
+        workers: Workers,
+    ) -> list[Chain]:
+        """Advance every chain. Its draws follow from `branch`, whichever worker makes them."""

@@ -1,0 +1,89 @@
+"""What all results share."""
+
+from abc import ABC, abstractmethod
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import xarray as xr
+
+from smcinfer.errors import InputError
+from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.registry import describe_estimator, format_version
+from smcinfer.models.model import Model
+from smcinfer.models.records import ModelRecord
+from smcinfer.report import storage
+from smcinfer.series.observations import Observations
+
+
+class Result(ABC):
+    """What a method returns. Printing it gives its report, followed by its warnings."""
+
+    if TYPE_CHECKING:  # at run time, a property here could not become a dataclass's field
+
+        @property
+        def warnings(self) -> list[str]:
+            """Each reason to doubt this result, as a sentence."""
+
+    @abstractmethod
+    def _text(self) -> str:
+        """The report, without the warnings."""
+
+
+def printout(result: Result) -> str:
+    """The report alone, for a caller that has already shown the warnings."""
+    return result._text()
+
+
+class Contents(NamedTuple):
+    """What a result saves besides its data and its model.
+
+    Attributes:
+        kind: The name under which `loading` finds the function that reads it.
+        version: The oldest format that can hold these groups and settings.
+    """
+
+    kind: str
+    groups: dict[str, xr.Dataset]
+    settings: dict[str, Any]
+    version: int = 1
+
+
+class SeriesResult(Result):
+    """The result of one model on one series, which can be saved and loaded again."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def y(self) -> Observations: ...
+
+        @property
+        def model(self) -> Model | None: ...
+
+        @property
+        def estimator(self) -> Estimator: ...
+
+        @property
+        def seed(self) -> int: ...
+
+        @property
+        def _model_record(self) -> ModelRecord: ...
+
+    @abstractmethod
+    def _contents(self) -> Contents: ...
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file, atomically, from which `smcinfer.load` gives the result back."""
+        kind, groups, settings, version = self._contents()
+        version = max(version, format_version(describe_estimator(self.estimator)))
+        settings = {"model": self._model_record.to_saved()} | settings
+        storage.write(path, kind, groups, self.y, settings, version)
+
+
+def model_record_of(result: SeriesResult) -> ModelRecord:
+    return result._model_record
+
+
+def required_model(result: SeriesResult) -> Model:
+    if result.model is None:
+        raise InputError("This needs the model, which is your own code: pass it to load.")
+    return result.model

@@ -1,0 +1,76 @@
+"""A checked model as the rest of the package uses it. `model.spec_of` gives it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from smcinfer.errors import InputError, ModelError
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.family import Family
+from smcinfer.models.parameters import Parameters
+from smcinfer.models.roles import RESERVED, Sizes, argument_names
+
+Function: TypeAlias = Callable[..., Any]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spec:
+    """The members are here, and not on `Model`, so that they can change between releases."""
+
+    parameters: Parameters
+    sizes: Sizes
+    family: Family
+    constants: Function | None
+    constants_take: tuple[str, ...]
+    observation_cov: Any
+    guess: Function | None
+
+    def require_defined(self, t: int) -> None:
+        """Refuse a time step beyond those for which the model is given."""
+        horizon = self.family.horizon
+        if horizon is not None and t >= horizon:
+            raise InputError(
+                f"The model's matrices end at time step {horizon - 1}, "
+                f"and the series goes on to time step {t}."
+            )
+
+    def with_constants(self, values: dict[str, float]) -> dict[str, Any]:
+        """The parameters' values, together with the constants that the model derives from them."""
+        if self.constants is None:
+            return values
+        constants = self.constants(**{name: values[name] for name in self.constants_take})
+        if not isinstance(constants, dict) or not RESERVED.isdisjoint(constants):
+            raise ModelError(
+                "The model's constants must return a dict, with names other than "
+                f"{', '.join(sorted(RESERVED))}."
+            )
+        return values | constants
+
+    def noise_cov(self, values: dict[str, Any]) -> Floats:
+        """`observation_cov` as a matrix, from the parameters and constants."""
+        cov, size = self.observation_cov, self.sizes.observation
+        if callable(cov):
+            cov = cov(
+                **{name: values[name] for name in argument_names(cov, "observation_cov", values)}
+            )
+        cov = np.asarray(cov, np.float64)
+        cov = cov * np.eye(size) if cov.size == 1 else cov
+        if (
+            cov.shape != (size, size)
+            or not np.allclose(cov, cov.T)
+            or not np.linalg.eigvalsh(cov)[0] > 0
+        ):
+            raise ModelError(f"observation_cov must be {size} by {size} and positive definite.")
+        return cov
+
+    def guess_values(self, y: Floats) -> dict[str, float]:
+        """The model's guess where the prior allows it, and otherwise the prior's median."""
+        guess, values = self.guess(y) if self.guess else {}, {}
+        for name, prior in self.parameters.free.items():
+            value = guess.get(name, np.nan)
+            allowed = prior.low < value < prior.high
+            allowed = allowed and prior.log_density(prior.unconstrain(value)) > -np.inf
+            values[name] = value if allowed else prior.quantile(0.5)
+        return self.parameters.complete(values)
