@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, describe_values
-from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data, Observations, as_observations, label
@@ -151,6 +151,13 @@ class Evaluator(ABC):
     @abstractmethod
     def run(self, values: dict[str, float], seed: int) -> float:
         """One estimate of the log-likelihood."""
+
+    def run_many(self, columns: Mapping[str, Floats], seeds: Words) -> Floats:
+        """What `run` gives for each seed, at that entry of each parameter's column."""
+        rows = zip(*(column.tolist() for column in columns.values()), seeds.tolist(), strict=True)
+        return np.array(
+            [self.run(dict(zip(columns, row, strict=True)), seed) for *row, seed in rows]
+        )
 
     def is_shareable(self, values: dict[str, float]) -> bool:
         """Whether it is safe and useful on several threads. It may compile, at these values."""

@@ -11,7 +11,7 @@ from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.registry import describe_estimator, format_version
 from smcinfer.models.model import Model
 from smcinfer.models.records import ModelRecord
-from smcinfer.report import storage
+from smcinfer.report import storage, text
 from smcinfer.series.observations import Observations
 
 
@@ -27,6 +27,9 @@ class Result(ABC):
     @abstractmethod
     def _text(self) -> str:
         """The report, without the warnings."""
+
+    def __repr__(self) -> str:
+        return text.with_warnings(self._text(), self.warnings)
 
 
 def printout(result: Result) -> str:

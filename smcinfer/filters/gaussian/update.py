@@ -95,7 +95,7 @@ def update(
 def draw_noise(
     means: Floats, observation_factor: Floats, sd: float, stream: Stream, log_factors: Floats
 ) -> Floats:
-    """Draws of u after an update. Adds the log ratio of its plain law to this one to `log_factors`."""
+    """Draws of u after an update. Each log factor gains the log ratio of its old and new laws."""
     size, across = len(means), transpose(observation_factor)
     root = cholesky(blend(1.0, identity(size), -1.0, blas_product(across, observation_factor)))
     log_jacobian = log_determinant(root)

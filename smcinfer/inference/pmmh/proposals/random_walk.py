@@ -14,7 +14,7 @@ from smcinfer.inference.pmmh.metropolis import Metropolis, Move
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
-# BankStep over posterior sd, times the root of the dimension, that suits a noisy likelihood (Sherlock,
+# Step over posterior sd, times the root of the dimension, that suits a noisy likelihood (Sherlock,
 # Thiery, Roberts & Rosenthal 2015 find 2.56; the usual 2.38 is as good and safer on ridges).
 _SCALING = 2.38
 
