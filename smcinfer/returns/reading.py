@@ -9,11 +9,16 @@ from numpy.typing import ArrayLike
 from smcinfer.errors import require_choice, warn
 from smcinfer.returns.account import announce
 from smcinfer.returns.assembly import assemble
-from smcinfer.returns.columns import choose_column, holds_numbers, series_columns, value_columns
+from smcinfer.returns.cells.days import ORDERS
 from smcinfer.returns.concerns import concerns
-from smcinfer.returns.dates import date_columns, read_dates
-from smcinfer.returns.days import ORDERS
-from smcinfer.returns.sources import load_table
+from smcinfer.returns.formats.sources import load_table
+from smcinfer.returns.layout.columns import (
+    choose_column,
+    holds_numbers,
+    series_columns,
+    value_columns,
+)
+from smcinfer.returns.layout.dates import date_columns, read_dates
 from smcinfer.returns.values import read_values
 
 Source: TypeAlias = str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | ArrayLike

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.returns.columns import holds_numbers, named_kind
+from smcinfer.returns.cells.numbers import decimal_mark, parse_numbers
+from smcinfer.returns.cells.vocabulary import PERCENT, words
 from smcinfer.returns.concerns import look_like_prices
-from smcinfer.returns.numbers import decimal_mark, parse_numbers
+from smcinfer.returns.layout.columns import holds_numbers, named_kind
 from smcinfer.returns.table import Column, Table, quote, refuse
-from smcinfer.returns.vocabulary import PERCENT, words
 
 
 class Values(NamedTuple):

@@ -14,8 +14,8 @@ import typer
 import smcinfer as smc
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.main import main
-from smcinfer.returns import limits
 from smcinfer.returns.concerns import concerns
+from smcinfer.returns.formats import limits
 from smcinfer.returns.reading import Reader
 
 DATES = pd.to_datetime(["2020-02-13", "2020-02-14", "2020-02-17"]).rename("Date")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.headers import Row, header_labels
-from smcinfer.returns.moments import is_date
-from smcinfer.returns.numbers import is_number
+from smcinfer.returns.cells.moments import is_date
+from smcinfer.returns.cells.numbers import is_number
+from smcinfer.returns.cells.vocabulary import DATE, TOTAL, is_missing, words
+from smcinfer.returns.layout.headers import Row, header_labels
 from smcinfer.returns.table import SAMPLE, Table, filled, name_columns
-from smcinfer.returns.vocabulary import DATE, TOTAL, is_missing, words
 
 
 def find_table(grid: pd.DataFrame, name: str, point_is_decimal: bool) -> Table:

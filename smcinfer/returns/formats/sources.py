@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from smcinfer.errors import InputError
-from smcinfer.returns import limits
-from smcinfer.returns.decoding import decode
-from smcinfer.returns.delimited import text_table
-from smcinfer.returns.frames import frame_table, parquet_table
+from smcinfer.returns.formats import limits
+from smcinfer.returns.formats.decoding import decode
+from smcinfer.returns.formats.delimited import text_table
+from smcinfer.returns.formats.frames import frame_table, parquet_table
+from smcinfer.returns.formats.workbooks import workbook_table
 from smcinfer.returns.table import Table
-from smcinfer.returns.workbooks import workbook_table
 
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")

@@ -7,8 +7,8 @@ from contextlib import suppress
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.layout import find_table
-from smcinfer.returns.limits import require_size
+from smcinfer.returns.formats.limits import require_size
+from smcinfer.returns.layout.body import find_table
 from smcinfer.returns.table import TEXT, Table
 
 

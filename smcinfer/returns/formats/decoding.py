@@ -7,7 +7,7 @@ from contextlib import suppress
 from charset_normalizer import from_bytes
 
 from smcinfer.errors import InputError
-from smcinfer.returns import vocabulary
+from smcinfer.returns.cells import vocabulary
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {

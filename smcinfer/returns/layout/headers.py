@@ -1,7 +1,7 @@
 """Which of the lines above the data name the columns."""
 
-from smcinfer.returns import vocabulary
-from smcinfer.returns.numbers import is_number
+from smcinfer.returns.cells import vocabulary
+from smcinfer.returns.cells.numbers import is_number
 
 Row = list[str]
 _KNOWN = (

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.layout import find_table, too_many_fields
-from smcinfer.returns.limits import require_shape
-from smcinfer.returns.moments import is_date
-from smcinfer.returns.numbers import is_number
-from smcinfer.returns.separators import NO_SEPARATOR, find_separator, split_line
+from smcinfer.returns.cells.moments import is_date
+from smcinfer.returns.cells.numbers import is_number
+from smcinfer.returns.formats.limits import require_shape
+from smcinfer.returns.formats.separators import NO_SEPARATOR, find_separator, split_line
+from smcinfer.returns.layout.body import find_table, too_many_fields
 from smcinfer.returns.table import SAMPLE, TEXT, Table, filled
 
 _WINDOW = 200_000

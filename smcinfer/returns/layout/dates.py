@@ -3,12 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from smcinfer.returns.columns import named_kind
-from smcinfer.returns.days import is_monotonic
-from smcinfer.returns.moments import is_clock, is_date, parse_clocks, parse_numeric, parse_written
-from smcinfer.returns.numbers import is_number, parse_numbers
+from smcinfer.returns.cells.days import is_monotonic
+from smcinfer.returns.cells.moments import (
+    is_clock,
+    is_date,
+    parse_clocks,
+    parse_numeric,
+    parse_written,
+)
+from smcinfer.returns.cells.numbers import is_number, parse_numbers
+from smcinfer.returns.cells.vocabulary import DATE, words
+from smcinfer.returns.layout.columns import named_kind
 from smcinfer.returns.table import TEXT, Column, Table, refuse
-from smcinfer.returns.vocabulary import DATE, words
 
 # Where a column of rising or falling numbers is taken for dates: spreadsheet
 # days, 201612, 20161230, and Unix time.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.headers import known_names
-from smcinfer.returns.limits import require_shape
+from smcinfer.returns.formats.limits import require_shape
+from smcinfer.returns.layout.headers import known_names
 from smcinfer.returns.table import TEXT, Table, name_columns
 
 

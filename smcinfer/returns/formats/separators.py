@@ -3,8 +3,8 @@
 import csv
 from itertools import pairwise
 
-from smcinfer.returns.moments import is_clock, is_date
-from smcinfer.returns.numbers import is_number
+from smcinfer.returns.cells.moments import is_clock, is_date
+from smcinfer.returns.cells.numbers import is_number
 
 # Decoded text never holds this character, so it stands for "one column".
 NO_SEPARATOR = "\0"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.returns import vocabulary
-from smcinfer.returns.numbers import decimal_mark, is_number, parse_numbers
+from smcinfer.returns.cells import vocabulary
+from smcinfer.returns.cells.numbers import decimal_mark, is_number, parse_numbers
+from smcinfer.returns.cells.vocabulary import words
 from smcinfer.returns.table import SAMPLE, Column, Table
-from smcinfer.returns.vocabulary import words
 
 _PRICE_NAMES = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.PRICE)
 _FIELDS = (*_PRICE_NAMES, vocabulary.RETURN, vocabulary.CHANGE, vocabulary.OTHER)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
+from smcinfer.returns.cells.vocabulary import fold, month_number
 from smcinfer.returns.table import quote, refuse
-from smcinfer.returns.vocabulary import fold, month_number
 
 ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 A_DATE = "a date such as 2016-12-30"

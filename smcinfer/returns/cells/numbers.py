@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from smcinfer.returns.cells.vocabulary import is_missing
 from smcinfer.returns.table import SAMPLE, TEXT, refuse
-from smcinfer.returns.vocabulary import is_missing
 
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf元円원]|USD|EUR|GB[PpX]|JPY|CHF|[CA][AU]D|NZD|HKD|SGD|CNY|"

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smcinfer.returns.days import A_DATE, parse_days, spelling
-from smcinfer.returns.numbers import is_number
+from smcinfer.returns.cells.days import A_DATE, parse_days, spelling
+from smcinfer.returns.cells.numbers import is_number
 from smcinfer.returns.table import TEXT, refuse
 
 _TIME_OF_DAY = r"\d\d?:.*"

@@ -1,0 +1,1 @@
+"""From text, workbooks, Parquet, archives and frames to a table."""
