@@ -1,10 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# An idle worker takes tests from the far end of the other's list, so both finish together and
+# they seldom compile the same filter at once.
+PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
+# ArviZ 1.x needs Python 3.12 or later.
+ARVIZ1_PYTHON ?= python3.13
 # The priors of the nudging paper.
 EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
 
-.PHONY: demo compare test lint notebooks benchmark validate reproduce
+.PHONY: demo compare test test-all test-arviz1 lint notebooks benchmark validate reproduce
 
 demo: $(VENV)/installed
 	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
@@ -14,7 +19,15 @@ compare: $(VENV)/installed
 		--draws 3000 --warmup 300 --out results/compare
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
+
+test-all: $(VENV)/installed-dev
+	$(PYTEST) $(TESTS)
+
+# Only the modules that use the marker are imported, as the others need packages that are absent.
+test-arviz1: .venv-arviz1/installed-arviz1
+	.venv-arviz1/bin/pytest -q -m arviz -o cache_dir=.venv-arviz1/pytest-cache \
+		$$(grep -rlF --include='test_*.py' mark.arviz tests)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -47,8 +60,15 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+$(VENV)/installed-dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[dev]"
+	touch $(VENV)/installed $@
+
+# PyMC is here because its version 6, which the plugin supports, is installed only with ArviZ 1.x.
+.venv-arviz1/installed-arviz1: pyproject.toml
+	$(ARVIZ1_PYTHON) -m venv .venv-arviz1
+	.venv-arviz1/bin/python -m pip install --quiet $(PIP_FLAGS) --editable ".[pymc]" "arviz>=1" pytest
 	touch $@
 
 # particles pins NumPy below 2, so each peer has an environment of its own.

@@ -1,1 +1,5 @@
 """The tests, in three tiers. The Testing section of docs/architecture.md describes them."""
+
+import pytest
+
+pytest.register_assert_rewrite("tests.helpers")

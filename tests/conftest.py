@@ -1,24 +1,42 @@
+"""The markers that follow from a test's folder, and the fixtures that every tier shares."""
+
 import multiprocessing
+import sys
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import smcinfer as smc
 from smcinfer.cli.main import main
+from tests.helpers import allow
 from tests.helpers.exact import kalman
 
 matplotlib.use("agg")
+
+TIERS = ("unit", "statistical", "integration")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects by these markers
+def pytest_collection_modifyitems(items):
+    for item in items:
+        tier = item.path.relative_to(Path(__file__).parent).parts[0]
+        if tier not in TIERS:
+            raise pytest.UsageError(f"{item.path} belongs in one of tests/{{{','.join(TIERS)}}}.")
+        item.add_marker(tier)
+        if tier == "statistical":
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True)
 def close_figures():
     yield
-    import matplotlib.pyplot as plt
-
-    plt.close("all")
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")
@@ -33,7 +51,8 @@ def persistent():
 
 @pytest.fixture(scope="session")
 def small_fit(eurusd, persistent):
-    return smc.fit(eurusd[:60], persistent, smc.BPF(64), draws=400, warmup=200, chains=2, seed=1)
+    with allow.during(allow.short_series, allow.short_chains):
+        return smc.fit(eurusd[:60], persistent, smc.BPF(64), 400, 200, 2, seed=1)
 
 
 @pytest.fixture(scope="session")
@@ -86,3 +105,30 @@ def own_sv():
         return smc.Model(**parts | changes)
 
     return build
+
+
+@pytest.fixture(scope="session")
+def level():
+    """A model with an unknown first mean, its data, and that mean's normal posterior."""
+    model = smc.LinearGaussian(0.9, 0.1, 1, 1, lambda mu: mu, 0.2, priors={"mu": stats.norm()})
+    y = model.simulate({"mu": 1.0}, 6, seed=3).y
+
+    def exact(mu):
+        return kalman(y, 0.9, 0.1, 1, 1, mu, 0.2)
+
+    below, middle, above = (exact(mu).llf for mu in (-1.0, 0.0, 1.0))
+    precision = 1 + 2 * middle - below - above
+    return model, y, exact, (above - below) / 2 / precision, precision**-0.5
+
+
+@pytest.fixture(scope="session")
+def best(eurusd):
+    """The default maximum likelihood fit of EUR/USD."""
+    return smc.mle(eurusd, seed=1)
+
+
+@pytest.fixture
+def frame(eurusd):
+    """Four series, of which two can be fitted."""
+    y = eurusd[:60]
+    return pd.DataFrame({"EUR/USD": y, "flat": 0.0, "late": -y[20:], "empty": np.nan})

@@ -4,12 +4,31 @@ Use one where a warning is a side effect of keeping a test small, as a decorator
 `pytestmark`. Where the warning is what is being tested, use `pytest.warns`.
 """
 
+import contextlib
+import warnings
+
 import pytest
 
+from smcinfer import SmcinferWarning
 
-def warning(*patterns):
-    """Allows the warnings that contain one of these regular expressions, which hold no colon."""
-    return pytest.mark.filterwarnings(f"ignore:.*({'|'.join(patterns)}):smcinfer.SmcinferWarning")
+
+def warning(*patterns, shown=False):
+    """Allows the warnings that contain one of these regular expressions, which hold no colon.
+
+    They are hidden, unless `shown` asks for them, as a test of a command's error output may.
+    """
+    action = "default" if shown else "ignore"
+    return pytest.mark.filterwarnings(f"{action}:.*({'|'.join(patterns)}):smcinfer.SmcinferWarning")
+
+
+@contextlib.contextmanager
+def during(*marks):
+    """Applies these marks to a block. A shared fixture needs this, as it takes no marks."""
+    with warnings.catch_warnings():
+        for mark in marks:
+            action, message, _ = mark.args[0].split(":")
+            warnings.filterwarnings(action, message, SmcinferWarning)
+        yield
 
 
 short_series = warning(r"only \d+ returns?, so the prior matters")
@@ -23,5 +42,6 @@ noisy_likelihood = warning("likelihood estimate is too noisy", "stuck, with up t
 biased_likelihood = warning("posterior is approximate")
 degenerate_particles = warning("parameter particles degenerated")
 simulation_error = warning("simulation error is large")
+split_like_return = warning("looks like an unadjusted split")
 no_observations = warning("Every observation is missing")
 python_model = warning("runs as Python")

@@ -6,6 +6,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 # By quadrature: each mean and sd under the persistent priors, and the maximum likelihood.
 EURUSD_POSTERIOR = {"mu": (-0.990, 0.288), "phi": (0.948, 0.023), "sigma": (0.269, 0.068)}
+EURUSD_MU_DECILES = -1.316, -0.652  # the first and last, from eurusd_posterior.py
 EURUSD_ESTIMATES, EURUSD_ERRORS = np.array([-1.328, 0.211, 0.920]), np.array([0.097, 0.179, 0.110])
 
 
@@ -58,8 +59,14 @@ def assert_eurusd_posterior(draws):
     for name, (mean, sd) in EURUSD_POSTERIOR.items():
         assert errors_of_draws(draws[name], mean, sd) < 4
         assert abs(np.mean(draws[name]) - mean) < 0.2 * sd
-        if name != "mu":  # its long tail, as phi nears 1, moves a short run's sd by more than this
-            assert abs(np.std(draws[name]) - sd) < 0.2 * sd
+        assert abs(_relative_spread(name, draws[name]) - 1) < 0.2
+
+
+def _relative_spread(name, draws):
+    """The long tail of mu, as phi nears 1, makes a short run's sd erratic, but not its deciles."""
+    if name == "mu":
+        return np.ptp(np.quantile(draws, [0.1, 0.9])) / np.ptp(EURUSD_MU_DECILES)
+    return np.std(draws) / EURUSD_POSTERIOR[name][1]
 
 
 def errors_from_moments(fit, name, mean, sd):

@@ -1,0 +1,17 @@
+import pytest
+
+from benchmarks.calibration import calibrate, uniformity
+from smcinfer.models.stochastic_volatility import VARIANTS
+from tests.helpers import allow
+
+
+@allow.short_series
+@allow.short_chains
+@allow.noisy_likelihood
+@allow.split_like_return
+@pytest.mark.parametrize("name", VARIANTS)
+def test_simulation_based_calibration(name):
+    table = calibrate(name, 50, 60, draws=300, warmup=200, chains=1)
+    coverage = table.pop("coverage")
+    assert min(min(uniformity(table[key])) for key in table) > 1e-3
+    assert abs(coverage.mean() - 0.9) < 4 * coverage.sem() < 0.15

@@ -1,0 +1,28 @@
+import pandas as pd
+import pytest
+
+import smcinfer as smc
+from tests.helpers.paths import SAVED
+
+
+def test_the_profile_peaks_at_the_estimate_with_its_curvature(best):
+    profile = best.profile("mu", 5)
+    assert profile.iloc[2] == pytest.approx(best.llf, abs=1e-3)
+    drop = best.llf - (profile.iloc[1] + profile.iloc[3]) / 2
+    assert drop == pytest.approx(1.25**2 / 2, rel=0.1)
+
+
+def test_it_is_saved_whole_and_forecasts(best, tmp_path):
+    best.save(tmp_path / "mle.nc")
+    loaded = smc.load(tmp_path / "mle.nc")
+    assert str(loaded) == str(best)
+    pd.testing.assert_frame_equal(loaded.cov_params(), best.cov_params())
+    pd.testing.assert_frame_equal(loaded.forecast(2, paths=50), best.forecast(2, paths=50))
+    standardised = best.y / loaded.volatility("predicted", paths=200)["volatility"]
+    assert standardised.std() == pytest.approx(1, abs=0.2)
+
+
+def test_format_version_1_opens():
+    result = smc.load(SAVED / "mle-v1.nc")
+    assert (result.nobs, list(result.params.index)) == (100, ["mu", "phi", "sigma"])
+    assert result.bse.gt(0).all()

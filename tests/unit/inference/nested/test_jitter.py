@@ -1,0 +1,35 @@
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+import smcinfer as smc
+from smcinfer.filters import bank_renewal
+from smcinfer.models.support import Support
+from tests.helpers import allow
+from tests.helpers.problems import SMALL_NESTED
+
+
+@numba.njit
+def compiled_maps(value, u, low, high):
+    return bank_renewal._unconstrain(value, low, high), bank_renewal._constrain(u, low, high)
+
+
+@allow.no_observations
+@pytest.mark.parametrize("jitter", [None, {"mu": 1.0, "phi": 1.0, "sigma": 1.0}])
+def test_jitter_stays_within_the_supports(jitter):
+    priors = {"mu": stats.weibull_max(2), "phi": stats.uniform(0.4, 0.05)}
+    result = smc.nested(
+        [np.nan] * 30, smc.StochasticVolatility(priors=priors), jitter=jitter, **SMALL_NESTED
+    )
+    final = result.posterior.to_dataframe()
+    assert final["phi"].between(0.4, 0.45).all()
+    assert final["mu"].max() < 0 < final["sigma"].min()
+
+
+@pytest.mark.parametrize("limits", [(-np.inf, np.inf), (2.0, np.inf), (-np.inf, 2.0), (-1.0, 3.0)])
+def test_the_jitter_works_on_the_scale_of_the_supports(limits):
+    support = Support(*limits)
+    for u in np.linspace(-8, 8, 9):
+        value, rising = support.constrain(u), u * np.sign(support.slope(u))
+        assert compiled_maps(value, rising, *limits) == pytest.approx((rising, value), abs=1e-9)
