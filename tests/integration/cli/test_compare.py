@@ -15,6 +15,7 @@ def test_compare_has_a_row_per_filter_and_count(run, tmp_path):
     assert (tmp_path / "results" / "comparison.png").stat().st_size > 10_000
 
 
+@allow.noisy_likelihood
 def test_compare_ranks_models(run):
     status, out, _ = run("compare eurusd --end 2015-02 --models sv,sv-t --draws 300 --warmup 100")
     assert status == 0

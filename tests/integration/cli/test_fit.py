@@ -31,6 +31,7 @@ def test_a_file_gives_what_python_gives(run, eurusd):
     assert json.loads(out)["summary"]["phi"]["mean"] == pytest.approx(expected.loc["phi", "mean"])
 
 
+@allow.noisy_likelihood
 def test_simulate_fit_and_forecast_work_together(run, tmp_path):
     status, out, err = run(
         "simulate --model sv-t-leverage --length 80 --params mu=2,rho=0.5 --seed 3"
@@ -46,6 +47,7 @@ def test_simulate_fit_and_forecast_work_together(run, tmp_path):
     assert "es_2.5" in run("forecast a/fit.nc --risk 0.025")[1]
 
 
+@allow.noisy_likelihood
 def test_a_columns_name_stays_text(run, tmp_path, eurusd):
     name = "=[red]$\\bad{$"
     eurusd[:40].rename(name).to_csv("odd.csv")

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import smcinfer as smc
-from smcinfer.inference import metropolis
+from smcinfer.inference.pmmh import metropolis
 
 
 @pytest.mark.parametrize(

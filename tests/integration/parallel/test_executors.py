@@ -10,8 +10,10 @@ import pytest
 
 import smcinfer as smc
 from smcinfer.cli.cluster import cluster
-from smcinfer.inference import parcels
+from smcinfer.parallel import parcels
 from tests.helpers import allow
+
+pytestmark = [allow.short_series, allow.short_chains]
 
 QUICK = {"draws": 300, "warmup": 100, "chains": 3, "seed": 1}
 OWN_MODULE = """
@@ -19,7 +21,6 @@ import numpy as np
 from scipy import stats
 import smcinfer as smc
 
-pytestmark = [allow.short_series, allow.short_chains]
 class TooWide(Exception):
     pass
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import smcinfer as smc
-from smcinfer.filters import defaults
 
 
 def test_the_default_is_guided_only_where_that_suits(eurusd, own_sv):
@@ -21,6 +20,6 @@ def test_the_default_is_guided_only_where_that_suits(eurusd, own_sv):
         (eurusd, smc.LinearGaussian(0.5, 1, 1, 1, 0, 1), smc.GuidedPF),
         (bimodal.simulate({}, 100, seed=1).y, bimodal, smc.BPF),
     ]:
-        assert type(defaults.likelihood(y, model).estimator) is kind
+        assert type(smc.likelihood(y, model).estimator) is kind
     with pytest.raises(smc.ModelError, match="scalar state"):
         smc.likelihood(eurusd, plane, smc.GuidedPF())

@@ -1,7 +1,7 @@
 import pytest
 
 import smcinfer as smc
-from smcinfer.filters.records import ESTIMATORS
+from smcinfer.filters.registry import ESTIMATORS
 from tests.helpers.estimators import ONLINE
 from tests.helpers.problems import curved
 

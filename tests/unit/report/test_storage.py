@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.inference.pmmh.proposals.choice import sampler_of
 from tests.helpers import allow
 from tests.helpers.paths import SAVED
 
@@ -25,11 +26,12 @@ def test_a_fit_comes_back_whole(small_fit, tmp_path):
         xr.testing.assert_identical(getattr(loaded, group), getattr(small_fit, group))
     pd.testing.assert_series_equal(loaded.y, small_fit.y)
     assert str(loaded) == str(small_fit)
-    assert loaded.proposal._to_record() == small_fit.proposal._to_record()
+    assert sampler_of(loaded.proposal).to_record() == sampler_of(small_fit.proposal).to_record()
     again = smc.fit(loaded.y, loaded.model, loaded.estimator, 400, 200, 2, loaded.seed)
     assert again.posterior.identical(small_fit.posterior)
 
 
+@allow.noisy_likelihood
 @allow.short_series
 @allow.biased_likelihood
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.filters.paths import PathDrawer
+from smcinfer.filters.engine.filter import bind_filter
+from smcinfer.filters.engine.paths import PathDrawer
 from tests.helpers.exact import kalman
 from tests.helpers.problems import VECTOR, vector_data
 
@@ -13,6 +14,6 @@ from tests.helpers.problems import VECTOR, vector_data
 )
 def test_traced_paths_are_smoothed(estimator):
     y, rng = vector_data(), np.random.default_rng(0)
-    drawer = PathDrawer(smc.likelihood(y, smc.LinearGaussian(*VECTOR), estimator))
+    drawer = PathDrawer(bind_filter(y, smc.LinearGaussian(*VECTOR), estimator))
     paths = np.array([drawer({}, seed, rng.random())[0] for seed in range(400)])
     assert (abs(paths.mean(0) - kalman(y, *VECTOR).smoothed_state.T) < 4.5 * stats.sem(paths)).all()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import smcinfer as smc
+from smcinfer.models.model import spec_of
 from tests.helpers.exact import errors_from_unbiased, sv_quadrature
 from tests.helpers.problems import EURUSD_LIKELIHOODS, PARAMS
 
@@ -57,7 +58,8 @@ def test_a_jump_of_50_sd_is_no_trouble(eurusd):
 def test_wild_parameters_give_a_low_likelihood_and_never_nan(eurusd, kind):
     model, rng = smc.StochasticVolatility(*kind), np.random.default_rng(1)
     loglik = smc.likelihood(eurusd[:80] + 1e-3, model)
+    parameters = spec_of(model).parameters
     for _ in range(1500):
         position = 4 * rng.standard_t(2, len(model.parameter_names))
-        if model._parameters.log_prior(position) > -np.inf:
-            assert loglik(model._parameters.values_at(position), seed=1) < -60
+        if parameters.log_prior(position) > -np.inf:
+            assert loglik(parameters.values_at(position), seed=1) < -60

@@ -5,7 +5,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import smcinfer as smc
-from smcinfer.models.stochastic_volatility import VARIANTS
+from smcinfer.models.sv.model import VARIANTS
 from tests.helpers.checks import assert_estimates_match
 from tests.helpers.exact import EURUSD_ERRORS, EURUSD_ESTIMATES
 

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.calibration import calibrate, uniformity
-from smcinfer.models.stochastic_volatility import VARIANTS
+from smcinfer.models.sv.model import VARIANTS
 from tests.helpers import allow
 
 

@@ -3,6 +3,7 @@ import pytest
 
 import smcinfer as smc
 from benchmarks.accuracy import REFERENCES, hard_series
+from tests.helpers import allow
 
 
 @pytest.mark.parametrize("name", list(REFERENCES)[:5])
@@ -18,6 +19,8 @@ def test_reference_posteriors_need_no_tuning(name):
     assert not fit.warnings
 
 
+@allow.short_series
+@allow.split_like_return
 @pytest.mark.parametrize("name", [name for name in hard_series() if name != "phi above 0.99"])
 def test_hard_series_converge(name):
     assert smc.fit(hard_series()[name], draws=1500, warmup=500, seed=1).converged

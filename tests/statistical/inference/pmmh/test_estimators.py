@@ -1,7 +1,7 @@
 import pytest
 
 import smcinfer as smc
-from smcinfer.filters.records import build_estimator, describe_estimator
+from smcinfer.filters.registry import build_estimator, describe_estimator
 from tests.helpers import allow
 from tests.helpers.estimators import BIASED, EXACT, UNBIASED
 from tests.helpers.exact import errors_from_moments

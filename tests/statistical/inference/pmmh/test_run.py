@@ -3,11 +3,14 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.inference import metropolis
+from smcinfer.inference.pmmh import metropolis
+from smcinfer.inference.pmmh.sampler import Chain
 from smcinfer.models.priors import Prior
+from tests.helpers import allow
 from tests.helpers.exact import EURUSD_POSTERIOR, errors_from_moments
 
 
+@allow.short_chains
 def test_eurusd_matches_the_exact_posterior(eurusd, persistent):
     fit = smc.fit(eurusd, persistent, smc.BPF(100), draws=8000, seed=1, proposal="random-walk")
     for name, (mean, sd) in EURUSD_POSTERIOR.items():
@@ -27,7 +30,7 @@ def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monk
     run_chain = metropolis.run_chain
 
     def recomputing(target, proposal, current, iterations, branch, tick):
-        chain = metropolis.Chain()
+        chain = Chain()
         for k in iterations:
             current = target.evaluate(current.position, hash((*branch, k)) % 2**63)
             (current,) = run_chain(target, proposal, current, range(1), (*branch, k), tick).points

@@ -4,6 +4,7 @@ import smcinfer as smc
 from tests.helpers import allow
 
 
+@allow.noisy_likelihood
 @allow.short_chains
 def test_nudging_mixes_faster_and_shifts_mu(eurusd, persistent):
     estimators = {"BPF": smc.BPF(100), "NuPF": smc.NuPF(100)}

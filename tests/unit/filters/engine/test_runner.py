@@ -10,7 +10,7 @@ from tests.helpers.problems import PARAMS
 @pytest.mark.parametrize("estimator", [smc.BPF(50), smc.NuPF(50, selection="independent")], ids=str)
 def test_filtering_in_pieces_equals_one_pass(eurusd, estimator):
     loglik = smc.likelihood(eurusd[:40], None, estimator)
-    runner = loglik._load(PARAMS)
+    runner = loglik._evaluator.runner_at(PARAMS)
     pieces = 0.0
     for t in range(40):  # not by sum(), which rounds differently from Python 3.12 on
         pieces += runner.advance(t, t + 1, seed=5)
@@ -20,7 +20,7 @@ def test_filtering_in_pieces_equals_one_pass(eurusd, estimator):
 def test_working_memory_does_not_grow_with_the_series():
     def peak(length):
         loglik = smc.likelihood(np.sin(np.arange(length)), None, smc.BPF(256))
-        loglik._prepare(PARAMS)
+        loglik._evaluator.program(PARAMS)
         tracemalloc.start()
         loglik(PARAMS, seed=1)
         used = tracemalloc.get_traced_memory()[1]

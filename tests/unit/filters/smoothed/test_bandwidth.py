@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from smcinfer.filters import bandwidth
+from smcinfer.filters.smoothed import bandwidth
 
 
 @numba.njit

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.filters import presmoothed_gaussian
+from smcinfer.filters.smoothed import presmoothed_gaussian
 from tests.helpers import allow
 from tests.helpers.exact import kalman
 from tests.helpers.problems import PARAMS

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.filters import bank_renewal
+from smcinfer.filters.engine import bank_renewal
 from smcinfer.models.support import Support
 from tests.helpers import allow
 from tests.helpers.problems import SMALL_NESTED

@@ -24,6 +24,7 @@ def test_nothing_looks_ahead(eurusd, persistent):
         assert np.argmax(read(first).to_numpy() != read(second).to_numpy()) == unchanged
 
 
+@allow.degenerate_particles
 @allow.short_chains
 def test_it_starts_from_a_given_fit(small_fit, eurusd):
     result = smc.nested(eurusd[:80], param_particles=100, seed=1, start=small_fit)

@@ -2,7 +2,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.inference import extending
+from smcinfer.inference.pmmh.metropolis import Metropolis
 from tests.helpers import allow
 from tests.helpers.checks import assert_same_draws
 
@@ -23,14 +23,14 @@ def test_a_finished_fit_can_be_extended(eurusd, tmp_path, proposal):
 
 
 def test_ctrl_c_keeps_the_draws_without_a_checkpoint(eurusd, monkeypatch):
-    whole, run_chains = smc.fit(eurusd[:40], **QUICK), extending.run_chains
+    whole, run = smc.fit(eurusd[:40], **QUICK), Metropolis.run
 
-    def interrupted(target, proposal, points, iterations, *rest):
+    def interrupted(sampler, target, points, iterations, *rest):
         if iterations.start:
             raise KeyboardInterrupt
-        return run_chains(target, proposal, points, iterations, *rest)
+        return run(sampler, target, points, iterations, *rest)
 
-    monkeypatch.setattr(extending, "run_chains", interrupted)
+    monkeypatch.setattr(Metropolis, "run", interrupted)
     with pytest.warns(smc.SmcinferWarning, match="stopped after 100 of its 150"):
         partial = smc.fit(eurusd[:40], **QUICK)
     assert partial.posterior.identical(whole.posterior.isel(draw=slice(100)))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import smcinfer as smc
-from smcinfer.inference import metropolis
+from smcinfer.inference.pmmh import metropolis
+from smcinfer.inference.pmmh.proposals.choice import sampler_of
 from tests.helpers import allow
 from tests.helpers.exact import EURUSD_POSTERIOR
 
@@ -21,6 +22,7 @@ def test_a_rejection_keeps_the_estimate_and_a_seed_repeats_it(small_fit):
     assert loglik(last, int(small_fit.sample_stats["filter_seed"][0, -1])) == estimates[0, -1]
 
 
+@allow.noisy_likelihood
 def test_one_seed_gives_the_same_draws_for_any_number_of_workers(eurusd, persistent):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     first = smc.fit(eurusd[:50], persistent, draws=150, warmup=100, workers=1)
@@ -36,7 +38,7 @@ def test_the_proposal_is_frozen_after_warm_up(eurusd, persistent):
         smc.fit(eurusd[:50], persistent, **QUICK | {"draws": draws}) for draws in (150, 400)
     )
     assert long.posterior.isel(draw=slice(150)).identical(short.posterior)
-    assert long.proposal._to_record() == short.proposal._to_record()
+    assert sampler_of(long.proposal).to_record() == sampler_of(short.proposal).to_record()
     assert short.warmup_posterior.sizes == {"chain": 2, "draw": 100}
 
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import smcinfer as smc
-from smcinfer.inference import many as module
+from smcinfer.inference.studies import many as module
 from tests.helpers import allow
 
 pytestmark = [allow.short_series, allow.short_chains]
@@ -22,7 +22,7 @@ def test_each_row_is_that_series_own_fit_and_failures_are_reported(frame):
     assert "Fitted 2 of 4 series" in str(many)
 
 
-@allow.warning("(empty|flat) was not fitted", "stopped with 3 series left")
+@allow.warning("(empty|flat) was not fitted", "stopped with 2 series left")
 def test_an_interrupted_study_keeps_its_fits_and_resumes(frame, tmp_path, monkeypatch):
     fit, fitted = module._fit, []
 

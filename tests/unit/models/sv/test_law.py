@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from smcinfer.inference import nested_history
+import smcinfer as smc
+from smcinfer.models.model import spec_of
 
 
 @pytest.mark.parametrize("nu", [None, 2.5, 30.0])
@@ -14,5 +15,6 @@ def test_value_at_risk_solves_its_equation(nu, sd):
         optimize.brentq(lambda v, a=a: error.sf(v / np.exp(h / 2)).mean() - a, 1e-6, 10)
         for a in (0.01, 0.05)
     ]
-    found = nested_history._value_at_risk(h[None], nu and np.full((1, 1000), nu))
+    law = spec_of(smc.StochasticVolatility("t" if nu else "normal")).family.law
+    found = law.value_at_risk(h[None], {"nu": np.full((1, 2000), nu)} if nu else {}, (0.01, 0.05))
     np.testing.assert_allclose(found[0], exact, rtol=0.01)
