@@ -91,7 +91,7 @@ def _suits_a_guide(model: Model, values: dict[str, Any], y: Floats) -> bool:
     slopes = np.diff(run("move", second, grid, 0 * noise))
     if not ((slopes >= 0).all() or (slopes <= 0).all()):
         return False
-    observed = np.flatnonzero(~np.isnan(y[1:]).all(axis=1))
+    observed = np.flatnonzero(~np.isnan(y[1:, : sizes.observation]).all(axis=1))
     for t in observed[:: len(observed) // _TIMES + 1]:
         densities = run("log_density", int(t), grid, noise)
         if not np.isfinite(densities).all():

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.covariates import Covariates
 
 
 class ReturnLaw(Protocol):
@@ -48,6 +49,7 @@ class Family:
         horizon: The number of time steps for which the model is given, if that is limited.
         law: The law of the returns, if the observations are returns.
         suits_guide: Whether the guided filter is known to suit the model, on any data.
+        covariates: What the functions take at each time, if not the columns of a user's table.
         saved: The plain values that rebuild the model, under the name of their builder in
             `catalogue`. It is empty if only the user's code can do that.
     """
@@ -56,6 +58,7 @@ class Family:
     horizon: int | None = None
     law: ReturnLaw | None = None
     suits_guide: bool = False
+    covariates: Covariates | None = None
     saved: Mapping[str, Any] = field(default_factory=dict)
 
     def starts(self, y: Floats) -> list[dict[str, float]]:

@@ -1,29 +1,33 @@
 """The model contract. docs/models.md is its manual."""
 
+import copy
 import keyword
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, require_count
+from smcinfer.models.covariates import Covariates, as_table, extended, numeric
 from smcinfer.models.family import Family, ReturnLaw
 from smcinfer.models.parameters import Parameters
-from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names
+from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names, asks_for
 from smcinfer.models.simulation import Simulation, simulate
 from smcinfer.models.spec import Function, Spec
+from smcinfer.series.observations import Observations
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model:
     """A state-space model, written as plain functions of one particle.
 
-    Each function names the arguments it wants: any parameter or constant, and those listed here.
-    `noise` is standard normal, `t` counts observations from 0, and `y_prev` is the observation
-    before time t (NaN if missing). A size of 1 gives a float, and a larger one an array. A
-    function that takes `out` is handed whole blocks of shape (size, particles) and fills `out`.
+    Each function names the arguments it wants: any parameter, constant or covariate, and those
+    listed here. `noise` is standard normal, `t` counts observations from 0, and `y_prev` is the
+    observation before time t (NaN if missing). A size of 1 gives a float, and a larger one an
+    array. A function that takes `out` is handed whole blocks of shape (size, particles) and fills
+    `out`.
 
     Attributes:
         priors: A scipy distribution for each parameter.
@@ -37,6 +41,8 @@ class Model:
         observation_cov: That noise's covariance: a number, a matrix or a function of parameters.
         linear_observation: Whether `observation_mean` is linear in x.
         constants: Parameters -> a dict of numbers and arrays, computed once per filter run.
+        covariates: A table, matched to the observations by index. A function that names one of
+            its columns gets that column's value at time t.
         guess: `(y)` -> rough values of some parameters, where the search for a start begins.
         fixed: Parameters held at given values.
         bounds: The open interval where a parameter makes sense; by default its prior's support.
@@ -55,6 +61,7 @@ class Model:
     observation_cov: Any = None
     linear_observation: bool = False
     constants: Function | None = None
+    covariates: Any = None
     guess: Function | None = None
     fixed: Mapping[str, float] | None = None
     bounds: Mapping[str, tuple[float, float]] | None = None
@@ -82,10 +89,12 @@ class Model:
         parameters = Parameters(
             self.priors, self.fixed or {}, self.bounds or {}, family.prior_limits
         )
+        covariates = family.covariates or self._taken_covariates()
         sizes = Sizes(
             require_count("state_dim", self.state_dim),
             require_count("observation_dim", self.observation_dim),
             require_count("noise_dim", self.noise_dim or self.state_dim),
+            tuple(covariates.shapes.items()) if covariates else (),
         )
         names = tuple(self.state_names or _numbered("x", sizes.state))
         if len(names) != sizes.state:
@@ -99,8 +108,14 @@ class Model:
             constants_take=takes,
             observation_cov=self.observation_cov,
             guess=self.guess,
+            covariates=covariates,
         )
-        copies = {"priors": dict(self.priors), "fixed": parameters.fixed, "state_names": names}
+        copies: dict[str, Any] = {
+            "priors": dict(self.priors),
+            "fixed": parameters.fixed,
+            "state_names": names,
+        }
+        copies["covariates"] = covariates.table if covariates else None
         for attribute, value in (copies | {"_spec": spec}).items():
             object.__setattr__(self, attribute, value)
 
@@ -128,6 +143,30 @@ class Model:
         frame = pd.DataFrame(y, columns=_numbered("y", self.observation_dim))
         return Simulation(frame.squeeze("columns"), pd.DataFrame(states, columns=self.state_names))
 
+    def _taken_covariates(self) -> Covariates | None:
+        """The columns that the functions name. The others may hold anything."""
+        if self.covariates is None:
+            return None
+        table = as_table(self.covariates)
+        takers = {
+            name: roles
+            for name in table.columns
+            if name != "y"  # a table may well hold the observations too
+            and (roles := [role for role in ROLES if asks_for(getattr(self, role), name)])
+        }
+        for name in takers:
+            if name in RESERVED or name in self.priors:
+                raise ModelError(
+                    f"The covariate {name!r} has a name that the model's functions already use "
+                    "for something else: rename the column."
+                )
+        if not takers:
+            raise ModelError(
+                "None of the model's functions has an argument named after a column of the "
+                f"covariates, which are {', '.join(map(repr, table.columns))}."
+            )
+        return Covariates(numeric(table[list(takers)]), takers)
+
     def _family(self) -> Family:
         """A built-in model replaces this to say what else is known about it."""
         return Family()
@@ -136,6 +175,37 @@ class Model:
 def spec_of(model: Model) -> Spec:
     """The model as the rest of the package uses it."""
     return model._spec
+
+
+def with_more_covariates(model: Model, more: Any, seen: pd.Index) -> Model:
+    """The model with further rows of covariates, if any. Rows already `seen` cannot change."""
+    if more is None:
+        return model
+    covariates = model._spec.covariates
+    if covariates is None or covariates.table.columns.empty:
+        raise InputError("Covariates were given, but the model takes none.")
+    return _with_covariates(model, covariates.with_table(extended(covariates.table, more, seen)))
+
+
+def with_blank_step(y: Observations, model: Model) -> tuple[Observations, Model]:
+    """The data by position with one missing value after them, and a model that fits those.
+
+    The last covariates stand in for that step's, so its states are not a forecast.
+    """
+    longer, covariates = y.reset_index(drop=True).reindex(range(len(y) + 1)), model._spec.covariates
+    if covariates is None:
+        return longer, model
+    rows = covariates.rows(y)
+    last = np.nan_to_num(rows[-1:])
+    return longer, _with_covariates(model, covariates.with_rows(np.vstack([rows, last])))
+
+
+def _with_covariates(model: Model, covariates: Covariates) -> Model:
+    other = copy.copy(model)
+    vars(other).update(
+        covariates=covariates.table, _spec=replace(model._spec, covariates=covariates)
+    )
+    return other
 
 
 def required_law(model: Model) -> ReturnLaw:

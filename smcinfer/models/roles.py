@@ -1,6 +1,7 @@
 """What each of a model's functions may take and must return."""
 
 import inspect
+import math
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
@@ -8,9 +9,31 @@ from smcinfer.errors import ModelError
 
 
 class Sizes(NamedTuple):
+    """The sizes of what a model's functions take.
+
+    Attributes:
+        covariates: The name and shape of each. In a row of data they follow the observation.
+        seeded: Whether the model takes `rng`, which is seeded from one more row of the noise.
+    """
+
     state: int
     observation: int
     noise: int
+    covariates: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    seeded: bool = False
+
+    @property
+    def data_columns(self) -> int:
+        return self.observation + sum(math.prod(shape) for _, shape in self.covariates)
+
+    @property
+    def covariate_places(self) -> dict[str, tuple[int, int, tuple[int, ...]]]:
+        """Where each covariate starts and stops in a row of data, and its shape."""
+        places, start = {}, self.observation
+        for name, shape in self.covariates:
+            places[name] = (start, start + math.prod(shape), shape)
+            start += math.prod(shape)
+        return places
 
 
 _SEEN = ("x", "y", "t", "y_prev")
@@ -34,7 +57,13 @@ def result_size(role: str, sizes: Sizes) -> int:
 
 def extra_rows(role: str, sizes: Sizes) -> int:
     """The height of the block beside x: the noise, or a nudge's parents above its step."""
-    return {"initial": sizes.noise, "move": sizes.noise, "nudge": sizes.state + 1}.get(role, 0)
+    noise = sizes.noise + sizes.seeded
+    return {"initial": noise, "move": noise, "nudge": sizes.state + 1}.get(role, 0)
+
+
+def asks_for(function: Callable[..., Any] | None, name: str) -> bool:
+    """Whether the function has an argument of this name."""
+    return function is not None and name in inspect.signature(function).parameters
 
 
 def argument_names(

@@ -8,9 +8,11 @@ import numpy as np
 
 from smcinfer.errors import InputError, ModelError
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.covariates import Covariates
 from smcinfer.models.family import Family
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import RESERVED, Sizes, argument_names
+from smcinfer.series.observations import Observations
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -26,6 +28,15 @@ class Spec:
     constants_take: tuple[str, ...]
     observation_cov: Any
     guess: Function | None
+    covariates: Covariates | None
+
+    def padded_data(self, y: Observations) -> Floats:
+        """The data as the functions read them, in the layout of `BoundModel.y`."""
+        data = np.full((len(y) + 1, self.sizes.data_columns), np.nan)
+        data[1:, : self.sizes.observation] = y.to_numpy().reshape(len(y), -1)
+        if self.covariates is not None:
+            data[1:, self.sizes.observation :] = self.covariates.rows(y)
+        return data
 
     def require_defined(self, t: int) -> None:
         """Refuse a time step beyond those for which the model is given."""
@@ -46,6 +57,9 @@ class Spec:
                 "The model's constants must return a dict, with names other than "
                 f"{', '.join(sorted(RESERVED))}."
             )
+        for name, _ in self.sizes.covariates:
+            if name in constants:
+                raise ModelError(f"{name!r} names both a constant and a covariate: rename one.")
         return values | constants
 
     def noise_cov(self, values: dict[str, Any]) -> Floats:

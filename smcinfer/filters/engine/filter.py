@@ -177,9 +177,7 @@ class FilterEvaluator(Evaluator):
     def __init__(self, y: Data, model: Model | None, estimator: Filter) -> None:
         super().__init__(y, model, estimator)
         self.particles = estimator.particles or estimator._usual_particles
-        self.padded = np.ascontiguousarray(
-            np.vstack([np.full_like(self.rows[:1], np.nan), self.rows])
-        )
+        self.padded = self.spec.padded_data(self.y)
         self._roles = estimator._needs(self.model)
         self._program: Program | None = None
         self._local = threading.local()
@@ -231,7 +229,7 @@ class FilterEvaluator(Evaluator):
     def _new_runner(self, bound: BoundModel) -> Runner:
         settings, particles = self.estimator, self.particles
         carried = settings._carried(bound.state_dim)
-        rows = 2 * carried + 4 * bound.state_dim + bound.noise_dim + bound.y.shape[1] + 8
+        rows = 2 * carried + 4 * bound.state_dim + bound.noise_dim + bound.observation_dim + 8
         require_memory(f"{particles:,} particles of this model", 8 * rows * particles)
         return Runner(
             settings._plan(self.model, bound, particles),

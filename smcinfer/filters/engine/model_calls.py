@@ -13,7 +13,7 @@ _DIFFERENCE_STEP = 2.0**-17  # near the cube root of the machine epsilon
 @inline
 def is_observed(model: BoundModel, t: int) -> bool:
     observed = False
-    for entry in range(model.y.shape[1]):
+    for entry in range(model.observation_dim):
         observed |= not math.isnan(model.y[t + 1, entry])
     return observed
 

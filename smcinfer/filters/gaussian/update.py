@@ -130,7 +130,7 @@ def observed_part(model: BoundModel, t: int, predicted: Floats) -> tuple[Floats,
 @allocating
 def errors_at(model: BoundModel, t: int, x: Floats) -> tuple[Floats, Floats]:
     """y less each state's prediction of it, and the noise's covariance."""
-    predicted = np.zeros((model.y.shape[1], x.shape[1]))
+    predicted = np.zeros((model.observation_dim, x.shape[1]))
     call_block(model.observation_mean, model.packed, t, model.y, x, predicted, predicted)
     present, y, cov = observed_part(model, t, predicted)
     errors = scaled(-1.0, present)

@@ -85,7 +85,7 @@ def _source(
     states = "shaped" if role == "move" and not along_time else "read_only"  # parents are spent
     lines = [
         f"packed = shaped(packed_at, ({layout.size},))",
-        f"y = read_only(y_at, (t + n + 1, {sizes.observation}))[t:]",
+        f"y = read_only(y_at, (t + n + 1, {sizes.data_columns}))[t:]",
         "y_prev, y = y, y[1:]",
         f"x = {states}(x_at, ({sizes.state}, n))",
         f"extra = shaped(extra_at, ({extra_rows(role, sizes)}, n))",
@@ -100,6 +100,8 @@ def _source(
 
     time = "i" if along_time else "0"
     entry = f"[{time}, 0]" if sizes.observation == 1 and not blockwise else f"[{time}]"
+    if sizes.covariates and entry == f"[{time}]":
+        entry = f"[{time}, :{sizes.observation}]"
     passed = {
         "x": particle("x", sizes.state),
         "noise": particle("extra", sizes.noise),
@@ -107,9 +109,10 @@ def _source(
         "out": f"out[0, {columns}]" if role == "log_density" else particle("out", size),
     }
     shared = {"step": "extra[-1, 0]"}
-    (passed if along_time else shared).update(
-        y=f"y{entry}", y_prev=f"y_prev{entry}", t=f"t + {time}"
-    )
+    timed = passed if along_time else shared
+    timed.update(y=f"y{entry}", y_prev=f"y_prev{entry}", t=f"t + {time}")
+    for name, (start, _, shape) in sizes.covariate_places.items():
+        timed[name] = f"read_only(y[{time}, {start}:], {shape})" if shape else f"y[{time}, {start}]"
     for name, (start, _, shape) in layout.places.items():
         shared[name] = f"shaped(packed[{start}:], {shape})" if shape else f"packed[{start}]"
     for name in takes:

@@ -18,7 +18,9 @@ class Interpreted:
         self, function: Callable[..., Any], role: str, sizes: Sizes, values: Mapping[str, Any]
     ) -> None:
         self._function, self._role, self._sizes = function, role, sizes
-        self.takes = argument_names(function, role, values)
+        self.takes = argument_names(function, role, [*values, *sizes.covariate_places])
+        places = sizes.covariate_places.items()
+        self._covariates = {name: place for name, place in places if name in self.takes}
         self.broadcasts = False
         size = result_size(role, sizes)
         self._result_shape = () if size == 1 else (size,)
@@ -26,8 +28,11 @@ class Interpreted:
     def __call__(
         self, values: Mapping[str, Any], t: int, y: Floats, x: Floats, extra: Floats, out: Floats
     ) -> None:
-        """`y` holds the previous observation and the current one; the others are blocks."""
+        """`y` holds the previous row of data and the current one; the others are blocks."""
         shared = {**values, "t": t}
+        for name, (start, stop, shape) in self._covariates.items():
+            shared[name] = y[1, start:stop].reshape(shape).copy() if shape else y[1, start]
+        y = y[:, : self._sizes.observation]
         blocks = {"x": x, "noise": extra}
         if self._role == "nudge":
             shared["step"], blocks["parent"] = extra[-1, 0], extra[:-1]

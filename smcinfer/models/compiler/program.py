@@ -26,9 +26,10 @@ class BoundModel(NamedTuple):
     """A model with its data. A function that is absent or not needed has address 0."""
 
     packed: Floats
-    y: Floats  # row t + 1 is the observation at time t; row 0 is NaN
+    y: Floats  # row t + 1 is the observation at time t, then its covariates; row 0 is NaN
     observation_cov: Floats  # set only if observation_mean is needed
     state_dim: int
+    observation_dim: int
     noise_dim: int
     initial: int
     move: int
@@ -53,7 +54,7 @@ class Program:
         self.layout = Layout(self._values)
         self._functions: dict[str, BlockFunction] = {}
         self.interpreted: list[str] = []
-        self._trial_time = int(np.argmax(~np.isnan(y[1:]).all(axis=1)))
+        self._observed = np.asarray(~np.isnan(y[1:, : self._sizes.observation]).all(axis=1))
         # A width that no size shares, so that broadcasting along the wrong axis shows.
         width = next(n for n in (7, 11, 13, 17) if n not in self._sizes)
         self._trial_states = np.zeros((self._sizes.state, width))
@@ -66,7 +67,8 @@ class Program:
         addresses = {role: function.address for role, function in self._functions.items()}
         packed = np.zeros(self.layout.size)
         cov = np.zeros((self._sizes.observation if "observation_mean" in addresses else 0,) * 2)
-        return BoundModel(packed, self._y, cov, self._sizes.state, self._sizes.noise, **addresses)
+        sizes = self._sizes.state, self._sizes.observation, extra_rows("move", self._sizes)
+        return BoundModel(packed, self._y, cov, *sizes, **addresses)
 
     def load(self, bound: BoundModel, params: dict[str, float]) -> None:
         values = self._spec.with_constants(params)
@@ -123,20 +125,19 @@ class Program:
             python.broadcasts = False
 
     def _try(self, python: Interpreted, role: str, jitter: Floats | float = 0.0) -> Floats:
-        x, t = self._trial_states + jitter, self._trial_time
-        if role == "move":
-            t = min(1, len(self._y) - 2)
+        x, first_seen = self._trial_states + jitter, int(self._observed.argmax())
+        t = {"initial": 0, "move": min(1, len(self._y) - 2)}.get(role, first_seen)
         rows, width = extra_rows(role, self._sizes), x.shape[1]
         extra = np.random.default_rng(0).standard_normal((rows, width))
         if role == "nudge":
             extra[:-1], extra[-1] = x, 0.01
         out = np.zeros((result_size(role, self._sizes), width))
-        if role != "log_density" or not np.isnan(self._y[t + 1]).all():
+        if role != "log_density" or self._observed[t]:
             python(self._values, t, self._y[t : t + 2], x, extra, out)
         return out
 
     def _as_callback(self, python: Interpreted, role: str, along_time: bool) -> BlockFunction:
-        layout, sizes, y = self.layout, self._sizes, self._y
+        layout, sizes, y, observed = self.layout, self._sizes, self._y, self._observed
         heights = (sizes.state, extra_rows(role, sizes), result_size(role, sizes))
 
         def block(packed: int, t: int, _: int, x: int, extra: int, out: int, n: int) -> None:
@@ -149,7 +150,7 @@ class Program:
                 return
             blocks[-1].fill(0.0)
             for i, time in enumerate(range(t, t + n)):
-                if role != "log_density" or not np.isnan(y[time + 1]).all():
+                if role != "log_density" or observed[time]:
                     columns = (rows[:, i : i + 1] for rows in blocks)
                     python(values, time, y[time : time + 2], *columns)
 

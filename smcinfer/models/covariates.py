@@ -1,0 +1,179 @@
+"""A model's covariates: a table whose rows are matched to the observations by index."""
+
+import copy
+from collections.abc import Collection, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.series.observations import Observations, label
+
+_DATED = (pd.DatetimeIndex, pd.PeriodIndex)
+
+
+class Covariates:
+    """What a model's functions can take at each time, besides the observation.
+
+    This class offers the columns of a user's table as they are. A built-in model may subclass it
+    to offer vectors, or values derived from the data, and give it as `Family.covariates`.
+
+    Attributes:
+        table: All that the user supplied and the model uses. It is saved with a result.
+        shapes: The shape of each covariate, in the order of the columns of `rows`.
+    """
+
+    def __init__(self, table: pd.DataFrame, takers: Mapping[str, Collection[str]]) -> None:
+        """`takers` has, for each column, the roles of the functions that take it."""
+        self.table, self._takers = table, takers
+        self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(takers, ())
+
+    def rows(self, y: Observations) -> Floats:
+        """A row of covariates for each observation. A value may be NaN if nothing will read it."""
+        first = np.arange(len(y)) == 0
+        observed = y.notna().to_numpy().reshape(len(y), -1).any(axis=1)
+        times = {"initial": first, "move": ~first}
+        needed = [
+            np.any([times.get(role, observed) for role in roles], axis=0)
+            for roles in self._takers.values()
+        ]
+        return aligned(self.table, y.index, np.column_stack(needed))
+
+    def later_index(self, y: Observations, count: int) -> pd.Index:
+        """The labels of so many times after the observations, which the table must have."""
+        index = self.table.index
+        if index.is_monotonic_increasing and index.inferred_type != "string":
+            later = index[index > y.index[-1]]
+        else:
+            later = index[index.get_loc(y.index[-1]) + 1 :]
+        if len(later) < count:
+            raise InputError(
+                f"{count} step(s) ahead need that many rows of {_listed(self.table)} after "
+                f"{label(y.index[-1])}, and there are {len(later)}: give more as covariates=."
+            )
+        return later[:count]
+
+    def derive(self, data: Floats, observation_dim: int) -> None:
+        """In a simulation, complete the covariates that depend on the simulated observations.
+
+        Each row of `data` is an observation followed by its covariates. The last is the one to
+        complete, and its own observation is yet to be drawn.
+        """
+
+    def with_table(self, table: pd.DataFrame) -> Self:
+        other = copy.copy(self)
+        other.table = table
+        return other
+
+    def with_rows(self, rows: Floats) -> "Covariates":
+        """The same covariates, already aligned, for data whose index is no longer their own."""
+        return _Aligned(self, rows)
+
+
+class _Aligned(Covariates):
+    def __init__(self, source: Covariates, rows: Floats) -> None:
+        self.table, self.shapes, self._rows = source.table, source.shapes, rows
+
+    def rows(self, y: Observations) -> Floats:
+        return self._rows[: len(y)]
+
+
+def as_table(given: Any, argument: str = "covariates") -> pd.DataFrame:
+    """A copy of a user's table, oldest first if it is dated."""
+    if isinstance(given, pd.Series) and given.name is not None:
+        given = given.to_frame()
+    try:
+        table = pd.DataFrame(given).copy() if isinstance(given, pd.DataFrame | Mapping) else None
+    except (TypeError, ValueError):
+        table = None
+    if table is None:
+        raise InputError(
+            f"{argument} must be a pandas DataFrame, a named Series, or a dict of columns of one "
+            "length."
+        )
+    if table.index.inferred_type == "date":
+        table.index = pd.DatetimeIndex(table.index)
+    if table.index.has_duplicates:
+        repeated = label(table.index[table.index.duplicated()][0])
+        raise InputError(f"The {argument} have more than one row for {repeated}.")
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"The {argument} have more than one column named {repeated!r}.")
+    return table.sort_index() if isinstance(table.index, _DATED) else table
+
+
+def numeric(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {}
+    for name, column in table.items():
+        try:
+            if column.dtype.kind in "mMc":
+                raise TypeError
+            columns[name] = column.to_numpy(np.float64, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise InputError(f"The covariate {name} must hold numbers.") from None
+    return pd.DataFrame(columns, table.index)
+
+
+def aligned(table: pd.DataFrame, index: pd.Index, needed: Any = True) -> Floats:
+    """The table's values at these labels, which must be finite wherever they are `needed`."""
+    _require_same_kind(table.index, index, "The covariates", "the observations")
+    values = table.reindex(index).to_numpy(np.float64)
+    lacking = ~np.isfinite(values) & needed
+    if lacking.any():
+        row, column = np.argwhere(lacking)[0]
+        count, when = int(lacking.any(axis=1).sum()), label(index[row])
+        others = f" ({count} rows are lacking in all)" if count > 1 else ""
+        if index[row] not in table.index:
+            raise InputError(f"The covariates have no row for {when}{others}.")
+        fault = "missing" if np.isnan(values[row, column]) else "infinite"
+        raise InputError(f"The covariate {table.columns[column]} is {fault} at {when}{others}.")
+    return values
+
+
+def extended(table: pd.DataFrame, more: Any, seen: pd.Index) -> pd.DataFrame:
+    """The table with further rows. They replace its own, but may not change one already `seen`."""
+    new = as_table(more)
+    if absent := [str(name) for name in table.columns if name not in new.columns]:
+        raise InputError(f"The new covariates lack the column(s) {', '.join(absent)}.")
+    new = numeric(new[table.columns])
+    _require_same_kind(new.index, table.index, "The new covariates", "the old")
+    if zone := getattr(table.index, "tz", None):
+        new = new.tz_convert(zone)
+    shared = table.index[table.index.isin(new.index) & table.index.isin(seen)]
+    old = table.loc[shared].to_numpy()
+    changed = ~np.isclose(old, new.loc[shared].to_numpy(), rtol=1e-10, atol=0.0) & ~np.isnan(old)
+    if changed.any():
+        row, column = np.argwhere(changed)[0]
+        raise InputError(
+            f"The covariate {table.columns[column]} has changed at {label(shared[row])}, which "
+            "the result has already seen. Further rows need labels of their own."
+        )
+    joined = table.reindex(table.index.append(new.index[~new.index.isin(table.index)]))
+    joined.loc[new.index] = new
+    return (
+        joined
+        if joined.index.dtype.kind == "O" and not isinstance(joined.index, _DATED)
+        else joined.sort_index()
+    )
+
+
+def _require_same_kind(ours: pd.Index, theirs: pd.Index, we: str, they: str) -> None:
+    if len(ours) and len(theirs) and _kind(ours) != _kind(theirs):
+        raise InputError(
+            f"{we} are indexed by {_kind(ours)}, and {they} by {_kind(theirs)}. Rows are matched "
+            "by index, so give both the same kind."
+        )
+
+
+def _kind(index: pd.Index) -> str:
+    if isinstance(index, pd.PeriodIndex):
+        return f"periods of {index.freqstr}"
+    if isinstance(index, pd.DatetimeIndex):
+        return "dates with a time zone" if index.tz else "dates"
+    return "numbers" if index.dtype.kind in "iuf" else "labels"
+
+
+def _listed(table: pd.DataFrame) -> str:
+    return ", ".join(map(str, table.columns))
