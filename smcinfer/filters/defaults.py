@@ -49,7 +49,7 @@ def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
     if spec_of(model).family.suits_guide:
         return bind_filter(y, model, GuidedPF())
     plain = bind_filter(y, model, BPF())
-    if model.state_dim > 1:
+    if model.state_dim > 1 or plain.spec.sizes.seeded:
         return plain
     values = plain.guess()
     if plain.program(values).interpreted:

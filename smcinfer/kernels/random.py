@@ -37,14 +37,20 @@ def new_stream(most_normals: int, most_uniforms: int) -> Stream:
     )
 
 
+@inline
+def scramble(counter: np.uint64) -> np.uint64:
+    """SplitMix64's output at this value of its counter."""
+    z = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
 @kernel
 def seed_stream(stream: Stream, seed: np.uint64) -> None:
     for lane in range(LANES):
         for word in range(4):
             seed += np.uint64(0x9E3779B97F4A7C15)
-            z = (seed ^ (seed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            stream.lanes[word, lane] = z ^ (z >> np.uint64(31))
+            stream.lanes[word, lane] = scramble(seed)
     stream.used[_NORMAL] = stream.normals.size
     stream.used[_UNIFORM] = stream.uniforms.size
 

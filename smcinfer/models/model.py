@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, require_count
+from smcinfer.models.compiler.python_rng import ModelGenerator
 from smcinfer.models.covariates import Covariates, as_table, extended, numeric
 from smcinfer.models.family import Family, ReturnLaw
 from smcinfer.models.parameters import Parameters
@@ -27,12 +28,12 @@ class Model:
     listed here. `noise` is standard normal, `t` counts observations from 0, and `y_prev` is the
     observation before time t (NaN if missing). A size of 1 gives a float, and a larger one an
     array. A function that takes `out` is handed whole blocks of shape (size, particles) and fills
-    `out`.
+    `out`. `rng` has the samplers of a NumPy generator, for moves that are not normal.
 
     Attributes:
         priors: A scipy distribution for each parameter.
-        initial: `(noise)` -> the state at the first observation.
-        move: `(x, noise, t, y_prev)` -> the state at time t, from the state x at time t - 1.
+        initial: `(noise, rng)` -> the state at the first observation.
+        move: `(x, noise, rng, t, y_prev)` -> the state at time t, from the state x before it.
         log_density: `(x, y, t, y_prev)` -> log p(y | x). Not called where all of y is missing.
         observe: `(x, rng, t, y_prev)` -> a draw of y, for simulation.
         gradient: `(x, y, t, y_prev)` -> d log_density / dx. Differences stand in if absent.
@@ -95,7 +96,10 @@ class Model:
             require_count("observation_dim", self.observation_dim),
             require_count("noise_dim", self.noise_dim or self.state_dim),
             tuple(covariates.shapes.items()) if covariates else (),
+            seeded=any(asks_for(draw, "rng") for draw in (self.initial, self.move)),
         )
+        if sizes.seeded and not any(asks_for(draw, "noise") for draw in (self.initial, self.move)):
+            sizes = sizes._replace(noise=0)
         names = tuple(self.state_names or _numbered("x", sizes.state))
         if len(names) != sizes.state:
             raise ModelError(f"There are {len(names)} state_names for {sizes.state} states.")
@@ -138,7 +142,7 @@ class Model:
             self._spec.sizes,
             self._spec.with_constants(self._spec.parameters.complete(params)),
             int(length),
-            np.random.default_rng(seed if seed is None else require_count("seed", seed, 0)),
+            ModelGenerator(seed if seed is None else require_count("seed", seed, 0)),
         )
         frame = pd.DataFrame(y, columns=_numbered("y", self.observation_dim))
         return Simulation(frame.squeeze("columns"), pd.DataFrame(states, columns=self.state_names))

@@ -38,8 +38,8 @@ class Sizes(NamedTuple):
 
 _SEEN = ("x", "y", "t", "y_prev")
 ROLES = {
-    "initial": ("noise", "out"),
-    "move": ("x", "noise", "t", "y_prev", "out"),
+    "initial": ("noise", "rng", "out"),
+    "move": ("x", "noise", "rng", "t", "y_prev", "out"),
     "log_density": (*_SEEN, "out"),
     "gradient": (*_SEEN, "out"),
     "nudge": (*_SEEN, "parent", "step", "out"),

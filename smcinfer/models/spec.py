@@ -47,6 +47,14 @@ class Spec:
                 f"and the series goes on to time step {t}."
             )
 
+    def require_noise_alone(self, user: str) -> None:
+        """Refuse a model that takes `rng`, for a `user` that steers or integrates over `noise`."""
+        if self.sizes.seeded:
+            raise ModelError(
+                f"{user} needs a model whose only randomness is `noise`, and this one draws from "
+                "`rng`: use BPF, with fit or nested."
+            )
+
     def with_constants(self, values: dict[str, float]) -> dict[str, Any]:
         """The parameters' values, together with the constants that the model derives from them."""
         if self.constants is None:

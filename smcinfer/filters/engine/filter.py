@@ -16,6 +16,7 @@ from smcinfer.filters.engine.loop import Record, new_record
 from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.filters.engine.runner import Runner
 from smcinfer.filters.estimator import Estimator, Evaluator, Traits, bind
+from smcinfer.kernels.compiler.generator import DrawError
 from smcinfer.kernels.resampling import SCHEMES
 from smcinfer.limits import require_memory, require_within
 from smcinfer.models.compiler.program import BoundModel, Program
@@ -46,6 +47,7 @@ class Filter(Estimator):
     _best_noise: ClassVar[float] = 1.0
     _trouble_cause: ClassVar[str] = ""
     _usual_threshold: ClassVar[float] = 0.5
+    _accepts_rng: ClassVar[bool] = False  # whether it only ever samples the model's move
 
     def __post_init__(self) -> None:
         if self.particles is not None:
@@ -178,6 +180,8 @@ class FilterEvaluator(Evaluator):
         super().__init__(y, model, estimator)
         self.particles = estimator.particles or estimator._usual_particles
         self.padded = self.spec.padded_data(self.y)
+        if estimator.continuous or not estimator._accepts_rng:
+            self.spec.require_noise_alone(str(estimator))
         self._roles = estimator._needs(self.model)
         self._program: Program | None = None
         self._local = threading.local()
@@ -246,7 +250,7 @@ class FilterEvaluator(Evaluator):
         times = len(self.rows)
         try:
             result = runner.advance(0, times, seed, record)
-        except StepError as error:
+        except (StepError, DrawError) as error:
             raise ModelError(f"{error} {self.where(runner.time, values)}.") from None
         except Exception as error:
             error.add_note(f"Raised by the model {self.where(runner.time, values)}.")

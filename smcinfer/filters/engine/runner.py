@@ -11,6 +11,7 @@ from smcinfer.filters.engine.bank import SAMPLES, Bank, BankStep, bank_loop, tak
 from smcinfer.filters.engine.loop import TIME, Record, new_particle_set, new_record
 from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.kernels.compiler.calls import CallbackError
+from smcinfer.kernels.compiler.generator import DrawError
 from smcinfer.kernels.random import new_stream
 from smcinfer.kernels.resampling import new_resampler
 from smcinfer.models.compiler.program import BoundModel
@@ -70,7 +71,7 @@ class Runner:
             self._call(
                 loop, self._no_record, *self._reports, bank, step, start, stop, share, shares
             )
-        except StepError as error:
+        except (StepError, DrawError) as error:
             when = "at" if stop - start == 1 else "by"
             raise ModelError(f"{error} {when} time step {stop - 1}.") from None
 

@@ -83,6 +83,8 @@ class EnKF(Filter):
     for a linear Gaussian model.
     """
 
+    _accepts_rng = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.particles is not None:

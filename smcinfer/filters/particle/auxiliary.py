@@ -123,7 +123,7 @@ _LOOP = filtering_loop(_step, redraw=defer)
 
 @dataclass(frozen=True, repr=False)
 class APF(Filter):
-    """The auxiliary particle filter. It suits any model, and its likelihood is unbiased.
+    """The auxiliary particle filter, for a move by `noise` alone. Its likelihood is unbiased.
 
     The forecast is the observation's density after a move without noise. That is far too narrow
     when the state noise is large beside the observation's, and `BPF` then does better.

@@ -51,6 +51,8 @@ class BPF(Filter):
     Continuous resampling gives that up for a smooth likelihood, and needs a scalar state.
     """
 
+    _accepts_rng = True
+
     def _needs(self, model: Model) -> tuple[str, ...]:
         if self.continuous and model.state_dim != 1:
             raise ModelError(

@@ -158,6 +158,8 @@ class NuPF(Filter):
         tries: How often random search tries before it leaves a particle where it was.
     """
 
+    _accepts_rng = True
+
     step: float = 0.1
     _: KW_ONLY
     selection: str = "batch"

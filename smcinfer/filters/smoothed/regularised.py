@@ -52,6 +52,8 @@ class RPF(Filter):
         bandwidth: h. By default (4 / ((d + 2) N))^(1 / (d + 4)), which is best for a normal law.
     """
 
+    _accepts_rng = True
+
     smoothing: str = "post"
     _: KW_ONLY
     bandwidth: float | None = None

@@ -10,8 +10,11 @@ from typing import Any
 
 from smcinfer.kernels.compiler.bits import interleave
 from smcinfer.kernels.compiler.calls import BlockFunction
+from smcinfer.kernels.compiler.fingerprint import fingerprint
+from smcinfer.kernels.compiler.generator import seeded
 from smcinfer.kernels.compiler.jit import compile_function
 from smcinfer.kernels.memory import read_only, shaped
+from smcinfer.kernels.samplers import METHODS
 from smcinfer.models.compiler.layout import Layout
 from smcinfer.models.compiler.rebinding import Rebinding, UncompilableError
 from smcinfer.models.roles import Sizes, extra_rows, result_size
@@ -34,7 +37,8 @@ def compile_block(
     """
     source, blockwise = _source(takes, role, sizes, layout, along_time), "out" in takes
     rebound = Rebinding(function, check_bounds=not blockwise, allocates=blockwise)
-    key = hashlib.sha256((rebound.key + source).encode()).hexdigest()[:24]
+    samplers = fingerprint(METHODS) if "rng" in takes else ""
+    key = hashlib.sha256((rebound.key + source + samplers).encode()).hexdigest()[:24]
     if key not in _outcomes:
         # Counting references stops a loop vectorising, so it is off unless the function allocates.
         attempts = [_dispatcher(source, key, rebound)]
@@ -54,6 +58,7 @@ def _dispatcher(source: str, key: str, rebound: Rebinding) -> Any:
         "__name__": __name__,
         "interleave": interleave,
         "read_only": read_only,
+        "seeded": seeded,
         "shaped": shaped,
         "function": rebound.function,
     }
@@ -105,6 +110,7 @@ def _source(
     passed = {
         "x": particle("x", sizes.state),
         "noise": particle("extra", sizes.noise),
+        "rng": f"seeded(extra[{sizes.noise}, {0 if blockwise and not along_time else 'i'}])",
         "parent": particle("extra", sizes.state),
         "out": f"out[0, {columns}]" if role == "log_density" else particle("out", size),
     }

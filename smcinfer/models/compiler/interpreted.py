@@ -8,6 +8,7 @@ import numpy as np
 
 from smcinfer.errors import ModelError
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.compiler.python_rng import ModelGenerator
 from smcinfer.models.roles import Sizes, argument_names, result_size
 
 
@@ -33,7 +34,9 @@ class Interpreted:
         for name, (start, stop, shape) in self._covariates.items():
             shared[name] = y[1, start:stop].reshape(shape).copy() if shape else y[1, start]
         y = y[:, : self._sizes.observation]
-        blocks = {"x": x, "noise": extra}
+        blocks = {"x": x, "noise": extra[: self._sizes.noise]}
+        if "rng" in self.takes and "rng" not in values:
+            shared["rng"] = ModelGenerator(extra[-1, :1].view(np.uint64))
         if self._role == "nudge":
             shared["step"], blocks["parent"] = extra[-1, 0], extra[:-1]
         if "out" in self.takes:

@@ -23,6 +23,8 @@ from smcinfer.kernels.compiler.jit import compile_function
 
 _LIBRARIES = ("numpy", "math", "cmath", "scipy", "numba", "builtins", "operator", "_operator")
 _RANDOM_MODULES = (np.random, random)
+_GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
+OWN_RANDOMNESS = "it draws random numbers of its own"
 
 
 class UncompilableError(Exception):
@@ -107,8 +109,8 @@ class Rebinding:
         if isinstance(value, types.ModuleType):
             return self._rebind_module(value, names, within)
         owner = getattr(value, "__self__", None)
-        if isinstance(owner, np.random.RandomState | random.Random):
-            raise UncompilableError("it draws random numbers of its own")
+        if isinstance(owner, _GENERATORS) or isinstance(value, _GENERATORS):
+            raise UncompilableError(OWN_RANDOMNESS)
         package = str(getattr(value, "__module__", "")).partition(".")[0]
         if isinstance(value, np.ufunc) or (package in _LIBRARIES and hasattr(value, "__name__")):
             self._record(package, getattr(value, "__module__", None), value.__name__)
@@ -124,7 +126,7 @@ class Rebinding:
         self, module: types.ModuleType, names: dict[str, None], within: tuple[Any, ...]
     ) -> Any:
         if module in _RANDOM_MODULES:
-            raise UncompilableError("it draws random numbers of its own")
+            raise UncompilableError(OWN_RANDOMNESS)
         if module in within:
             return module
         members = {name: getattr(module, name) for name in names if name in dir(module)}
