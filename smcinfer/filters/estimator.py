@@ -132,6 +132,8 @@ class Evaluator(ABC):
     Its methods take the values of all the parameters, and trust that they are valid.
     """
 
+    lanes = 1  # runs that `run_many` makes for the cost of one
+
     def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
         self.y, self.model, self.estimator = as_observations(y), checked_model(model), estimator
         self.spec, self.traits = spec_of(self.model), traits_of(estimator)
@@ -176,6 +178,10 @@ class Evaluator(ABC):
         """The same with so many particles, if their number can be set."""
         return self
 
+    def around(self, values: Mapping[str, float]) -> "Evaluator":
+        """The same, made quickest near these parameter values if that is possible."""
+        return self
+
     def settled_estimator(self) -> Estimator:
         """The estimator with the number of particles that its runs use, for a result to keep."""
         return self.with_particles(self.particles).estimator
@@ -184,8 +190,8 @@ class Evaluator(ABC):
         return self.spec.guess_values(self.y.to_numpy())
 
     def estimate(self, values: dict[str, float], runs: int, seed: int) -> LikelihoodEstimate:
-        seeds = np.random.default_rng(seed).bit_generator.random_raw(runs).tolist()
-        logs = np.array([self.run(values, run_seed) for run_seed in seeds])
+        seeds = np.random.default_rng(seed).bit_generator.random_raw(runs)
+        logs = self.run_many({name: np.full(runs, value) for name, value in values.items()}, seeds)
         sd = float(logs.std(ddof=1)) if logs.min() > -math.inf else math.inf
         return LikelihoodEstimate(*log_mean_exp(logs), sd)
 

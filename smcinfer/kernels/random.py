@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from smcinfer.kernels.compiler.bits import from_bits, interleave, to_bits
 from smcinfer.kernels.compiler.jit import Floats, Words, inline, kernel, view
+from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.kernels.vector_math import log_of_normal_number, point_on_circle, unit_interval
 
-LANES = 32
 _BATCH = 512  # draws made at a time: long enough to vectorise, short enough for the L1 cache
 _NORMAL, _UNIFORM = np.int64(0), np.int64(1)
 
@@ -51,6 +51,21 @@ def seed_stream(stream: Stream, seed: np.uint64) -> None:
         for word in range(4):
             seed += np.uint64(0x9E3779B97F4A7C15)
             stream.lanes[word, lane] = scramble(seed)
+    stream.used[_NORMAL] = stream.normals.size
+    stream.used[_UNIFORM] = stream.uniforms.size
+
+
+@kernel
+def seed_each_lane(stream: Stream, seeds: Words) -> None:
+    """Give each lane a seed of its own, and the last seed to any that are left over.
+
+    While every request is for whole rows of lanes, a column then depends on its own seed alone.
+    """
+    for lane in range(LANES):
+        counter = scramble(seeds[min(lane, seeds.size - 1)])
+        for word in range(4):
+            counter += np.uint64(0x9E3779B97F4A7C15)
+            stream.lanes[word, lane] = scramble(counter)
     stream.used[_NORMAL] = stream.normals.size
     stream.used[_UNIFORM] = stream.uniforms.size
 

@@ -40,6 +40,23 @@ class _LoopMetadata(ir.values.MDValue):
     __hash__ = object.__hash__  # it contains itself
 
 
+def hint_loop(builder: Any, hints: dict[str, int]) -> None:
+    """Attach these of LLVM's hints to the loop whose body is being built."""
+    module = builder.module
+    nodes = [module.add_metadata([f"llvm.loop.{k}", ir.IntType(32)(n)]) for k, n in hints.items()]
+    loop_id = _LoopMetadata(module, nodes, name=str(len(module.metadata)))
+    loop_id.operands = (loop_id, *nodes)  # LLVM wants a loop's metadata to name itself first
+
+    def branch(target: Any) -> Any:
+        jump = ir.IRBuilder.branch(builder, target)
+        if target.is_terminated:  # a jump backwards closes the loop
+            jump.set_metadata("llvm.loop", loop_id)
+            del builder.branch
+        return jump
+
+    builder.branch = branch
+
+
 def _type_interleave(typing_context: Any, count: Any) -> Any:
     if not isinstance(count, types.IntegerLiteral):
         return None

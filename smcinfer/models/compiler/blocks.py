@@ -19,6 +19,7 @@ from smcinfer.models.compiler.layout import Layout
 from smcinfer.models.compiler.rebinding import Rebinding, UncompilableError
 from smcinfer.models.roles import Sizes, extra_rows, result_size
 
+HEADER = "def block(packed_at, t, y_at, x_at, extra_at, out_at, n):"
 _MOST_UNROLLED = 32
 _outcomes: dict[str, BlockFunction | str] = {}  # by key: the code, or why there is none
 
@@ -35,15 +36,23 @@ def compile_block(
 
     If `along_time`, column i of a block belongs to time t + i, and not all to time t.
     """
-    source, blockwise = _source(takes, role, sizes, layout, along_time), "out" in takes
+    return compile_source(function, takes, _source(takes, role, sizes, layout, along_time), {})
+
+
+def compile_source(
+    function: Callable[..., Any], takes: tuple[str, ...], source: str, names: dict[str, Any]
+) -> BlockFunction:
+    """The same for the source of any loop around `function`, which may also use these names."""
+    blockwise = "out" in takes
     rebound = Rebinding(function, check_bounds=not blockwise, allocates=blockwise)
     samplers = fingerprint(METHODS) if "rng" in takes else ""
     key = hashlib.sha256((rebound.key + source + samplers).encode()).hexdigest()[:24]
     if key not in _outcomes:
         # Counting references stops a loop vectorising, so it is off unless the function allocates.
-        attempts = [_dispatcher(source, key, rebound)]
+        attempts = [_dispatcher(source, key, rebound, names)]
         if not blockwise:
-            attempts.append(_dispatcher(source, key, Rebinding(function, True, allocates=True)))
+            allocating = Rebinding(function, True, allocates=True)
+            attempts.append(_dispatcher(source, key, allocating, names))
         _outcomes[key] = _first_to_compile(
             sorted(attempts, key=BlockFunction.is_cached, reverse=True)
         )
@@ -53,8 +62,8 @@ def compile_block(
     return outcome
 
 
-def _dispatcher(source: str, key: str, rebound: Rebinding) -> Any:
-    scope: dict[str, Any] = {
+def _dispatcher(source: str, key: str, rebound: Rebinding, names: dict[str, Any]) -> Any:
+    scope: dict[str, Any] = names | {
         "__name__": __name__,
         "interleave": interleave,
         "read_only": read_only,
@@ -83,6 +92,22 @@ def _cause(error: Exception) -> str:
     return next(telling, type(error).__name__).rstrip(".:")
 
 
+def data_arguments(sizes: Sizes, time: str, blockwise: bool) -> dict[str, str]:
+    """The source of each argument that depends on the time, so many steps after the block's."""
+    entry = f"[{time}, 0]" if sizes.observation == 1 and not blockwise else f"[{time}]"
+    if sizes.covariates and entry == f"[{time}]":
+        entry = f"[{time}, :{sizes.observation}]"
+    timed = {"y": f"y{entry}", "y_prev": f"y_prev{entry}", "t": f"t + {time}"}
+    for name, (start, _, shape) in sizes.covariate_places.items():
+        timed[name] = f"read_only(y[{time}, {start}:], {shape})" if shape else f"y[{time}, {start}]"
+    return timed
+
+
+def is_observed(sizes: Sizes, time: str) -> str:
+    """The source of a test that some of the observation at that time is present."""
+    return " or ".join(f"y[{time}, {j}] == y[{time}, {j}]" for j in range(sizes.observation))
+
+
 def _source(
     takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout, along_time: bool
 ) -> str:
@@ -104,9 +129,6 @@ def _source(
         return f"{block}[0, i]" if rows == 1 else f"{block}[:{rows}, i]"
 
     time = "i" if along_time else "0"
-    entry = f"[{time}, 0]" if sizes.observation == 1 and not blockwise else f"[{time}]"
-    if sizes.covariates and entry == f"[{time}]":
-        entry = f"[{time}, :{sizes.observation}]"
     passed = {
         "x": particle("x", sizes.state),
         "noise": particle("extra", sizes.noise),
@@ -115,10 +137,7 @@ def _source(
         "out": f"out[0, {columns}]" if role == "log_density" else particle("out", size),
     }
     shared = {"step": "extra[-1, 0]"}
-    timed = passed if along_time else shared
-    timed.update(y=f"y{entry}", y_prev=f"y_prev{entry}", t=f"t + {time}")
-    for name, (start, _, shape) in sizes.covariate_places.items():
-        timed[name] = f"read_only(y[{time}, {start}:], {shape})" if shape else f"y[{time}, {start}]"
+    (passed if along_time else shared).update(data_arguments(sizes, time, blockwise))
     for name, (start, _, shape) in layout.places.items():
         shared[name] = f"shaped(packed[{start}:], {shape})" if shape else f"packed[{start}]"
     for name in takes:
@@ -136,11 +155,10 @@ def _source(
     else:
         body = [f"result = {call}", f"for row in range({size}): out[row, i] = result[row]"]
     if along_time and role == "log_density":  # which is never shown a missing observation
-        observed = " or ".join(f"y[i, {j}] == y[i, {j}]" for j in range(sizes.observation))
+        observed = is_observed(sizes, "i")
         body = ["out[0, i] = 0.0", f"if {observed}: {body[0]}"]
         if not blockwise:
             body = [f"out[0, i] = {call} if {observed} else 0.0"]
     if along_time or not blockwise:
         body = ["for i in range(n):", *(f"    {line}" for line in ["interleave(4)", *body])]
-    header = "def block(packed_at, t, y_at, x_at, extra_at, out_at, n):"
-    return "\n    ".join([header, *lines, *body, "return True"])
+    return "\n    ".join([HEADER, *lines, *body, "return True"])

@@ -95,11 +95,7 @@ class Program:
 
     def _build(self, wanted: str) -> BlockFunction:
         role, along_time = wanted.removesuffix(_ALONG), wanted.endswith(_ALONG)
-        function = getattr(self._model, role)
-        python = Interpreted(function, role, self._sizes, self._values)
-        result = self._try(python, role)
-        if role == "initial":
-            self._trial_states = result
+        function, (python, result) = getattr(self._model, role), self._tried(role)
         try:
             return compile_block(function, python.takes, role, self._sizes, self.layout, along_time)
         except UncompilableError as reason:
@@ -117,6 +113,14 @@ class Program:
             warn(notice)
             self.interpreted.append(role)
         return self._as_callback(python, role, along_time)
+
+    def _tried(self, role: str) -> tuple[Interpreted, Floats]:
+        """The function as Python, and what it gave in its trial."""
+        python = Interpreted(getattr(self._model, role), role, self._sizes, self._values)
+        result = self._try(python, role)
+        if role == "initial":
+            self._trial_states = result
+        return python, result
 
     def _allow_broadcasting(self, python: Interpreted, role: str) -> None:
         """Only if whole rows give what single particles do, on states that all differ."""

@@ -1,0 +1,90 @@
+"""A scalar-state model compiled so that each lane has parameter values of its own.
+
+Its blocks are shaped (row, lane), and its noise (row, noise, lane). The packed vector begins with
+a row that holds the time steps from one row of a block to the next: 0 for particles, and 1 for a
+path. The values follow twice, as (value, lane) and then as (lane, value).
+"""
+
+from smcinfer.kernels.compiler.calls import BlockFunction
+from smcinfer.kernels.compiler.hints import across_lanes, unaliased
+from smcinfer.kernels.compiler.lanes import LANES
+from smcinfer.kernels.memory import aligned_zeros
+from smcinfer.models.compiler.blocks import HEADER, compile_source, data_arguments, is_observed
+from smcinfer.models.compiler.layout import Layout
+from smcinfer.models.compiler.program import BoundModel, Program
+from smcinfer.models.roles import Sizes, argument_names
+
+
+class LaneProgram(Program):
+    """Making one raises `UncompilableError` if any of the model's functions must run as Python."""
+
+    @property
+    def density_varies(self) -> bool:
+        """Whether the log density takes a parameter or a constant."""
+        takes = argument_names(self._model.log_density, "log_density", self._offered)
+        return not self.layout.places.keys().isdisjoint(takes)
+
+    @property
+    def _offered(self) -> list[str]:
+        return [*self.layout.places, *self._sizes.covariate_places]
+
+    def bind_lanes(self) -> BoundModel:
+        return self.bind()._replace(packed=aligned_zeros((1 + 2 * self.layout.size) * LANES))
+
+    def _build(self, wanted: str) -> BlockFunction:
+        takes = self._tried(wanted)[0].takes
+        source = _source(takes, wanted, self._sizes, self.layout)
+        hints = {"across_lanes": across_lanes, "unaliased": unaliased}
+        return compile_source(getattr(self._model, wanted), takes, source, hints)
+
+
+def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> str:
+    blockwise, own = "out" in takes, f"{(1 + layout.size) * LANES} + lane * {layout.size}"
+    lines = [
+        "unaliased()",
+        f"flat = shaped(packed_at, ({(1 + 2 * layout.size) * LANES},))",
+        f"packed = shaped(flat[{LANES}:], ({layout.size}, {LANES}))",
+        "stride = int(flat[0])",
+        f"y = read_only(y_at, (t + n + 1, {sizes.data_columns}))[t:]",
+        "y_prev, y = y, y[1:]",
+        f"x = read_only(x_at, (n, {LANES}))",
+        f"noise = shaped(extra_at, (n, {sizes.noise}, {LANES}))",
+        f"out = shaped(out_at, (n, {LANES}))",
+    ]
+    passed = data_arguments(sizes, "time", blockwise)
+    timed = [name for name in takes if name in passed]
+    each_row = ["time = i * stride", *(f"now_{name} = {passed[name]}" for name in timed)]
+    passed = {name: f"now_{name}" for name in timed}
+    if blockwise:
+        one = "lane : lane + 1"
+        passed |= {"x": f"x[i : i + 1, {one}]", "noise": f"noise[i, :, {one}]"}
+        passed["out"] = f"out[i, {one}]" if role == "log_density" else f"out[i : i + 1, {one}]"
+    else:
+        passed |= {"x": "x[i, lane]", "noise": f"noise[i, {':' if sizes.noise > 1 else 0}, lane]"}
+    for name, (start, stop, shape) in layout.places.items():
+        if not shape:
+            passed[name] = f"packed[{start}, lane]"
+        elif len(shape) == 1 and not blockwise:
+            passed[name] = f"packed[{start}:{stop}, lane]"
+        else:
+            passed[name] = f"shaped(flat[{own} + {start} :], {shape})"
+    call = f"function({', '.join(f'{name}={passed[name]}' for name in takes)})"
+
+    def each_lane(*body: str) -> list[str]:
+        return [f"for lane in range({LANES}):", *_indented(*body)]
+
+    loop = each_lane(call) if blockwise else each_lane("across_lanes()", f"out[i, lane] = {call}")
+    if role == "log_density":  # which is never shown a missing observation
+        nothing = each_lane("out[i, lane] = 0.0")
+        loop = [
+            f"if {is_observed(sizes, 'time')}:",
+            *_indented(*loop),
+            "else:",
+            *_indented(*nothing),
+        ]
+    body = [*lines, "for i in range(n):", *_indented(*each_row, *loop), "return True"]
+    return "\n".join([HEADER, *_indented(*body)])
+
+
+def _indented(*lines: str) -> list[str]:
+    return [f"    {line}" for line in lines]
