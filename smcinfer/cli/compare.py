@@ -8,7 +8,7 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
-from smcinfer.cli.output import check_folder, print_json, print_report, write_files
+from smcinfer.cli.output import check_folder, deliver
 
 _TABLE, _FIGURE = "comparison.csv", "comparison.png"
 
@@ -59,9 +59,6 @@ def compare(
 
     with cluster(scheduler, workers) as where:
         result = smc.compare(y, *compared, draws, warmup, seed=seed, trials=trials, **where)
-    if json:
-        table = result.table.to_dict("index")
-        print_json({"table": table, "seed": result.seed, "warnings": result.warnings})
-    else:
-        print_report(result)
-    write_files(out, {_TABLE: lambda: result.table, _FIGURE: result.plot})
+    table = result.table.to_dict("index") if json else None
+    document = {"table": table, "seed": result.seed, "warnings": result.warnings}
+    deliver(document if json else result, out, {_TABLE: lambda: result.table, _FIGURE: result.plot})

@@ -1,6 +1,5 @@
 """`smcinfer fit`"""
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
@@ -13,7 +12,7 @@ from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.fit_columns import check_output, fit_columns
 from smcinfer.cli.forecast import forecast_files
-from smcinfer.cli.output import check_folder, print_json, print_report, write_files
+from smcinfer.cli.output import check_folder, deliver
 from smcinfer.errors import InputError, require_choice
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
@@ -81,16 +80,13 @@ def fit(
 
     with cluster(scheduler, workers) as where:
         result = smc.fit(y, checkpoint=saved, **settings, **where)
-    if json:
-        print_json(_document(result, model_name, sampler))
-    else:
-        print_report(result)
-    if saved:
-        result.save(saved)  # a checkpoint that fails only warns, and this must not
-        print(f"Saved the fit as {saved}", file=sys.stderr)
+    # A checkpoint that fails only warns, so the fit is saved once more here.
+    makers: dict[str, Callable[[], Any]] = {"fit.nc": lambda: result}
+    if result.finished:
+        makers |= {name: partial(make, result) for name, make in files.items()}
+    deliver(_document(result, model_name, sampler) if json else result, out, makers)
     if not result.finished:
         raise Exit(130)
-    write_files(out, {name: partial(make, result) for name, make in files.items()})
 
 
 def _sampler_settings(

@@ -7,7 +7,7 @@ from typing import Any
 from typer import Exit
 
 import smcinfer as smc
-from smcinfer.cli.output import check_folder, print_json, print_report, write_files
+from smcinfer.cli.output import check_folder, deliver
 from smcinfer.errors import InputError, warn
 
 _TABLE, _FITS = "series.csv", "fits"
@@ -31,11 +31,8 @@ def fit_columns(
     series = {name: y for name, y in columns.items() if name not in unread}
     result = smc.fit_many(series, checkpoint=out and out / _FITS, **settings)
     result = with_failures(result, unread, list(columns))
-    if json:
-        table = result.table.astype(object).where(result.table.notna(), None).to_dict("index")
-        print_json({"table": table, "seed": result.seed, "warnings": result.warnings})
-    else:
-        print_report(result)
-    write_files(out, {_TABLE: lambda: result.table})
+    table = result.table.astype(object).where(result.table.notna(), None).to_dict("index")
+    document = {"table": table, "seed": result.seed, "warnings": result.warnings}
+    deliver(document if json else result, out, {_TABLE: lambda: result.table})
     if result.failures:
         raise Exit(1 if result.finished else 130)

@@ -1,5 +1,6 @@
 """The `smcinfer` command. Results go to standard output, and all else to standard error."""
 
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,7 @@ from smcinfer.cli.fit import fit
 from smcinfer.cli.forecast import forecast
 from smcinfer.cli.mle import mle
 from smcinfer.cli.nested import nested
+from smcinfer.cli.output import tell
 from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
 from smcinfer.errors import InputError, MissingExtraError, ModelError
@@ -55,22 +57,31 @@ def _options(
 def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
     if str(message) not in shown:  # the reader and the fit check the data alike
         shown.add(str(message))
-        print(f"Warning: {message}", file=sys.stderr)
+        tell(f"Warning: {message}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    os.environ.setdefault("MPLBACKEND", "agg")
+    # No command opens a window, and a backend inherited from a notebook may not be installed.
+    os.environ["MPLBACKEND"] = "agg"
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a column's characters
+            stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = partial(_show_warning, set())
         try:
             return int(app(arguments, prog_name="smcinfer", standalone_mode=False) or 0)
         except (InputError, MissingExtraError, ModelError) as error:
             message = f"Error: {error}"
+        except MemoryError:
+            message = "Error: There is not enough memory: use fewer data, particles or draws."
+        except OSError as error:
+            place = f": {error.filename}" if error.filename else ""
+            message = f"Error: {error.strerror or error}{place}."
         except Exception as error:
             # Typer has moved its usage errors between packages, but they keep this method.
             if not hasattr(error, "format_message"):
                 raise
             message = error.format_message()
             message = message if message.startswith("Usage:") else f"Error: {message}"
-    print(message, file=sys.stderr)
+    tell(message)
     return 2

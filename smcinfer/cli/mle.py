@@ -9,7 +9,7 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_files
-from smcinfer.cli.output import check_folder, print_json, print_report, write_files
+from smcinfer.cli.output import check_folder, deliver
 
 
 @reads_data
@@ -38,11 +38,9 @@ def mle(
     check_folder(out, files, overwrite)
 
     result = smc.mle(y, model, chosen, optimizer, seed, starts=starts, workers=workers)
-    if json:
-        plain = ("llf", "llf_error", "aic", "bic", "seed", "converged", "warnings")
-        document = {"model": model_name, "estimator": str(result.estimator)}
-        document |= {"summary": result.summary().to_dict("index")}
-        print_json(document | {name: getattr(result, name) for name in plain})
-    else:
-        print_report(result)
-    write_files(out, {name: partial(make, result) for name, make in files.items()})
+    plain = ("llf", "llf_error", "aic", "bic", "seed", "converged", "warnings")
+    document = {"model": model_name, "estimator": str(result.estimator)}
+    document |= {"summary": result.summary().to_dict("index")}
+    document |= {name: getattr(result, name) for name in plain}
+    makers = {name: partial(make, result) for name, make in files.items()}
+    deliver(document if json else result, out, makers)

@@ -1,46 +1,96 @@
-"""The output folder and JSON."""
+"""The output folder, the printed report and JSON."""
 
 import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from smcinfer.errors import InputError
-from smcinfer.report.files import replacing, require_writable_folder
+from smcinfer.report.files import replacing, require_writable_file
 
 
 def check_folder(folder: Path | None, names: Iterable[str], overwrite: bool) -> None:
     """Called before the work starts, so that a long run is never lost for want of a place."""
     if folder is None:
         return
-    require_writable_folder(folder)
     for path in (folder / name for name in names):
-        if path.is_dir():
-            raise InputError(f"Cannot write {path}: a folder has that name.")
+        require_writable_file(path)
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists: add --overwrite to replace it, or change --out.")
 
 
-def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]]) -> None:
-    """Each maker gives a table, a figure or a result to save, as its file's suffix says."""
-    if folder is None:
-        return
-    import matplotlib.pyplot as plt
+def deliver(report: Any, folder: Path | None, makers: Mapping[str, Callable[[], Any]]) -> None:
+    """Write the files and then print the report, so that a failure of either spares the other.
 
-    for name, make in makers.items():
-        content = make()
-        if name.endswith(".nc"):
-            content.save(folder / name)
-            continue
-        with replacing(folder / name) as partial:
-            if name.endswith(".csv"):
-                content.to_csv(partial)
-            else:
-                content.savefig(partial, dpi=110)
-                plt.close(content)
-    print(f"Wrote {', '.join(makers)} in {folder}", file=sys.stderr)
+    The report is a result, a text, or a mapping to be printed as JSON.
+    """
+    try:
+        write_files(folder, makers)
+    finally:
+        if isinstance(report, Mapping):
+            print_json(report)
+        elif isinstance(report, str):
+            print(report, flush=True)
+        else:
+            print_report(report)
+
+
+def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]]) -> None:
+    """Each maker gives a result, a table, a text or a figure, as its file's suffix says.
+
+    Results are written first, and a file that fails does not stop the rest.
+    """
+    if folder is None or not makers:
+        return
+    failures = {}
+    for name in sorted(makers, key=lambda name: not name.endswith(".nc")):
+        try:
+            _write(folder / name, makers[name]())
+        except Exception as error:
+            failures[name] = error
+    if written := [name for name in makers if name not in failures]:
+        tell(f"Wrote {', '.join(written)} in {folder}")
+    if failures:
+        raise next(iter(failures.values()))
+
+
+def _write(path: Path, content: Any) -> None:
+    if path.suffix == ".nc":
+        return content.save(path)
+    with replacing(path) as partial:
+        if path.suffix == ".csv":
+            _without_formulas(content).to_csv(partial)
+        elif isinstance(content, str):
+            partial.write_text(content, encoding="utf-8")
+        else:
+            import matplotlib.pyplot as plt
+
+            content.savefig(partial, dpi=110)
+            plt.close(content)
+
+
+def as_text(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def _without_formulas(table: Any) -> Any:
+    table = table.to_frame() if table.ndim == 1 else table
+    table = table.rename(columns=as_text, index=as_text if table.index.dtype.kind == "O" else None)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            table.isetitem(position, table.iloc[:, position].map(as_text))
+    return table
+
+
+def tell(message: str) -> None:
+    """A line on standard error, which is never worth losing a result for."""
+    with suppress(OSError):
+        print(message, file=sys.stderr)
 
 
 def with_units(table: Any) -> Any:
@@ -56,7 +106,7 @@ def print_report(result: Any) -> None:
 
 
 def print_json(document: Mapping[str, Any]) -> None:
-    print(json.dumps(_strict(document), indent=2))
+    print(json.dumps(_strict(document), indent=2), flush=True)
 
 
 def _strict(value: Any) -> Any:

@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from smcinfer.cli.data import reads_data
+from smcinfer.cli.output import as_text
 
 
 @reads_data
@@ -17,8 +18,3 @@ def returns(y: Any) -> None:
     heading = as_text(y.name.removesuffix(suffix) + suffix)
     dated = y.index.name == "date"
     y.to_csv(sys.stdout, header=[heading], index=dated, na_rep="NA", lineterminator="\n")
-
-
-def as_text(cell: str) -> str:
-    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

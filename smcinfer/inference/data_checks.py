@@ -5,6 +5,7 @@ import numpy as np
 from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.returns.concerns import concerns
+from smcinfer.series.spacing import spacing_concerns
 
 
 def data_concerns(evaluator: Evaluator) -> list[str]:
@@ -16,6 +17,6 @@ def data_concerns(evaluator: Evaluator) -> list[str]:
     if len(y) > 1 and observed.size > 1 and observed.min() == observed.max():
         raise InputError(f"The data are constant (every value is {observed[0]:g}).")
     if evaluator.spec.family.law is None:
-        return []
+        return spacing_concerns(evaluator.y)
     percent = "percent" in evaluator.y.attrs.get("units", "")
-    return concerns(y, percent=percent, index=evaluator.y.index)
+    return spacing_concerns(evaluator.y) + concerns(y, percent=percent, index=evaluator.y.index)

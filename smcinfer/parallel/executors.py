@@ -3,8 +3,8 @@
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
-from queue import SimpleQueue
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from smcinfer.errors import InputError
@@ -48,10 +48,17 @@ def submitted(
             future = executor.submit(_run_task, function, shared, item)
             numbers[future] = number
             future.add_done_callback(ended.put)
-        yield ((numbers[future], future) for future in (ended.get() for _ in items))
+        yield ((numbers[future], future) for future in (_next_ended(ended) for _ in items))
     finally:
         for future in numbers:
             future.cancel()
+
+
+def _next_ended(ended: SimpleQueue[Future[Any]]) -> Future[Any]:
+    """On Windows, Ctrl-C does not interrupt a wait that has no timeout."""
+    while True:
+        with suppress(Empty):
+            return ended.get(timeout=0.2)
 
 
 def outcome(future: Future[Any]) -> Any:

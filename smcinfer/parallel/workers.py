@@ -1,6 +1,5 @@
 """Threads or an executor for the chains, and their progress bar. The filters release the GIL."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -14,6 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from smcinfer.errors import require_count
 from smcinfer.filters.estimator import Evaluator
+from smcinfer.limits import usable_cores
 from smcinfer.parallel.executors import ExecutorLike, checked_executor, outcome, submitted
 from smcinfer.parallel.parcels import Parcel
 
@@ -31,7 +31,7 @@ def thread_count(evaluator: Evaluator, values: dict[str, float], workers: int | 
         return require_count("workers", workers)
     if not shareable:
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def _can_animate(console: Console) -> bool:

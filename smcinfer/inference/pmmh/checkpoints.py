@@ -8,7 +8,7 @@ from smcinfer.inference.pmmh.result import Fit, read_fit, run_record_of
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import model_record_of
 from smcinfer.report import storage
-from smcinfer.report.files import require_writable_folder
+from smcinfer.report.files import require_writable_file
 from smcinfer.series.continuation import first_difference
 
 
@@ -18,8 +18,8 @@ def is_resuming(path: Path | None, resume: bool, overwrite: bool) -> bool:
         if resume:
             raise InputError("resume needs the checkpoint to go on from.")
         return False
-    require_writable_folder(path.parent)
-    if not resume and (path.is_dir() or (path.exists() and not overwrite)):
+    require_writable_file(path)
+    if not resume and path.exists() and not overwrite:
         raise InputError(f"{path} exists: pass resume=True to go on from it, or overwrite=True.")
     return resume and path.exists()
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
-from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,8 @@ from smcinfer.models.model import Model
 from smcinfer.parallel.executors import ExecutorLike, outcome, submitted
 from smcinfer.parallel.parcels import Parcel
 from smcinfer.parallel.workers import Workers
+from smcinfer.report.files import file_paths
+from smcinfer.series.containers import as_pandas, dates_of, indexed_by_date
 from smcinfer.series.observations import Data
 
 _Outcomes: TypeAlias = Iterator[tuple[Hashable, Fit | str]]
@@ -75,7 +76,7 @@ def fit_many(
     )
     settings.require_room(trial.parameters)
     settings.sampler(trial.parameters)
-    paths = _paths(series, checkpoint)
+    paths = {} if checkpoint is None else file_paths(Path(checkpoint), series, ".nc")
     found: dict[Hashable, Fit | str] = {}
     for name in series:
         if is_resuming(paths.get(name), resume, overwrite):
@@ -105,28 +106,23 @@ def fit_many(
 
 
 def _named_series(data: Any) -> dict[Hashable, Any]:
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         if data.columns.has_duplicates:
             raise InputError(f"Two columns are named {data.columns[data.columns.duplicated()][0]}.")
-        dated = isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex)
-        data = {name: _trimmed(y) for name, y in (data.sort_index() if dated else data).items()}
+        data = {name: _trimmed(y) for name, y in indexed_by_date(data).items()}
     if not isinstance(data, Mapping) or not data:
         raise InputError("Give the series as the columns of a DataFrame, or as a dict of them.")
     return dict(data)
 
 
 def _trimmed(y: "pd.Series[Any]") -> "pd.Series[Any]":
-    present = np.flatnonzero(y.notna())
-    return y.iloc[present[0] : present[-1] + 1] if len(present) else y.iloc[:0]
-
-
-def _paths(series: Mapping[Hashable, Any], checkpoint: Any) -> dict[Hashable, Path]:
-    if checkpoint is None:
-        return {}
-    paths = {name: Path(checkpoint, quote(str(name), safe=" ") + ".nc") for name in series}
-    if len({path.name.casefold() for path in paths.values()}) < len(paths):
-        raise InputError("Two series would be saved in one file: their names differ only in case.")
-    return paths
+    """From the earliest observation to the latest, with the rows still in the user's order."""
+    dates, present = dates_of(y.index), y.notna().to_numpy()
+    if not present.any():
+        return y.iloc[:0]
+    times = pd.RangeIndex(len(y)) if dates is None else dates
+    return y[~((times < times[present].min()) | (times > times[present].max()))]
 
 
 def _in_turn(job: _Job, series: Mapping[Hashable, Any], progress: bool) -> _Outcomes:
