@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import smcinfer as smc
 from smcinfer.cli import options
-from smcinfer.cli.output import check_folder, print_json, with_units, write_files
+from smcinfer.cli.output import check_folder, deliver, with_units
 from smcinfer.errors import require_count, warn
 
 
@@ -24,7 +24,7 @@ def forecast_files(horizon: int) -> dict[str, Callable[[Any], Any]]:
 
 
 def forecast(
-    saved: Annotated[Path, Argument(metavar="FILE", help="A saved result, such as fit.nc.")],
+    saved: Annotated[Path, Argument(metavar="FILE", help="A saved result, or its folder.")],
     horizon: options.Horizon = 20,
     level: Annotated[float, Option(help="The probability within the volatility band.")] = 0.9,
     risk: Annotated[str, Option(help="Tail probabilities, separated by commas.")] = "0.01,0.05",
@@ -41,10 +41,8 @@ def forecast(
     table = result.forecast(horizon, level, options.numbers("--risk", risk, float))
     for sentence in result.warnings:
         warn(sentence)
-    if json:
-        rows = table.assign(origin=table["origin"].astype(str)).reset_index().to_dict("records")
-        print_json({"units": table.attrs["units"], "forecast": rows})
-    else:
-        print(text.forecast_report(table, level), flush=True)
+    rows = table.assign(origin=table["origin"].astype(str)).reset_index().to_dict("records")
+    document = {"units": table.attrs["units"], "forecast": rows}
     makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
-    write_files(out, makers | {"forecast.csv": lambda: with_units(table)})
+    makers["forecast.csv"] = lambda: with_units(table)
+    deliver(document if json else text.forecast_report(table, level), out, makers)

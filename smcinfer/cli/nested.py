@@ -1,6 +1,5 @@
 """`smcinfer nested`"""
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,9 +11,9 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_files
-from smcinfer.cli.output import check_folder, print_json, print_report, with_units, write_files
+from smcinfer.cli.output import check_folder, deliver, tell, with_units
 from smcinfer.errors import InputError
-from smcinfer.report.files import require_writable_folder
+from smcinfer.report.files import require_writable_file
 
 _FILES: dict[str, Callable[[Any], Any]] = {
     "params.csv": lambda result: result.param_quantiles.pipe(_flattened),
@@ -67,7 +66,7 @@ def nested(
     files = _FILES | forecast_files(horizon)
     check_folder(out, files, overwrite)
     if state is not None:
-        require_writable_folder(state.parent)
+        require_writable_file(state)
     variances = options.assignments("--jitter", jitter) or None
     if state is not None and state.exists():
         result = smc.load(state)
@@ -95,9 +94,7 @@ def nested(
         )
         seen = len(result.y)
         result.update(y, whole=y.index.name != "date", workers=workers)
-        print(
-            f"Added {len(result.y) - seen} new return(s) to the {seen} in {state}", file=sys.stderr
-        )
+        tell(f"Added {len(result.y) - seen} new return(s) to the {seen} in {state}")
     else:
         model = options.build_model(model_name or "sv", priors or "stochvol", fix)
         inner = options.build_estimator(estimator or "bpf", particles, step, None, None)
@@ -107,15 +104,11 @@ def nested(
     if state is not None:
         result.save(state)
 
-    if json:
-        plain = ("log_evidence", "log_evidence_nudged", "seed", "warnings")
-        document = {"summary": result.summary().to_dict("index"), "exact": False}
-        print_json(
-            document | {"observations": len(result.y)} | {k: getattr(result, k) for k in plain}
-        )
-    else:
-        print_report(result)
-    write_files(out, {name: partial(make, result) for name, make in files.items()})
+    plain = ("log_evidence", "log_evidence_nudged", "seed", "warnings")
+    document = {"summary": result.summary().to_dict("index"), "exact": False}
+    document |= {"observations": len(result.y)} | {name: getattr(result, name) for name in plain}
+    makers = {name: partial(make, result) for name, make in files.items()}
+    deliver(document if json else result, out, makers)
 
 
 def _require_unchanged(state: Path, **pairs: tuple[Any, Any]) -> None:

@@ -26,6 +26,7 @@ def load(
     path: str | PathLike[str], model: Model | None = None, estimator: Estimator | None = None
 ) -> Loaded:
     """Read what `save` wrote. Files hold no code, so pass a `model` or `estimator` of your own."""
+    path = storage.result_file(path)
     with storage.read(path) as saved:
         if saved.kind not in _READERS:
             raise InputError(f"{path} holds a {saved.kind}, which this smcinfer cannot open.")

@@ -4,8 +4,10 @@ docs/saved-files.md describes the format.
 """
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import timezone, tzinfo
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +18,8 @@ import xarray as xr
 
 from smcinfer.errors import InputError
 from smcinfer.report.files import replacing
+from smcinfer.report.netcdf_checks import require_proportionate, require_self_contained
+from smcinfer.series.observations import in_saved_order
 from smcinfer.version import __version__
 
 FORMAT_VERSION = 3
@@ -41,12 +45,20 @@ def observed_group(y: "pd.Series | pd.DataFrame") -> dict[str, xr.Dataset]:
     return {"observed_data": xr.Dataset({"y": (dimensions, y.to_numpy())}, {"time": times})}
 
 
+def _zone_name(zone: tzinfo | str) -> str:
+    """One that pandas reads, which is not how dateutil and pytz print some of theirs."""
+    if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo[^/]*/)?([\w+/-]+)'\)", str(zone)):
+        return f"dateutil/{found[1]}"
+    offset = None if isinstance(zone, str) or hasattr(zone, "key") else zone.utcoffset(None)
+    return str(zone if offset is None else timezone(offset))
+
+
 def _describe_labels(y: "pd.Series | pd.DataFrame") -> dict[str, Any]:
     index = y.index
     return {
         "columns": [y.name] if isinstance(y, pd.Series) else list(y.columns),
         "index_name": index.name,
-        "zone": str(index.tz) if isinstance(index, pd.DatetimeIndex) and index.tz else None,
+        "zone": _zone_name(index.tz) if isinstance(index, pd.DatetimeIndex) and index.tz else None,
         "unit": index.unit if isinstance(index, pd.DatetimeIndex) else None,
         "period": index.freqstr if isinstance(index, pd.PeriodIndex) else None,
         "units": y.attrs.get("units"),
@@ -60,7 +72,7 @@ def _restore_data(group: xr.Dataset, labels: dict[str, Any]) -> "pd.Series | pd.
     if labels["zone"]:
         index = index.tz_localize("UTC")
         with suppress(KeyError, ValueError):  # in a zone unknown here, the instants are still right
-            index = index.tz_convert(labels["zone"])
+            index = index.tz_convert(_zone_name(labels["zone"]))
     if labels["period"]:
         index = index.to_period(labels["period"])
     values = group["y"].to_numpy()
@@ -70,7 +82,7 @@ def _restore_data(group: xr.Dataset, labels: dict[str, Any]) -> "pd.Series | pd.
         y = pd.DataFrame(values, index, names)
     if labels["units"]:
         y.attrs["units"] = labels["units"]
-    return y
+    return in_saved_order(y)
 
 
 def _plain(value: Any) -> Any:
@@ -101,13 +113,31 @@ def write(
         partial.write_bytes(content)
 
 
+def result_file(path: str | PathLike[str]) -> str | PathLike[str]:
+    """The path itself, or the one result in it if it is a folder."""
+    if not Path(path).is_dir():
+        return path
+    found = sorted(file for file in Path(path).glob("[!.]*.nc") if file.is_file())
+    if len(found) == 1:
+        return found[0]
+    found = found or sorted(Path(path).glob("*/[!.]*.nc"))
+    if not found:
+        raise InputError(f"The folder {path} holds no saved result, such as fit.nc.")
+    names = ", ".join(map(str, found[:10])) + (", ..." if len(found) > 10 else "")
+    raise InputError(f"{path} is a folder: name one of the results in it ({names}).")
+
+
 @contextmanager
 def read(path: str | PathLike[str]) -> Iterator[Saved]:
     """Within the context, a missing part is reported as damage."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(path, engine=_ENGINE) as tree:
+        require_self_contained(Path(path))
+        # Nanoseconds, the default, reach only from 1678 to 2262. Finer units are used as needed.
+        times = xr.coders.CFDatetimeCoder(time_unit="us")
+        with xr.open_datatree(path, engine=_ENGINE, decode_times=times) as tree:
+            require_proportionate(Path(path), tree.nbytes)
             header = tree.attrs
             if header.get("smcinfer_kind") is None:
                 raise InputError(f"{path} was not saved by smcinfer.")
@@ -122,5 +152,7 @@ def read(path: str | PathLike[str]) -> Iterator[Saved]:
         yield Saved(header["smcinfer_kind"], groups, y, settings)
     except InputError:
         raise
-    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except MemoryError:
+        raise InputError(f"There is not enough memory to load {path}.") from None
+    except (OSError, LookupError, TypeError, ValueError, RuntimeError, OverflowError) as error:
         raise InputError(f"{path} is damaged, or is not a file that smcinfer saved.") from error

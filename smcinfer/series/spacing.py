@@ -16,7 +16,9 @@ _FIRST_PERIOD = "first_period"
 
 def steps_of(dates: pd.DatetimeIndex) -> np.ndarray:
     """The days from each date to the next."""
-    return np.diff(dates.values) / np.timedelta64(1, "D")
+    return np.diff((dates.tz_convert(None) if dates.tz else dates).to_numpy()) / np.timedelta64(
+        1, "D"
+    )
 
 
 def usual_step(steps: np.ndarray) -> float:
@@ -34,7 +36,7 @@ def _longest_ordinary_step(dates: pd.DatetimeIndex, usual: float) -> float:
     """A series that runs through weekends has no holidays either."""
     if usual <= 1 and len(dates) > 20:
         sample = dates[-100_000:]
-        if np.bincount(sample.dayofweek, minlength=7).min() > len(sample) / 10:
+        if np.bincount(sample.day_of_week, minlength=7).min() > len(sample) / 10:
             return max(5 * usual, 1.0)
     return max(_FAR * usual, _LONGEST_HOLIDAY)
 
@@ -106,6 +108,6 @@ def periods_per_year(index: pd.Index) -> float | None:
     if usual < _INTRADAY and steps.sum() < 60 and steps.max() > _FAR * usual:
         # A few sessions hold too few nights and weekends for their share of the time to be right.
         days = dates.normalize()
-        if (days.dayofweek < 5).all():
+        if (days.day_of_week < 5).all():
             return float(days.value_counts().median() * _TRADING_DAYS)
     return float(_YEAR / steps.mean())

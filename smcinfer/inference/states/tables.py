@@ -11,23 +11,14 @@ from smcinfer.inference.states.draws import StateDraws
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.family import ReturnLaw
 from smcinfer.series.observations import Observations
+from smcinfer.series.spacing import periods_per_year
 
 _CHUNK = 1024  # times summarised at once
 _FORECAST_PATHS = 200_000
-_YEAR = pd.Timedelta(days=365.25)
 
 
 def band(level: float) -> tuple[float, float]:
     return (1 - require_between("level", level, 0.0, 1.0)) / 2, (1 + level) / 2
-
-
-def periods_per_year(index: pd.Index) -> float | None:
-    """Counted from the dates; None without them."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
-        return None
-    return float((len(index) - 1) / ((index[-1] - index[0]) / _YEAR))
 
 
 def _summarise(

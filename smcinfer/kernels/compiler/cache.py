@@ -4,14 +4,12 @@ Numba's own cache misses on closures and does not notice edits in another file. 
 by the toolchain, the CPU, the function's full name and the code of all that it calls.
 """
 
-import contextlib
 import functools
 import hashlib
 import logging
 import os
 import pickle
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +21,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
+from smcinfer.kernels.compiler.entries import holds_entry, own_folder, read_entry, write_entry
 from smcinfer.kernels.compiler.fingerprint import field_names, fingerprint
 
 _log = logging.getLogger("smcinfer")
@@ -62,17 +61,14 @@ class DiskCache(NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         key = repr((self._identity, str(signature), field_names(signature), codegen.magic_tuple()))
         name = hashlib.sha256(key.encode()).hexdigest()[:32]
-        return cache_directory() / _toolchain_digest() / name
+        return own_folder(cache_directory() / _toolchain_digest()) / name
 
     def holds(self, signature: Any, context: Any) -> bool:
-        return os.access(self._path(signature, context.codegen()), os.R_OK)
+        return holds_entry(self._path(signature, context.codegen()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        try:
-            stored = self._path(signature, context.codegen()).read_bytes()
-        except OSError:
-            stored = b""
+        stored = read_entry(self._path(signature, context.codegen()))
         checksum, payload = stored[:32], stored[32:]
         if hashlib.sha256(payload).digest() != checksum:
             _announce_compilation()
@@ -84,8 +80,4 @@ class DiskCache(NullCache):
             return
         path = self._path(signature, compiled.codegen)
         payload = serialize.dumps(compiled._reduce())
-        with contextlib.suppress(OSError):  # a read-only disk costs only a recompilation
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-                file.write(hashlib.sha256(payload).digest() + payload)
-            Path(file.name).replace(path)
+        write_entry(path, hashlib.sha256(payload).digest() + payload)
