@@ -205,7 +205,7 @@ class _PythonEvaluator(Evaluator):
     """Calls a user's own `log_likelihood`, on copies that it is free to change."""
 
     def run(self, values: dict[str, float], seed: int) -> float:
-        params = {name: values[name] for name in self.parameters.names}
+        params = self.parameters.assembled({name: values[name] for name in self.parameters.names})
         try:
             found = self.estimator.log_likelihood(self.y.copy(), self.model, params, int(seed))
         except Exception as error:

@@ -10,7 +10,7 @@ from smcinfer.inference.mle.result import MLEResult, read_mle
 from smcinfer.inference.nested.result import Nested, read_nested
 from smcinfer.inference.pmmh.result import Fit, read_fit
 from smcinfer.models.catalogue import rebuild_model
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, with_saved_covariates
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import storage
 
@@ -33,4 +33,6 @@ def load(
         record = ModelRecord.from_saved(saved.settings["model"])
         if model is not None and not record.describes(model):
             raise InputError(f"{path} was fitted with another model, or with other priors.")
+        if model is not None:
+            model = with_saved_covariates(model, record.covariates, saved.y.index)
         return _READERS[saved.kind](saved, model or rebuild_model(record), estimator)

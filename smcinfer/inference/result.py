@@ -10,7 +10,7 @@ from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.registry import describe_estimator, format_version
 from smcinfer.models.model import Model
-from smcinfer.models.records import ModelRecord
+from smcinfer.models.records import ModelRecord, saved_covariates
 from smcinfer.report import storage, text
 from smcinfer.series.observations import Observations
 
@@ -79,7 +79,9 @@ class SeriesResult(Result):
         kind, groups, settings, version = self._contents()
         version = max(version, format_version(describe_estimator(self.estimator)))
         settings = {"model": self._model_record.to_saved()} | settings
-        storage.write(path, kind, groups, self.y, settings, version)
+        # A model may have gained rows since its record was made.
+        table = saved_covariates(self.model) if self.model else self._model_record.covariates
+        storage.write(path, kind, groups, self.y, settings, version, table)
 
 
 def model_record_of(result: SeriesResult) -> ModelRecord:

@@ -41,19 +41,25 @@ class Covariates:
         ]
         return aligned(self.table, y.index, np.column_stack(needed))
 
-    def later_index(self, y: Observations, count: int) -> pd.Index:
-        """The labels of so many times after the observations, which the table must have."""
-        index = self.table.index
-        if index.is_monotonic_increasing and index.inferred_type != "string":
-            later = index[index > y.index[-1]]
-        else:
-            later = index[index.get_loc(y.index[-1]) + 1 :]
-        if len(later) < count:
+    def next_index(self, past: Observations | None, count: int) -> pd.Index:
+        """The labels of so many times after these observations, or from the table's start."""
+        index, start = self.table.index, 0 if past is None else len(past)
+        if self.table.columns.empty:
+            return pd.RangeIndex(start, start + count)
+        if past is not None:
+            _require_same_kind(index, past.index, "The covariates", "the observations")
+            last = past.index[-1]
+            if _kind(index) != "labels" and past.index.is_monotonic_increasing:
+                index = index[index > last].sort_values()
+            else:  # with no order of their own, the labels follow the table's
+                index = index[np.cumsum(index.isin([last])) > 0][1:]
+        if len(index) < count:
+            after = "" if past is None else f" after {label(past.index[-1])}"
             raise InputError(
-                f"{count} step(s) ahead need that many rows of {_listed(self.table)} after "
-                f"{label(y.index[-1])}, and there are {len(later)}: give more as covariates=."
+                f"{count} time step(s) need as many rows of {_listed(self.table)}{after}, and "
+                f"there are {len(index)}: give more as covariates=."
             )
-        return later[:count]
+        return index[:count]
 
     def derive(self, data: Floats, observation_dim: int) -> None:
         """In a simulation, complete the covariates that depend on the simulated observations.
@@ -148,15 +154,12 @@ def extended(table: pd.DataFrame, more: Any, seen: pd.Index) -> pd.DataFrame:
         row, column = np.argwhere(changed)[0]
         raise InputError(
             f"The covariate {table.columns[column]} has changed at {label(shared[row])}, which "
-            "the result has already seen. Further rows need labels of their own."
+            "the result has already seen. Rows are matched by index, so further ones must be "
+            f"labelled as coming after {label(seen[-1])}."
         )
     joined = table.reindex(table.index.append(new.index[~new.index.isin(table.index)]))
     joined.loc[new.index] = new
-    return (
-        joined
-        if joined.index.dtype.kind == "O" and not isinstance(joined.index, _DATED)
-        else joined.sort_index()
-    )
+    return joined.sort_index() if isinstance(joined.index, _DATED) else joined
 
 
 def _require_same_kind(ours: pd.Index, theirs: pd.Index, we: str, they: str) -> None:

@@ -14,9 +14,16 @@ from smcinfer.models.compiler.python_rng import ModelGenerator
 from smcinfer.models.covariates import Covariates, as_table, extended, numeric
 from smcinfer.models.family import Family, ReturnLaw
 from smcinfer.models.parameters import Parameters
-from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names, asks_for
-from smcinfer.models.simulation import Simulation, simulate
+from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names, asks_for, names_taken
+from smcinfer.models.simulation import (
+    ROLES_DRAWN,
+    PriorPredictive,
+    Simulation,
+    Simulator,
+    paths_table,
+)
 from smcinfer.models.spec import Function, Spec
+from smcinfer.models.vectors import whole_name
 from smcinfer.series.observations import Observations
 
 
@@ -31,7 +38,7 @@ class Model:
     `out`. `rng` has the samplers of a NumPy generator, for moves that are not normal.
 
     Attributes:
-        priors: A scipy distribution for each parameter.
+        priors: A scipy distribution for each parameter, or a list of them for a vector.
         initial: `(noise, rng)` -> the state at the first observation.
         move: `(x, noise, rng, t, y_prev)` -> the state at time t, from the state x before it.
         log_density: `(x, y, t, y_prev)` -> log p(y | x). Not called where all of y is missing.
@@ -45,7 +52,7 @@ class Model:
         covariates: A table, matched to the observations by index. A function that names one of
             its columns gets that column's value at time t.
         guess: `(y)` -> rough values of some parameters, where the search for a start begins.
-        fixed: Parameters held at given values.
+        fixed: Parameters held at given numbers or arrays. They need no prior.
         bounds: The open interval where a parameter makes sense; by default its prior's support.
         noise_dim: Normal draws per particle and step; by default `state_dim`.
         description: Printed above a fit's summary.
@@ -64,7 +71,7 @@ class Model:
     constants: Function | None = None
     covariates: Any = None
     guess: Function | None = None
-    fixed: Mapping[str, float] | None = None
+    fixed: Mapping[str, Any] | None = None
     bounds: Mapping[str, tuple[float, float]] | None = None
     state_dim: int = 1
     observation_dim: int = 1
@@ -75,7 +82,7 @@ class Model:
     _spec: Spec = field(init=False)
 
     def __post_init__(self) -> None:
-        for name in self.priors:
+        for name in (*self.priors, *map(whole_name, map(str, self.fixed or ()))):
             if not str(name).isidentifier() or keyword.iskeyword(name) or name in RESERVED:
                 raise ModelError(
                     f"{name!r} cannot name a parameter: use a Python name other than "
@@ -90,7 +97,9 @@ class Model:
         parameters = Parameters(
             self.priors, self.fixed or {}, self.bounds or {}, family.prior_limits
         )
-        covariates = family.covariates or self._taken_covariates()
+        functions = [getattr(self, role) for role in (*ROLES, "constants", "observation_cov")]
+        parameters.require_taken(names_taken(functions, parameters.without_prior))
+        covariates = family.covariates or self._taken_covariates(parameters)
         sizes = Sizes(
             require_count("state_dim", self.state_dim),
             require_count("observation_dim", self.observation_dim),
@@ -103,7 +112,7 @@ class Model:
         names = tuple(self.state_names or _numbered("x", sizes.state))
         if len(names) != sizes.state:
             raise ModelError(f"There are {len(names)} state_names for {sizes.state} states.")
-        takes = argument_names(self.constants, "constants", self.priors) if self.constants else ()
+        takes = argument_names(self.constants or _no_constants, "constants", parameters.shapes)
         spec = Spec(
             parameters=parameters,
             sizes=sizes,
@@ -131,23 +140,34 @@ class Model:
         return self._spec.parameters.names
 
     def simulate(
-        self, params: Mapping[str, float] | None, length: int, seed: int | None = None
+        self, params: Mapping[str, Any] | None, length: int, seed: int | None = None
     ) -> Simulation:
-        """Draw `length` observations, with the states behind them."""
-        if self.observe is None:
-            raise ModelError("The model cannot be simulated, because it has no observe function.")
-        self._spec.require_defined(require_count("length", length) - 1)
-        y, states = simulate(
-            {role: getattr(self, role) for role in ("initial", "move", "observe")},
-            self._spec.sizes,
-            self._spec.with_constants(self._spec.parameters.complete(params)),
-            int(length),
-            ModelGenerator(seed if seed is None else require_count("seed", seed, 0)),
-        )
-        frame = pd.DataFrame(y, columns=_numbered("y", self.observation_dim))
-        return Simulation(frame.squeeze("columns"), pd.DataFrame(states, columns=self.state_names))
+        """Draw `length` observations, with the states behind them.
 
-    def _taken_covariates(self) -> Covariates | None:
+        A model with covariates is drawn at their first rows, and takes their index.
+        """
+        simulator = simulator_of(self, require_count("length", length))
+        y, states = simulator.draw([self._spec.parameters.complete(params)], _generator(seed))
+        frame = pd.DataFrame(y[0], simulator.index, _numbered("y", self.observation_dim))
+        hidden = pd.DataFrame(states[0], simulator.index, self.state_names)
+        return Simulation(frame.squeeze("columns"), hidden)
+
+    def prior_predictive(
+        self, length: int, paths: int = 100, seed: int | None = None
+    ) -> PriorPredictive:
+        """Draw several series, each under its own draw of the parameters from their priors."""
+        simulator, rng = simulator_of(self, require_count("length", length)), _generator(seed)
+        parameters = self._spec.parameters
+        params = [parameters.draw(rng) for _ in range(require_count("paths", paths))]
+        y, states = simulator.draw(params, rng)
+        series = _numbered("y", self.observation_dim) if self.observation_dim > 1 else None
+        return PriorPredictive(
+            paths_table(y, simulator.index, series),
+            paths_table(states, simulator.index, self.state_names),
+            pd.DataFrame(params, columns=list(parameters.free)).rename_axis("path"),
+        )
+
+    def _taken_covariates(self, parameters: Parameters) -> Covariates | None:
         """The columns that the functions name. The others may hold anything."""
         if self.covariates is None:
             return None
@@ -159,7 +179,7 @@ class Model:
             and (roles := [role for role in ROLES if asks_for(getattr(self, role), name)])
         }
         for name in takers:
-            if name in RESERVED or name in self.priors:
+            if name in RESERVED or name in parameters.shapes:
                 raise ModelError(
                     f"The covariate {name!r} has a name that the model's functions already use "
                     "for something else: rename the column."
@@ -181,6 +201,17 @@ def spec_of(model: Model) -> Spec:
     return model._spec
 
 
+def simulator_of(model: Model, length: int, past: Observations | None = None) -> Simulator:
+    if model.observe is None:
+        raise ModelError(
+            "The model cannot be simulated, because it has no observe function: give it one that "
+            "draws y, such as `observe=lambda x, rng: rng.normal(x)`."
+        )
+    return Simulator(
+        {role: getattr(model, role) for role in ROLES_DRAWN}, model._spec, length, past
+    )
+
+
 def with_more_covariates(model: Model, more: Any, seen: pd.Index) -> Model:
     """The model with further rows of covariates, if any. Rows already `seen` cannot change."""
     if more is None:
@@ -189,6 +220,14 @@ def with_more_covariates(model: Model, more: Any, seen: pd.Index) -> Model:
     if covariates is None or covariates.table.columns.empty:
         raise InputError("Covariates were given, but the model takes none.")
     return _with_covariates(model, covariates.with_table(extended(covariates.table, more, seen)))
+
+
+def with_saved_covariates(model: Model, saved: pd.DataFrame | None, seen: pd.Index) -> Model:
+    """The model with the rows that a result saved. Its own must agree wherever they were `seen`."""
+    covariates = model._spec.covariates
+    if saved is None or covariates is None:
+        return model
+    return _with_covariates(model, covariates.with_table(extended(saved, covariates.table, seen)))
 
 
 def with_blank_step(y: Observations, model: Model) -> tuple[Observations, Model]:
@@ -204,6 +243,15 @@ def with_blank_step(y: Observations, model: Model) -> tuple[Observations, Model]
     return longer, _with_covariates(model, covariates.with_rows(np.vstack([rows, last])))
 
 
+def with_any_covariates(model: Model) -> Model:
+    """The model with one made-up row of covariates, for checks that need no real data."""
+    spec = model._spec
+    if spec.covariates is None:
+        return model
+    row = np.zeros((1, spec.sizes.data_columns - spec.sizes.observation))
+    return _with_covariates(model, spec.covariates.with_rows(row))
+
+
 def _with_covariates(model: Model, covariates: Covariates) -> Model:
     other = copy.copy(model)
     vars(other).update(
@@ -217,9 +265,17 @@ def required_law(model: Model) -> ReturnLaw:
     law = spec_of(model).family.law
     if law is None:
         raise InputError(
-            "Volatility and forecasts are for StochasticVolatility; states() serves any model."
+            "Volatility and risk are for StochasticVolatility; states() serves any model."
         )
     return law
+
+
+def _no_constants() -> dict[str, Any]:
+    return {}
+
+
+def _generator(seed: int | None) -> ModelGenerator:
+    return ModelGenerator(seed if seed is None else require_count("seed", seed, 0))
 
 
 def _numbered(stem: str, count: int) -> list[str]:

@@ -1,8 +1,10 @@
 """A model as plain values, for printing and for saved files. Code is never saved."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
+
+import pandas as pd
 
 from smcinfer.models.model import Model, spec_of
 
@@ -14,6 +16,7 @@ class ModelRecord:
     Attributes:
         priors: The prior of each free parameter, as text.
         built_in: `Family.saved`, from which `catalogue.rebuild_model` makes the model again.
+        covariates: The model's table, if it has one. A file keeps it apart from the rest.
     """
 
     name: str
@@ -22,6 +25,7 @@ class ModelRecord:
     fixed: dict[str, float]
     state_names: list[str]
     built_in: dict[str, Any]
+    covariates: pd.DataFrame | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, model: Model) -> "ModelRecord":
@@ -33,20 +37,29 @@ class ModelRecord:
             fixed=spec.parameters.fixed,
             state_names=list(model.state_names or ()),
             built_in=dict(spec.family.saved),
+            covariates=saved_covariates(model),
         )
 
     def describes(self, model: Model) -> bool:
         """Whether this is the record of that model, whatever its description now says."""
         own = replace(ModelRecord.of(model), description=self.description)
-        return own == (self if own.built_in else replace(self, built_in={}))
+        columns = [None if r.covariates is None else set(r.covariates) for r in (self, own)]
+        same = own == (self if own.built_in else replace(self, built_in={}))
+        return same and columns[0] == columns[1]
 
     def to_saved(self) -> dict[str, Any]:
-        values = asdict(self)
+        values = {name: value for name, value in vars(self).items() if name != "covariates"}
         built_in = values.pop("built_in")
         return values | built_in
 
     @classmethod
     def from_saved(cls, saved: Mapping[str, Any]) -> "ModelRecord":
-        names = [field.name for field in fields(cls) if field.name != "built_in"]
+        names = [each.name for each in fields(cls) if each.name != "built_in"]
+        saved = {"covariates": None, **saved}
         rest = {key: value for key, value in saved.items() if key not in names}
         return cls(**{name: saved[name] for name in names}, built_in=rest)
+
+
+def saved_covariates(model: Model) -> pd.DataFrame | None:
+    """What the user supplied of the model's covariates, if anything."""
+    return None if model.covariates is None or model.covariates.columns.empty else model.covariates

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 from smcinfer.errors import ModelError
@@ -64,6 +64,18 @@ def extra_rows(role: str, sizes: Sizes) -> int:
 def asks_for(function: Callable[..., Any] | None, name: str) -> bool:
     """Whether the function has an argument of this name."""
     return function is not None and name in inspect.signature(function).parameters
+
+
+def names_taken(functions: Iterable[Any], offered: Collection[str]) -> set[str]:
+    """Those of the offered names that any of the functions would be given."""
+    arguments = [
+        argument
+        for function in filter(callable, functions)
+        for argument in inspect.signature(function).parameters.values()
+    ]
+    if any(argument.kind is argument.VAR_KEYWORD for argument in arguments):
+        return set(offered)
+    return {argument.name for argument in arguments}.intersection(offered)
 
 
 def argument_names(

@@ -12,6 +12,7 @@ from smcinfer.models.covariates import Covariates
 from smcinfer.models.family import Family
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import RESERVED, Sizes, argument_names
+from smcinfer.models.vectors import flattened
 from smcinfer.series.observations import Observations
 
 Function: TypeAlias = Callable[..., Any]
@@ -57,6 +58,7 @@ class Spec:
 
     def with_constants(self, values: dict[str, float]) -> dict[str, Any]:
         """The parameters' values, together with the constants that the model derives from them."""
+        values = self.parameters.assembled(values)
         if self.constants is None:
             return values
         constants = self.constants(**{name: values[name] for name in self.constants_take})
@@ -65,9 +67,12 @@ class Spec:
                 "The model's constants must return a dict, with names other than "
                 f"{', '.join(sorted(RESERVED))}."
             )
-        for name, _ in self.sizes.covariates:
+        for name in (*dict(self.sizes.covariates), *self.parameters.without_prior):
             if name in constants:
-                raise ModelError(f"{name!r} names both a constant and a covariate: rename one.")
+                raise ModelError(
+                    f"{name!r} is one of the model's constants, so it cannot also be a covariate "
+                    "or be fixed."
+                )
         return values | constants
 
     def noise_cov(self, values: dict[str, Any]) -> Floats:
@@ -89,7 +94,7 @@ class Spec:
 
     def guess_values(self, y: Floats) -> dict[str, float]:
         """The model's guess where the prior allows it, and otherwise the prior's median."""
-        guess, values = self.guess(y) if self.guess else {}, {}
+        guess, values = flattened(self.guess(y)) if self.guess else {}, {}
         for name, prior in self.parameters.free.items():
             value = guess.get(name, np.nan)
             allowed = prior.low < value < prior.high

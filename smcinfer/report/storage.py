@@ -96,8 +96,13 @@ def write(
     y: "pd.Series | pd.DataFrame",
     settings: dict[str, Any],
     version: int = 1,
+    covariates: pd.DataFrame | None = None,
 ) -> None:
     """`version` is the oldest format that holds this result, so that older releases can open it."""
+    if covariates is not None:
+        group = observed_group(covariates)["observed_data"].rename(y="covariates")
+        groups, version = groups | {"constant_data": group}, max(version, 3)
+        settings = settings | {"covariates": _describe_labels(covariates)}
     header = {
         "inference_library": "smcinfer",
         "inference_library_version": __version__,
@@ -149,6 +154,9 @@ def read(path: str | PathLike[str]) -> Iterator[Saved]:
             groups = {str(name): node.to_dataset().load() for name, node in tree.children.items()}
         settings = json.loads(header["smcinfer_settings"])
         y = _restore_data(groups.pop("observed_data"), settings["data"])
+        if "covariates" in settings:
+            group = groups.pop("constant_data").rename(covariates="y")
+            settings["model"]["covariates"] = _restore_data(group, settings["covariates"])
         yield Saved(header["smcinfer_kind"], groups, y, settings)
     except InputError:
         raise

@@ -9,9 +9,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from smcinfer.errors import InputError, ModelError, require_choice, require_count, resolve_seed
+from smcinfer.filters.engine.faults import explain_nan
 from smcinfer.filters.engine.loop import Record, new_record
 from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.filters.engine.runner import Runner
@@ -257,12 +256,8 @@ class FilterEvaluator(Evaluator):
             raise
         if math.isnan(result):
             if record is None:  # recording looks at every step, and so finds the first bad one
-                states = self.model.state_dim
-                runner.advance(0, times, seed, new_record(states, self.particles, moments=times))
-            culprit = (
-                "The model's state became NaN"
-                if np.isnan(runner.particle_set.particles).any()
-                else "The model's log_density gave NaN or +inf"
-            )
-            raise ModelError(f"{culprit} {self.where(runner.time, values)}.")
+                size = self.model.state_dim
+                runner.advance(0, times, seed, new_record(size, self.particles, moments=times))
+            t, states = runner.time, runner.particle_set.particles[: self.model.state_dim]
+            raise ModelError(explain_nan(self.model, self.padded, t, states, self.where(t, values)))
         return result

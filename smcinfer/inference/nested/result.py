@@ -18,13 +18,14 @@ from smcinfer.inference.nested.history import DIMENSIONS, RISKS, STATISTICS
 from smcinfer.inference.nested.state import Settings, State, advanced
 from smcinfer.inference.result import (
     Contents,
-    SeriesResult,
     required_model,
 )
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import tables
 from smcinfer.inference.states.draws import StateDraws
-from smcinfer.models.model import Model, required_law
+from smcinfer.inference.states.futures import Futures, with_covariates
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.model import Model, required_law, spec_of, with_more_covariates
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import arviz_bridge, storage, text
 from smcinfer.series.continuation import continued
@@ -39,7 +40,7 @@ _MOST_TROUBLE = 0.05  # of the weight; stray parameter particles that die out do
 _FROM_THE_START = ("covered", "first_log_evidence", "first_warnings")
 
 
-class Nested(SeriesResult):
+class Nested(Futures):
     """An approximate posterior at every date, none of which uses later data.
 
     Tables have a row per observation; those that the starting fit covers are NaN.
@@ -140,15 +141,23 @@ class Nested(SeriesResult):
         return found
 
     def update(
-        self, y: Data, whole: bool = False, workers: int | None = None, progress: bool = True
+        self,
+        y: Data,
+        whole: bool = False,
+        workers: int | None = None,
+        progress: bool = True,
+        *,
+        covariates: Any = None,
     ) -> Self:
         """Take in new observations, in place. Dated ones may repeat those already seen.
 
         With `whole`, `y` is the entire series from its start, which is checked against the old.
+        `covariates` are further rows of the model's, which the result then keeps.
         """
         data = continued(self.y, as_observations(y), whole) if np.size(y) else self.y
-        model = required_model(self)
+        model = with_more_covariates(required_model(self), covariates, self.y.index)
         self._state = advanced(self._state, data, model, self._settings, workers, progress)
+        self.model = model
         for sentence in self.warnings:
             warn(sentence)
         return self
@@ -172,16 +181,24 @@ class Nested(SeriesResult):
         return tables.with_units(band, self.y)
 
     def forecast(
-        self, horizon: int = 20, level: float = 0.9, risks: Sequence[float] = RISKS
+        self,
+        horizon: int = 20,
+        level: float = 0.9,
+        risks: Sequence[float] = RISKS,
+        *,
+        covariates: Any = None,
     ) -> pd.DataFrame:
         """As `Fit.forecast`, from the last date."""
-        law = required_law(required_model(self))
+        if covariates is not None:
+            return with_covariates(self, covariates).forecast(horizon, level, risks)
+        law = spec_of(required_model(self)).family.law
+        if law is None:
+            return self._forecast_observations(horizon, tables.band(level), 1000)
         horizon, risks = tables.checked_forecast_settings(horizon, risks)
-        cloud, fixed = self._state.cloud, self._model_record.fixed
-        h = summaries.by_state(cloud.bank.samples).T[:, None]
-        rows = np.repeat(cloud.values, SAMPLES, axis=1).T
-        values = [dict(zip(self._names, row, strict=True)) | fixed for row in rows]
-        draws = StateDraws(np.zeros((1, 1)), h.astype(np.float32), values, self.y.index[-1:])
+        values, h = self._last_states(0, None)
+        draws = StateDraws(
+            np.zeros((1, 1)), h[:, None].astype(np.float32), values, self.y.index[-1:]
+        )
         limits, rng = tables.band(level), generator(self.seed, FORECAST)
         return tables.forecast_table(
             law, draws, self.y, self.y.iloc[-1], horizon, limits, risks, rng
@@ -203,6 +220,12 @@ class Nested(SeriesResult):
         return arviz_bridge.container(
             {"posterior": self.posterior} | storage.observed_group(self.y)
         )
+
+    def _last_states(self, paths: int, y: Data | None) -> tuple[list[dict[str, float]], Floats]:
+        cloud, fixed = self._state.cloud, self._model_record.fixed
+        rows = np.repeat(cloud.values, SAMPLES, axis=1).T
+        values = [dict(zip(self._names, row, strict=True)) | fixed for row in rows]
+        return values, summaries.by_state(cloud.bank.samples).T
 
     def _contents(self) -> Contents:
         state, cloud = self._state, self._state.cloud

@@ -17,7 +17,7 @@ from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.particle.optimal import OptimalPF
 from smcinfer.filters.single_run import run_filter
 from smcinfer.inference.seeds import STATES, generator
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, with_blank_step
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Data, as_observations, label
 
@@ -114,7 +114,7 @@ def unsmoothed_draws(
 ) -> StateDraws:
     """By the bootstrap filter, which sees no later data."""
     y = as_observations(y)
-    extended = y.reset_index(drop=True).reindex(range(len(y) + 1))
+    extended, model = with_blank_step(y, model)
     evaluator = bind_filter(extended, model, BPF(_ONLINE_PARTICLES, ess_threshold=1))
     offsets = generator(seed, STATES).random(len(runs))
     ess = np.empty((len(runs), len(y)), np.float32)

@@ -2,23 +2,23 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice, require_count
 from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.estimator import traits_of
-from smcinfer.inference.result import (
-    SeriesResult,
-    required_model,
-)
+from smcinfer.inference.result import required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import draws as state_draws
 from smcinfer.inference.states import tables
 from smcinfer.inference.states.draws import Run, StateDraws
+from smcinfer.inference.states.futures import Futures, with_covariates
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.limits import require_memory
-from smcinfer.models.model import required_law
+from smcinfer.models.model import required_law, spec_of
+from smcinfer.models.simulation import paths_table
 from smcinfer.series.observations import Data, as_observations
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _PATHS = 1000
 
 
-class HiddenStates(SeriesResult):
+class HiddenStates(Futures):
     """A result whose parameter draws give the states, the volatility and forecasts."""
 
     @abstractmethod
@@ -40,6 +40,12 @@ class HiddenStates(SeriesResult):
         """The mean, sd and band of each state, with the arguments of `volatility`."""
         limits, names = tables.band(level), required_model(self).state_names or ()
         return tables.states_table(self._draws(kind, paths, y), names, limits)
+
+    def state_paths(self, paths: int = _PATHS) -> pd.DataFrame:
+        """Draws of the states' whole path given all the data, in columns (state, path)."""
+        draws = self._draws("smoothed", max(require_count("paths", paths), 10), None)
+        names = required_model(self).state_names
+        return paths_table(draws.at(slice(None))[:paths], draws.index, names)
 
     def volatility(
         self, kind: str = "smoothed", level: float = 0.9, paths: int = _PATHS, y: Data | None = None
@@ -67,20 +73,32 @@ class HiddenStates(SeriesResult):
         risks: Sequence[float] = (0.01, 0.05),
         paths: int = _PATHS,
         y: Data | None = None,
+        *,
+        covariates: Any = None,
     ) -> pd.DataFrame:
         """A row for each period after the last, which is the `origin`.
 
         `volatility` is the sd of that period's return, and the band is that of exp(h / 2). `var_1`
         and `es_1` are the 1% value at risk and expected shortfall of the summed returns from the
         origin to that period, as positive losses. With `y`, the forecast starts from its end.
+
+        A model of anything but returns gives the `mean`, `sd`, `lower` and `upper` of the
+        observation instead. `covariates` are further rows, if the model's own stop too soon.
         """
-        law = required_law(required_model(self))
-        limits = tables.band(level)
+        if covariates is not None:
+            return with_covariates(self, covariates).forecast(horizon, level, risks, paths, y)
+        law, limits = spec_of(required_model(self)).family.law, tables.band(level)
+        if law is None:
+            return self._forecast_observations(horizon, limits, paths, y)
         horizon, risks = tables.checked_forecast_settings(horizon, risks)
         draws = self._draws("smoothed" if y is None else "filtered", paths, y)
         last = float((self.y if y is None else as_observations(y)).to_numpy()[-1])
         rng = generator(self.seed, FORECAST)
         return tables.forecast_table(law, draws, self.y, last, horizon, limits, risks, rng)
+
+    def _last_states(self, paths: int, y: Data | None) -> tuple[list[dict[str, float]], Floats]:
+        draws = self._draws("smoothed" if y is None else "filtered", max(paths, 10), y)
+        return draws.values, draws.at(-1)
 
     def _plot_volatility(self, title: str, horizon: int) -> "Figure":
         from smcinfer.report.plots.volatility import plot_volatility

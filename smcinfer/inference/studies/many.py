@@ -21,7 +21,7 @@ from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.studies.many_result import ManyFits
 from smcinfer.models.catalogue import checked_model
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, with_any_covariates
 from smcinfer.parallel.executors import ExecutorLike, outcome, submitted
 from smcinfer.parallel.parcels import Parcel
 from smcinfer.parallel.workers import Workers
@@ -70,7 +70,7 @@ def fit_many(
     series = _named_series(data)
     # A mistake in the settings is one error, and not a failure of every series.
     model = checked_model(model)
-    trial = bind([np.zeros(model.observation_dim)], model, estimator or BPF())
+    trial = bind([np.zeros(model.observation_dim)], with_any_covariates(model), estimator or BPF())
     settings = SamplerSettings(
         draws=draws, warmup=warmup, chains=chains, seed=seed, workers=workers, proposal=proposal
     )

@@ -85,7 +85,8 @@ class Program:
         )
         if self._model.constants is None and not covs.size:
             for name, (start, _, _) in self.layout.places.items():
-                packed[:, start] = params[name]
+                for k, entry in enumerate(self._spec.parameters.entries[name]):
+                    packed[:, start + k] = params[entry]
             return packed, covs
         columns = {name: np.broadcast_to(column, count).tolist() for name, column in params.items()}
         for k in range(count):

@@ -19,6 +19,7 @@ from smcinfer.models.family import Family
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import argument_names
+from smcinfer.models.vectors import flattened
 
 Entry: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 _MAY_VARY = ("transition", "transition_cov", "observation")
@@ -112,12 +113,13 @@ class _Matrices:
     def __init__(self, entries: dict[str, Entry], parameters: Parameters) -> None:
         self._entries = entries
         self._takes = {
-            name: argument_names(entry, f"{name} function", parameters.names)
+            name: argument_names(entry, f"{name} function", parameters.shapes)
             for name, entry in entries.items()
             if callable(entry)
         }
+        parameters.require_taken([name for names in self._takes.values() for name in names])
         typical = {name: prior.quantile(0.5) for name, prior in parameters.priors.items()}
-        typical |= parameters.fixed
+        typical = parameters.assembled(typical | parameters.fixed)
         shapes = {name: np.atleast_2d(self._evaluate(name, typical)).shape for name in _MAY_VARY}
         self.states, self.observed = shapes["transition"][-2], shapes["observation"][-2]
         lengths = {name: shape[0] for name, shape in shapes.items() if len(shape) == 3}
@@ -149,7 +151,7 @@ class _Matrices:
                 check = self._check_stack if self.horizon and name in _MAY_VARY else self._check
                 arrays |= check(name, self._evaluate(name, params))
             except InputError as error:
-                where = f" at {describe_values(params)}" if params else ""
+                where = f" at {describe_values(flattened(params))}" if params else ""
                 raise InputError(f"{str(error).rstrip('.')}{where}.") from None
         return arrays
 
@@ -210,7 +212,7 @@ class LinearGaussian(Model):
         initial_mean: Entry,
         initial_cov: Entry,
         priors: Mapping[str, Any] | None = None,
-        fixed: Mapping[str, float] | None = None,
+        fixed: Mapping[str, Any] | None = None,
     ) -> None:
         entries = {
             "transition": transition,
