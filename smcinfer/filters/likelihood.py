@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from smcinfer.errors import require_count, resolve_seed
+from smcinfer.errors import require_count, resolve_seed, warn
 from smcinfer.filters.defaults import choose_evaluator
 from smcinfer.filters.estimator import Estimator, LikelihoodEstimate, bind
 from smcinfer.filters.particle.bootstrap import BPF
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, order_concerns
 from smcinfer.series.observations import Data
 
 
@@ -41,4 +41,6 @@ def likelihood(
     The default estimator is `GuidedPF` where that suits the model, and otherwise `BPF`.
     """
     chosen = choose_evaluator(y, model, estimator)
+    for concern in order_concerns(chosen.model, chosen.y):
+        warn(concern)
     return Likelihood(chosen.y, chosen.model, chosen.estimator)

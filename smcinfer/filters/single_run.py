@@ -11,7 +11,7 @@ from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.engine.loop import new_record
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.particle.bootstrap import BPF
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, order_concerns
 from smcinfer.series.observations import Data, label
 
 
@@ -59,7 +59,7 @@ def run_filter(
     index, names, seed = evaluator.y.index, evaluator.model.state_names, resolve_seed(seed)
     record = new_record(evaluator.model.state_dim, evaluator.particles, moments=len(index))
     total, last, troubles = evaluator.observe(evaluator.parameters.complete(params), seed, record)
-    for trouble in troubles:
+    for trouble in order_concerns(evaluator.model, evaluator.y) + troubles:
         warn(trouble)
     if total == -math.inf:
         record.increments[last], record.ess[last] = total, 0.0

@@ -4,6 +4,7 @@ import numpy as np
 
 from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Evaluator
+from smcinfer.models.model import order_concerns
 from smcinfer.returns.concerns import concerns
 from smcinfer.series.spacing import spacing_concerns
 
@@ -17,6 +18,6 @@ def data_concerns(evaluator: Evaluator) -> list[str]:
     if len(y) > 1 and observed.size > 1 and observed.min() == observed.max():
         raise InputError(f"The data are constant (every value is {observed[0]:g}).")
     if evaluator.spec.family.law is None:
-        return spacing_concerns(evaluator.y)
+        return order_concerns(evaluator.model, evaluator.y) + spacing_concerns(evaluator.y)
     percent = "percent" in evaluator.y.attrs.get("units", "")
     return spacing_concerns(evaluator.y) + concerns(y, percent=percent, index=evaluator.y.index)

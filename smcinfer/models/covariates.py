@@ -9,9 +9,8 @@ import pandas as pd
 
 from smcinfer.errors import InputError
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.series.containers import as_pandas, dates_of, holds_dates, indexed_by_date
 from smcinfer.series.observations import Observations, label
-
-_DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 
 
 class Covariates:
@@ -88,6 +87,7 @@ class _Aligned(Covariates):
 
 def as_table(given: Any, argument: str = "covariates") -> pd.DataFrame:
     """A copy of a user's table, oldest first if it is dated."""
+    given = as_pandas(given)
     if isinstance(given, pd.Series) and given.name is not None:
         given = given.to_frame()
     try:
@@ -99,15 +99,20 @@ def as_table(given: Any, argument: str = "covariates") -> pd.DataFrame:
             f"{argument} must be a pandas DataFrame, a named Series, or a dict of columns of one "
             "length."
         )
-    if table.index.inferred_type == "date":
-        table.index = pd.DatetimeIndex(table.index)
+    if isinstance(table.index, pd.RangeIndex) or holds_dates(table.index):
+        table = pd.DataFrame(indexed_by_date(table))
     if table.index.has_duplicates:
         repeated = label(table.index[table.index.duplicated()][0])
         raise InputError(f"The {argument} have more than one row for {repeated}.")
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
         raise InputError(f"The {argument} have more than one column named {repeated!r}.")
-    return table.sort_index() if isinstance(table.index, _DATED) else table
+    return _in_order(table)
+
+
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    dates = dates_of(table.index)
+    return table if dates is None else table.iloc[dates.argsort()]
 
 
 def numeric(table: pd.DataFrame) -> pd.DataFrame:
@@ -159,7 +164,7 @@ def extended(table: pd.DataFrame, more: Any, seen: pd.Index) -> pd.DataFrame:
         )
     joined = table.reindex(table.index.append(new.index[~new.index.isin(table.index)]))
     joined.loc[new.index] = new
-    return joined.sort_index() if isinstance(joined.index, _DATED) else joined
+    return _in_order(joined)
 
 
 def _require_same_kind(ours: pd.Index, theirs: pd.Index, we: str, they: str) -> None:

@@ -24,7 +24,7 @@ from smcinfer.models.simulation import (
 )
 from smcinfer.models.spec import Function, Spec
 from smcinfer.models.vectors import whole_name
-from smcinfer.series.observations import Observations
+from smcinfer.series.observations import Observations, was_reordered
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -258,6 +258,17 @@ def _with_covariates(model: Model, covariates: Covariates) -> Model:
         covariates=covariates.table, _spec=replace(model._spec, covariates=covariates)
     )
     return other
+
+
+def order_concerns(model: Model, y: Observations) -> list[str]:
+    """A warning if the data have been sorted, which the user's own arrays have not."""
+    if not (was_reordered(y) and any(asks_for(getattr(model, role), "t") for role in ROLES)):
+        return []
+    return [
+        "The observations were put in order of date, so `t` counts from the oldest and not from "
+        "your first row. An array that the model reads at `t` may now be misaligned: give it as "
+        "covariates=, which are matched by date, or sort both yourself."
+    ]
 
 
 def required_law(model: Model) -> ReturnLaw:

@@ -88,6 +88,22 @@ def test_a_table_that_does_not_fit_is_refused(table, message):
         value(Y, regression(table))
 
 
+@allow.short_chains
+@pytest.mark.parametrize(
+    "method",
+    [
+        lambda y, model: smc.likelihood(y, model, smc.BPF(8)),
+        lambda y, model: smc.run_filter(y, model, {"beta": 1.0}, smc.BPF(8)),
+        lambda y, model: smc.fit(y, model, smc.BPF(8), 3, 0, 2, seed=1, workers=1),
+    ],
+)
+def test_sorting_the_data_warns_a_model_that_takes_t(method):
+    model = regression(move=lambda x, noise, t: x + noise / t)
+    method(Y, model)
+    with pytest.warns(smc.SmcinferWarning, match="`t` counts from the oldest"):
+        method(Y[::-1], model)
+
+
 def test_a_simulation_follows_the_table():
     y, _ = regression().simulate({"beta": 1000.0}, 10, seed=1)
     pd.testing.assert_series_equal(y / 1000, TABLE.u[:10], atol=0.02, check_names=False)
