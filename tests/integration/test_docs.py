@@ -8,6 +8,8 @@ from tests.helpers.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# These show the samplers of the papers in runs so short that a chain can seem stuck.
+ALLOWED = dict.fromkeys(["estimators.md", "fitting.md"], allow.warning("stuck, with up to"))
 
 
 def anchors(page):
@@ -20,7 +22,12 @@ def anchors(page):
 @allow.biased_likelihood
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=ALLOWED.get(page.name, ()))
+        for page in PAGES
+        if EXAMPLE.search(page.read_text())
+    ],
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
