@@ -73,7 +73,7 @@ def test_a_value_that_nothing_reads_may_be_missing():
         (TABLE.drop(DATES[5]), "no row for 2020-01-06"),
         (TABLE.assign(u=TABLE.u.drop(DATES[7])), "u is missing at 2020-01-08"),
         (TABLE.assign(dt=np.inf), "dt is infinite at 2020-01-02"),
-        (TABLE.reset_index(), "indexed by numbers, and the observations by dates"),
+        (TABLE.reset_index(drop=True), "indexed by numbers, and the observations by dates"),
         (TABLE.tz_localize("UTC"), "dates with a time zone"),
         (pd.concat([TABLE, TABLE[3:4]]), "more than one row for 2020-01-04"),
         (TABLE.assign(u="high"), "u must hold numbers"),
