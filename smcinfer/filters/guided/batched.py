@@ -1,0 +1,247 @@
+"""The guided filter for many parameter values at once, with one in each vector lane."""
+
+import math
+import threading
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from smcinfer.errors import InputError, ModelError, describe_values, require_between, require_count
+from smcinfer.filters.engine.filter import FilterEvaluator
+from smcinfer.filters.estimator import Evaluator, Traits
+from smcinfer.filters.guided.filter import GuidedPF
+from smcinfer.filters.guided.lane_filter import (
+    NO_TRACE,
+    WEIGHT,
+    LaneParticles,
+    Trace,
+    filter_lanes,
+    new_lane_particles,
+)
+from smcinfer.filters.guided.lane_guide import LaneGuide, new_lane_guide, new_reference
+from smcinfer.kernels.compiler.jit import Floats, Words
+from smcinfer.kernels.compiler.lanes import LANES
+from smcinfer.kernels.random import Stream, new_stream
+from smcinfer.limits import require_memory
+from smcinfer.models.compiler.lanes import LaneProgram
+from smcinfer.models.compiler.program import BoundModel
+from smcinfer.models.compiler.rebinding import UncompilableError
+from smcinfer.models.model import Model
+from smcinfer.series.observations import Data
+
+_REFERENCE_TOLERANCE = 1e-3
+_MOST_WORK = 2**24  # particle-steps in one call, so that Ctrl-C is soon heard
+
+
+@dataclass(frozen=True, repr=False)
+class BatchedGuidedPF(GuidedPF):
+    """The guided filter as a default `fit` runs it, on many parameter values at once. It is unbiased.
+
+    Attributes:
+        resample_every: The number of steps from one resampling to the next.
+        tolerance: How far the smoothed path may lie from the reference's, as a mean square in its
+            own sds, before the guide is fitted anew.
+        reference: The parameter values whose guide the others begin from. Without any, each finds
+            its own from nothing, which is slower.
+    """
+
+    _: KW_ONLY
+    resample_every: int = 32
+    tolerance: float = 0.25
+    reference: tuple[tuple[str, float], ...] = field(default=(), repr=False)
+
+    _usual_particles: ClassVar[int] = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("resample_every", self.resample_every)
+        require_between("tolerance", self.tolerance, 0.0, math.inf)
+        reference = tuple((name, float(value)) for name, value in dict(self.reference).items())
+        object.__setattr__(self, "reference", reference)
+
+    def _traits(self) -> Traits:
+        rule = f"systematic every {self.resample_every} steps"
+        return replace(super()._traits(), resampling=rule)
+
+    def _bind(self, y: Data, model: Model | None) -> Evaluator:
+        alone = self._evaluator(y, model)
+        ordinary = self.resampling == GuidedPF.resampling and self.ess_threshold is None
+        return BatchedEvaluator(alone, self) if ordinary and alone.model.state_dim == 1 else alone
+
+    def _evaluator(self, y: Data, model: Model | None) -> FilterEvaluator:
+        """What needs each step of one run gets it from the filter that takes one value at a time."""
+        count = max(self.particles or 0, GuidedPF._usual_particles)
+        alone = GuidedPF(count, resampling=self.resampling, ess_threshold=self.ess_threshold)
+        return alone._evaluator(y, model)
+
+
+def in_lanes(
+    evaluator: Evaluator, reference: Mapping[str, float] | None = None, particles: int | None = None
+) -> Evaluator:
+    """The batched form of a guided filter with a scalar state. Any other is returned as it is.
+
+    Its estimates have the same mean, but are not the same numbers.
+    """
+    settings = evaluator.estimator
+    if type(settings) is not GuidedPF or settings != GuidedPF(settings.particles):
+        return evaluator
+    if evaluator.model.state_dim != 1:
+        return evaluator
+    assert isinstance(evaluator, FilterEvaluator)
+    batched = BatchedGuidedPF(
+        particles or settings.particles, reference=tuple((reference or {}).items())
+    )
+    found = BatchedEvaluator(evaluator, batched)
+    try:
+        found.program(dict(reference or evaluator.guess()))
+    except UncompilableError:
+        return evaluator
+    return found
+
+
+class _Buffers(NamedTuple):
+    guide: LaneGuide
+    model: BoundModel
+    particles: LaneParticles
+    stream: Stream
+
+
+class BatchedEvaluator(Evaluator):
+    """A lane's result depends on its own parameters and seed, and never on its neighbours."""
+
+    estimator: BatchedGuidedPF
+    lanes = LANES
+
+    def __init__(self, alone: FilterEvaluator, estimator: BatchedGuidedPF) -> None:
+        super().__init__(alone.y, alone.model, estimator)
+        self._alone, self._local = alone, threading.local()
+        self._program: LaneProgram | None = None
+
+    def run(self, values: dict[str, float], seed: int) -> float:
+        columns = {name: np.array([value]) for name, value in values.items()}
+        return float(self.run_many(columns, np.array([seed], np.uint64))[0])
+
+    def run_many(self, columns: Mapping[str, Floats], seeds: Words) -> Floats:
+        found = np.empty(len(seeds))
+        batches = max(_MOST_WORK // (LANES * len(self.rows) * (self.particles + 4)), 1)
+        # A single batch, or one with no reference, has nothing to gain from deferring.
+        refitting = len(seeds) <= LANES or self._reference is None
+        waiting = np.arange(len(seeds))
+        while waiting.size:
+            deferred = []
+            for first in range(0, waiting.size, batches * LANES):
+                rows = waiting[first : first + batches * LANES]
+                chosen = {name: column[rows] for name, column in columns.items()}
+                found[rows], far = self._filter(chosen, seeds[rows], refitting)
+                deferred.append(rows[far])
+            waiting, refitting = np.concatenate(deferred), True
+        return found
+
+    def paths(
+        self, columns: Mapping[str, Floats], seeds: Words, uniforms: Floats
+    ) -> tuple[Floats, Floats]:
+        """For one batch, a path from each run, shaped (run, time, state), and its log-likelihood.
+
+        The first pass finds the chosen particle's ancestors, and a second one follows them.
+        """
+        times, count, lanes = len(self.rows), len(seeds), np.arange(LANES)
+        stretches = -(-times // self.estimator.resample_every)
+        ancestors = np.zeros((stretches, self.particles, LANES), np.int32)
+        totals, _ = self._filter(columns, seeds, True, NO_TRACE._replace(ancestors=ancestors))
+        cumulative = np.cumsum(self._local.buffers.particles.particles[WEIGHT], axis=0)[:, :count]
+        lineage = np.zeros((stretches, LANES), np.int32)
+        lineage[-1, :count] = (cumulative < uniforms * cumulative[-1]).sum(axis=0)
+        for number in range(stretches - 2, -1, -1):
+            lineage[number] = ancestors[number, lineage[number + 1], lanes]
+        trace = NO_TRACE._replace(lineage=lineage, paths=np.empty((times, LANES)))
+        self._filter(columns, seeds, True, trace)
+        return trace.paths.T[:count, :, None], totals
+
+    def is_shareable(self, values: dict[str, float]) -> bool:
+        self.program(values)
+        return True
+
+    def with_particles(self, particles: int) -> "BatchedEvaluator":
+        return self.with_settings(particles=particles)
+
+    def around(self, values: Mapping[str, float]) -> "BatchedEvaluator":
+        return self.with_settings(reference=tuple(values.items()))
+
+    def with_settings(self, **changes: object) -> "BatchedEvaluator":
+        other = BatchedEvaluator(self._alone, replace(self.estimator, **changes))  # type: ignore[arg-type]
+        other._program = self._program
+        if other.estimator.reference == self.estimator.reference and "_reference" in vars(self):
+            other._reference = self._reference
+        return other
+
+    def program(self, values: dict[str, float]) -> LaneProgram:
+        if self._program is None:
+            ordered = {name: values[name] for name in self.parameters.names}
+            self._program = LaneProgram(self.model, (), ordered, self._alone.padded)
+        return self._program
+
+    @cached_property
+    def _reference(self) -> Floats | None:
+        """The guide at the reference values, or None if they are not this model's parameters."""
+        try:
+            values = self.parameters.complete(dict(self.estimator.reference))
+        except InputError:
+            return None
+        program, trace = (
+            self.program(values),
+            NO_TRACE._replace(reference=new_reference(len(self.rows))),
+        )
+        buffers = self._new_buffers(program, None, _REFERENCE_TOLERANCE, 1)
+        packed, outputs = program.load_many(values, 1)[0], np.zeros((2, 1))
+        filter_lanes(*buffers, trace, packed, np.zeros(1, np.uint64), True, *outputs)
+        return trace.reference
+
+    def _new_buffers(
+        self, program: LaneProgram, reference: Floats | None, tolerance: float, particles: int
+    ) -> _Buffers:
+        noises = self.spec.sizes.noise
+        require_memory(
+            f"{particles:,} particles of this model", 8 * LANES * particles * (6 + 2 * noises)
+        )
+        return _Buffers(
+            new_lane_guide(noises, reference, program.density_varies, float(tolerance)),
+            program.bind_lanes(),
+            new_lane_particles(particles, noises, int(self.estimator.resample_every)),
+            new_stream(LANES * noises * particles, LANES),
+        )
+
+    def _filter(
+        self, columns: Mapping[str, Floats], seeds: Words, refitting: bool, trace: Trace = NO_TRACE
+    ) -> tuple[Floats, Floats]:
+        """The log-likelihoods, and which rows were deferred instead."""
+
+        def row(k: int) -> dict[str, float]:
+            return {name: float(column[k]) for name, column in columns.items()}
+
+        program = self.program(row(0))
+        if not hasattr(self._local, "buffers"):
+            tolerance = self.estimator.tolerance
+            self._local.program = program  # its addresses must outlive the buffers
+            self._local.buffers = self._new_buffers(
+                program, self._reference, tolerance, self.particles
+            )
+        packed, (totals, deferred) = (
+            program.load_many(dict(columns), len(seeds))[0],
+            np.zeros((2, len(seeds))),
+        )
+        arguments = packed, np.ascontiguousarray(seeds), refitting, totals, deferred
+        try:
+            filter_lanes(*self._local.buffers, trace, *arguments)
+        except Exception:
+            for k in range(len(seeds)):  # one at a time, the error comes with its time and values
+                self._alone.run(row(k), int(seeds[k]))
+            raise
+        for k in np.flatnonzero(np.isnan(totals) & (deferred == 0))[:1]:
+            self._alone.run(row(k), int(seeds[k]))
+            raise ModelError(
+                f"The model's state or its log_density became NaN or +inf with {describe_values(row(k))}."
+            )
+        return totals, deferred > 0

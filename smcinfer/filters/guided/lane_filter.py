@@ -1,0 +1,255 @@
+"""The particles of the batched filter: an independent twisted filter in each lane.
+
+As in `filter`, each particle's noise is drawn from the guide's law, in opposite pairs, the model's
+own move is applied, and the weight corrects for the change of law. The guide's view of the later
+data enters the weights only for the moment of resampling, which happens at fixed times. No lane
+therefore branches on its own weights, and each reads only its own column of random numbers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcinfer.filters.guided import lane_guide as planes
+from smcinfer.filters.guided.formulas import bounded, quadratic
+from smcinfer.filters.guided.lane_guide import WINDOW, LaneGuide, evaluate, fit_window
+from smcinfer.kernels.compiler.hints import across_lanes
+from smcinfer.kernels.compiler.jit import Floats, Words, entry_point, inline, kernel
+from smcinfer.kernels.compiler.lanes import LANES, Lanes, any_lane, load, select, splat, store
+from smcinfer.kernels.memory import aligned_zeros, shaped
+from smcinfer.kernels.random import Stream, normals, seed_each_lane, uniforms
+from smcinfer.kernels.vector_math import exp, log
+from smcinfer.models.compiler.program import BoundModel
+
+_MOST_SCALES = 16  # whose product cannot underflow
+# The planes of `particles`, and the rows of `sums`.
+_STATE, _MOVED, _LOG_WEIGHT, _AHEAD, WEIGHT = range(5)
+_TOTAL, _LOGS, _FAR = range(3)
+
+
+class LaneParticles(NamedTuple):
+    """One thread's particles.
+
+    Attributes:
+        particles: It is shaped (plane, particle, lane).
+        noise: It is shaped (particle, noise, lane).
+        sums: A few values for each lane, shaped (1, row, lane).
+        interval: The steps from one resampling to the next.
+    """
+
+    particles: Floats
+    noise: Floats
+    sums: Floats
+    interval: int
+
+
+class Trace(NamedTuple):
+    """What a run of one batch records besides its likelihoods. What is not wanted has no rows.
+
+    Attributes:
+        ancestors: It gets each particle's parent, shaped (resampling, particle, lane).
+        lineage: The particle to follow between resamplings, shaped (stretch, lane).
+        paths: It gets that particle's states, shaped (time, lane).
+        reference: It gets the first lane's guide, as `LaneGuide.reference`.
+    """
+
+    ancestors: NDArray[np.int32]
+    lineage: NDArray[np.int32]
+    paths: Floats
+    reference: Floats
+
+
+NO_TRACE = Trace(
+    np.zeros((0, 0, 0), np.int32), np.zeros((0, 0), np.int32), np.zeros((0, 0)), np.zeros((0, 0))
+)
+
+
+def new_lane_particles(count: int, noise_dim: int, interval: int) -> LaneParticles:
+    shapes = [(WEIGHT + 1, count, LANES), (count, noise_dim, LANES), (1, _FAR + 1, LANES)]
+    particles, noise, sums = map(aligned_zeros, shapes)
+    return LaneParticles(particles, noise, sums, interval)
+
+
+@kernel
+def _take_logs(values: Floats) -> None:
+    for lane in range(LANES):
+        across_lanes()
+        values[lane] = log(values[lane])
+
+
+@inline
+def _add_log(sums: Floats, factor: Lanes) -> None:
+    store(sums, 0, _LOGS, factor)
+    _take_logs(sums[0, _LOGS])
+    store(sums, 0, _TOTAL, load(sums, 0, _TOTAL) + load(sums, 0, _LOGS))
+
+
+@inline
+def _draw_noise(fitted: Floats, row: int, own: LaneParticles, stream: Stream) -> None:
+    """Twist the one combination of the noises that moves the state, and weight for that."""
+    particles, noise = own.particles, own.noise
+    count, noises = noise.shape[0], noise.shape[1]
+    draws = shaped(normals(stream, (count + 1) // 2 * noises * LANES), (count, noises, LANES))
+    path, far = load(fitted, planes.PATH, row - 1), 3.0 * load(fitted, planes.REACH, row - 1)
+    for i in range(count):
+        pair, sign = i >> 1, 1.0 - 2.0 * (i & 1)
+        if noises == 1:
+            plain = sign * load(draws, pair, 0)
+        else:
+            plain = splat(0.0)
+            for k in range(noises):
+                plain += load(fitted, planes.DIRECTION + k, row) * (sign * load(draws, pair, k))
+        w = load(particles, _STATE, i) - path
+        near = min(abs(w), far)  # or a stray particle would feed on its own distance
+        mean = load(fitted, planes.MEAN, row) + load(fitted, planes.MEAN_SLOPE, row) * w
+        mean = bounded(mean + load(fitted, planes.MEAN_BEND, row) * (near * near))
+        twisted = load(fitted, planes.SCALE, row) * plain + mean
+        ratio = 0.5 * (plain - twisted) * (plain + twisted)
+        store(particles, _LOG_WEIGHT, i, load(particles, _LOG_WEIGHT, i) + ratio)
+        if noises == 1:
+            store(noise, i, 0, twisted)
+        else:
+            for k in range(noises):
+                change = load(fitted, planes.DIRECTION + k, row) * (twisted - plain)
+                store(noise, i, k, sign * load(draws, pair, k) + change)
+
+
+@inline
+def _step(model: BoundModel, t: int, own: LaneParticles) -> None:
+    particles, count = own.particles, len(own.noise)
+    moved, densities = particles[_MOVED], particles[WEIGHT]
+    evaluate(
+        model, model.move if t else model.initial, t, count, particles[_STATE], own.noise, moved
+    )
+    evaluate(model, model.log_density, t, count, moved, own.noise, densities)
+    for i in range(count):
+        # A particle without weight stays so, whatever the model now makes of it.
+        before = load(particles, _LOG_WEIGHT, i)
+        after = select(before == -np.inf, before, before + load(particles, WEIGHT, i))
+        store(particles, _LOG_WEIGHT, i, after)
+        store(particles, _STATE, i, load(particles, _MOVED, i))
+
+
+@kernel
+def _weigh(fitted: Floats, row: int, own: LaneParticles) -> None:
+    """Find weights with a mean of 1 that look ahead, and add their log mean to the total."""
+    particles, count, peak, total = own.particles, len(own.noise), splat(-1e300), splat(0.0)
+    slope, curvature = (
+        load(fitted, planes.AHEAD_SLOPE, row),
+        load(fitted, planes.AHEAD_CURVATURE, row),
+    )
+    for i in range(count):
+        u = load(particles, _STATE, i) - load(fitted, planes.PATH, row)
+        store(particles, _AHEAD, i, bounded(quadratic(u, slope, curvature)))
+        store(particles, WEIGHT, i, load(particles, _LOG_WEIGHT, i) + load(particles, _AHEAD, i))
+        peak = max(peak, load(particles, WEIGHT, i))
+    for i in range(count):
+        store(particles, WEIGHT, i, load(particles, WEIGHT, i) - peak)
+        weights = particles[WEIGHT, i]
+        for lane in range(LANES):
+            across_lanes()
+            weights[lane] = exp(weights[lane])
+        total += load(particles, WEIGHT, i)
+    mean = total * (1.0 / count)
+    for i in range(count):
+        store(particles, WEIGHT, i, load(particles, WEIGHT, i) / mean)
+    store(own.sums, 0, _TOTAL, load(own.sums, 0, _TOTAL) + peak)
+    _add_log(own.sums, mean)
+
+
+@kernel
+def _resample(own: LaneParticles, stream: Stream, trace: Trace, number: int) -> None:
+    """Systematically, in each lane. A lane with no weight left keeps none."""
+    particles, count, offsets = own.particles, len(own.noise), uniforms(stream, LANES)
+    for lane in range(LANES):
+        parent, reached = 0, particles[WEIGHT, 0, lane]
+        for i in range(count):
+            while reached <= i + offsets[lane] and parent < count - 1:
+                parent += 1
+                reached += particles[WEIGHT, parent, lane]
+            particles[_MOVED, i, lane] = particles[_STATE, parent, lane]
+            alive = particles[WEIGHT, parent, lane] > 0.0
+            particles[_LOG_WEIGHT, i, lane] = -particles[_AHEAD, parent, lane] if alive else -np.inf
+            if len(trace.ancestors):
+                trace.ancestors[number, i, lane] = parent
+    for i in range(count):
+        store(particles, _STATE, i, load(particles, _MOVED, i))
+
+
+@kernel
+def _filter_window(
+    fitted: Floats, model: BoundModel, start: int, own: LaneParticles, stream: Stream, trace: Trace
+) -> None:
+    times, scales = len(model.y) - 1, splat(1.0)
+    model.packed[0] = 0.0
+    number, left = start // own.interval, own.interval - start % own.interval
+    for t in range(start, min(start + WINDOW, times)):
+        row, last = t - start + 1, t == times - 1
+        _draw_noise(fitted, row, own, stream)
+        _step(model, t, own)
+        scales *= load(fitted, planes.SCALE, row)
+        if row % _MOST_SCALES == 0 or last:
+            _add_log(own.sums, scales)
+            scales = splat(1.0)
+        if len(trace.paths):
+            for lane in range(LANES):
+                trace.paths[t, lane] = own.particles[_STATE, trace.lineage[number, lane], lane]
+        left -= 1
+        if left == 0 or last:
+            _weigh(fitted, row, own)
+            if not last:
+                _resample(own, stream, trace, number)
+            number, left = number + 1, own.interval
+
+
+@inline
+def _load_batch(model: BoundModel, packed: Floats, first: int) -> None:
+    """Spare lanes repeat the last row."""
+    size = packed.shape[1]
+    for lane in range(LANES):
+        row = min(first + lane, len(packed) - 1)
+        for k in range(size):
+            model.packed[(1 + k) * LANES + lane] = packed[row, k]
+            model.packed[(1 + size) * LANES + lane * size + k] = packed[row, k]
+
+
+@entry_point
+def filter_lanes(
+    guide: LaneGuide,
+    model: BoundModel,
+    own: LaneParticles,
+    stream: Stream,
+    trace: Trace,
+    packed: Floats,
+    seeds: Words,
+    refitting: bool,
+    log_likelihoods: Floats,
+    deferred: Floats,
+) -> None:
+    """Filter under each row of packed values, with its own seed.
+
+    Unless `refitting`, a row whose guide needs a refit gets a 1 in `deferred`, and no result. That
+    spares its neighbours the wait.
+    """
+    times, sums = len(model.y) - 1, own.sums
+    for first in range(0, len(packed), LANES):
+        _load_batch(model, packed, first)
+        seed_each_lane(stream, seeds[first:])
+        for i in range(len(own.noise)):
+            store(own.particles, _STATE, i, 0.0)
+            store(own.particles, _LOG_WEIGHT, i, 0.0)
+        store(sums, 0, _TOTAL, 0.0)
+        far = splat(0.0)
+        for start in range(0, times, WINDOW):
+            far = max(far, fit_window(guide, model, start, refitting))
+            if not any_lane(far == 0.0):
+                break
+            _filter_window(guide.fitted, model, start, own, stream, trace)
+            for t in range(start, min(start + WINDOW, len(trace.reference))):
+                for plane in range(trace.reference.shape[1]):
+                    trace.reference[t, plane] = guide.fitted[plane, t - start + 1, 0]
+        store(sums, 0, _FAR, far)
+        for lane in range(min(LANES, len(packed) - first)):
+            log_likelihoods[first + lane] = sums[0, _TOTAL, lane]
+            deferred[first + lane] = sums[0, _FAR, lane]
