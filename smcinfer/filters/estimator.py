@@ -26,6 +26,7 @@ class Traits:
         usual_particles: The count where none is given and a pilot run starts; 0 if no pilot
             run can change it.
         best_noise: The sd of the log-likelihood at which the pilot run aims.
+        grain: The pilot run chooses a multiple of this, which fills whole vectors or pairs.
         resampling: How and when it resamples, in words.
         keeps_ancestors: Whether a run can be replayed to draw a path of the states.
         trouble_cause: What is wrong with an observation at which a run reports trouble.
@@ -35,6 +36,7 @@ class Traits:
     particles: int | None = None
     usual_particles: int = 0
     best_noise: float = 1.0
+    grain: int = 16
     resampling: str = ""
     keeps_ancestors: bool = False
     trouble_cause: str = ""
@@ -181,6 +183,10 @@ class Evaluator(ABC):
     def around(self, values: Mapping[str, float]) -> "Evaluator":
         """The same, made quickest near these parameter values if that is possible."""
         return self
+
+    def variants(self) -> list["Evaluator"]:
+        """Other settings for a pilot run to choose among, from the cheapest to the costliest."""
+        return []
 
     def settled_estimator(self) -> Estimator:
         """The estimator with the number of particles that its runs use, for a result to keep."""

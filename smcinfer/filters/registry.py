@@ -10,6 +10,7 @@ from smcinfer.filters.estimator import Estimator, checked_estimator, traits_of
 from smcinfer.filters.gaussian.enkf import EnKF
 from smcinfer.filters.gaussian.kalman import EKF, UKF, Kalman
 from smcinfer.filters.gaussian.kalman_proposals import EPF, UPF
+from smcinfer.filters.guided.batched import BatchedGuidedPF
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.auxiliary import APF
 from smcinfer.filters.particle.bootstrap import BPF
@@ -42,6 +43,8 @@ ESTIMATORS: dict[str, type[Filter]] = {
 
 
 _OWN = "own"
+# A fit chooses this one for itself, so it has a name in files but not on the command line.
+_SAVED = ESTIMATORS | {"batched": BatchedGuidedPF}
 
 
 class _Absent(Estimator):
@@ -75,7 +78,7 @@ def describe_estimator(estimator: Estimator) -> dict[str, Any]:
     }
     if not runs_compiled(estimator):
         return record
-    names = {built_in: name for name, built_in in ESTIMATORS.items()}
+    names = {built_in: name for name, built_in in _SAVED.items()}
     base = next(parent for parent in kind.__mro__ if parent in names)
     settings = {field.name: getattr(estimator, field.name) for field in dataclasses.fields(base)}
     settings = {"name": names[base]} | settings
@@ -90,10 +93,12 @@ def build_estimator(name: str, **settings: Any) -> Estimator:
 def rebuild_estimator(record: Mapping[str, Any], given: Estimator | None = None) -> Estimator:
     """The estimator of a saved result. `given` is the user's own, which a file cannot hold."""
     if record["name"] != _OWN:
-        return build_estimator(**record)
+        settings = dict(record)
+        require_choice("The estimator", settings["name"], _SAVED)
+        return _SAVED[settings.pop("name")](**settings)
     if "base" in record:  # a subclass that runs as its built-in filter does
         settings = dict(record["base"])
-        kind = type(record["class_name"], (ESTIMATORS[settings.pop("name")],), {})
+        kind = type(record["class_name"], (_SAVED[settings.pop("name")],), {})
         return kind(**settings)
     if given is not None:
         if describe_estimator(checked_estimator(given)) != record:
@@ -105,4 +110,4 @@ def rebuild_estimator(record: Mapping[str, Any], given: Estimator | None = None)
 
 def format_version(record: Mapping[str, Any]) -> int:
     """The oldest format of saved file that can describe the estimator."""
-    return 3 if record["name"] == _OWN else 1
+    return 3 if record["name"] in (_OWN, "batched") else 1

@@ -1,7 +1,7 @@
 """Finding where the posterior is, and how wide, with a likelihood that is noisy."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +17,11 @@ _MOST_SWEEPS = 60
 
 
 class Objective(Protocol):
-    def evaluate(self, position: Position, seed: int) -> Point: ...
+    """A log density that can be climbed, and how many points it takes for the cost of one."""
+
+    lanes: int
+
+    def points(self, positions: Sequence[Position], seeds: Sequence[int]) -> list[Point]: ...
 
     def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float: ...
 
@@ -44,6 +48,20 @@ def point_near(
     )
 
 
+def points_near(
+    target: Target, around: Sequence[tuple[Position, Floats]], rng: np.random.Generator
+) -> list[Point]:
+    """`point_near` for each centre and its sds. With lanes, the first tries share a batch."""
+    if target.lanes == 1:
+        return [point_near(target, centre, scatter, rng) for centre, scatter in around]
+    tried = [tuple(rng.normal(centre, scatter).tolist()) for centre, scatter in around]
+    points = target.points(tried, [next_seed(rng) for _ in around])
+    return [
+        point if point.log_posterior > -math.inf else point_near(target, *where, rng)
+        for point, where in zip(points, around, strict=True)
+    ]
+
+
 def prior_spreads(target: Target) -> Floats:
     return np.array([prior.spread for prior in target.parameters.free.values()])
 
@@ -62,14 +80,18 @@ def climb(
         if sweep % 4 == 0:  # the noise falls as the fit improves
             noise = min(target.noise(best.position, 8, rng), 1e3)
         wanted, settled = 2.0 + 2.0 * noise, True
-        for axis, unit in enumerate(np.eye(len(steps))):
-            sides = [
-                target.evaluate(tuple((best.position + step * unit).tolist()), next_seed(rng))
-                for step in (-steps[axis], steps[axis])
-            ]
+        seeds, ahead = [next_seed(rng) for _ in range(2 * len(steps))], list[Point]()
+        for axis in range(len(steps)):
+            if not ahead:  # spare lanes take the later axes too, in case this one does not move
+                offsets = np.diag(steps)[axis : axis + max(target.lanes // 2, 1)]
+                tried = [
+                    tuple((best.position + side * u).tolist()) for u in offsets for side in (-1, 1)
+                ]
+                ahead = target.points(tried, seeds[2 * axis :][: len(tried)])
+            sides, ahead = ahead[:2], ahead[2:]
             higher = max(sides, key=lambda point: point.log_posterior)
             if higher.log_posterior > best.log_posterior + noise:
-                best, settled = higher, False
+                best, settled, ahead = higher, False, []
                 steps[axis] *= 1.5
                 continue
             drop = best.log_posterior - sum(side.log_posterior for side in sides) / 2

@@ -1,13 +1,15 @@
 """The posterior that particle MH samples, on the transformed parameters."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.inference.seeds import next_seed
-from smcinfer.models.parameters import Position
+from smcinfer.kernels.compiler.jit import Floats, Words
+from smcinfer.models.parameters import Parameters, Position
 
 
 class Point(NamedTuple):
@@ -19,10 +21,16 @@ class Point(NamedTuple):
     seed: int
 
 
+def free_columns(parameters: Parameters, positions: Floats) -> dict[str, Floats]:
+    """Each free parameter's values, in its own units, at these rows of positions."""
+    pairs = zip(parameters.free.items(), positions.T, strict=True)
+    return {name: prior.constrain_many(u) for (name, prior), u in pairs}
+
+
 class Target:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
-        self.parameters = evaluator.parameters
+        self.parameters, self.lanes = evaluator.parameters, evaluator.lanes
 
     def evaluate(self, position: Position, seed: int) -> Point:
         log_prior = self.parameters.log_prior(position)
@@ -31,7 +39,33 @@ class Target:
         log_likelihood = self.evaluator.run(self.parameters.values_at(position), seed)
         return Point(position, log_prior + log_likelihood, log_likelihood, seed)
 
+    def evaluate_many(self, positions: Floats, seeds: Words) -> tuple[Floats, Floats]:
+        """The log posterior and the log-likelihood that `evaluate` gives for each row."""
+        log_priors, log_likelihoods = np.zeros(len(seeds)), np.full(len(seeds), np.nan)
+        if not len(seeds):
+            return log_priors, log_likelihoods
+        for prior, u in zip(self.parameters.free.values(), positions.T, strict=True):
+            log_priors += prior.log_densities(u)
+        allowed = log_priors > -np.inf
+        columns = free_columns(self.parameters, positions[allowed])
+        fixed = self.parameters.fixed.items()
+        columns |= {name: np.full(allowed.sum(), value) for name, value in fixed}
+        log_likelihoods[allowed] = self.evaluator.run_many(columns, seeds[allowed])
+        return np.where(allowed, log_priors + log_likelihoods, -np.inf), log_likelihoods
+
+    def points(self, positions: Sequence[Position], seeds: Sequence[int]) -> list[Point]:
+        """`evaluate` for each, in one batch if the estimator has lanes."""
+        if self.lanes == 1:
+            return list(map(self.evaluate, positions, seeds))
+        found = self.evaluate_many(np.array(positions), np.array(seeds, np.uint64))
+        return list(map(Point, positions, *(column.tolist() for column in found), seeds))
+
+    def around(self, position: Position) -> "Target":
+        """The same posterior, under an estimator that is quickest near this position."""
+        return Target(self.evaluator.around(self.parameters.values_at(position)))
+
     def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float:
         """The sd of the log-likelihood estimate."""
         values = self.parameters.values_at(position)
-        return self.evaluator.estimate(values, runs, next_seed(rng)).sd
+        whole_batches = -(-runs // self.lanes) * self.lanes
+        return self.evaluator.estimate(values, whole_batches, next_seed(rng)).sd

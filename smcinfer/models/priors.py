@@ -66,15 +66,33 @@ class Prior(Support):
         if not abs(u) < 1e300:
             return -math.inf
         cell, within = divmod(u / self.spread, 1.0)
-        coefficients = self._cells.get(int(cell))
-        if coefficients is None:
-            coefficients = self._cells[int(cell)] = self._fit_cell(cell)
+        coefficients = self._cell(cell)
         if not coefficients:
             return float(self._from_scipy([u])[0])
         total, z = 0.0, 2.0 * within - 1.0
         for coefficient in coefficients:
             total = total * z + coefficient
         return total
+
+    def log_densities(self, u: Floats) -> Floats:
+        """What `log_density` gives for each entry."""
+        finite = np.abs(u) < 1e300
+        cells, within = np.divmod(np.where(finite, u, 0.0) / self.spread, 1.0)
+        visited, which = np.unique(cells, return_inverse=True)
+        untabulated = [math.nan] * (_DEGREE + 1)
+        table = np.array([self._cell(cell) or untabulated for cell in visited.tolist()])
+        total, z = np.zeros(len(u)), 2.0 * within - 1.0
+        for coefficients in table.T[:, which]:
+            total = total * z + coefficients
+        if (left := np.isnan(total) & finite).any():
+            total[left] = self._from_scipy(u[left].tolist())
+        return np.where(finite, total, -np.inf)
+
+    def _cell(self, cell: float) -> list[float]:
+        coefficients = self._cells.get(int(cell))
+        if coefficients is None:
+            coefficients = self._cells[int(cell)] = self._fit_cell(cell)
+        return coefficients
 
     def _fit_cell(self, cell: float) -> list[float]:
         exact = self._from_scipy(((cell + (_NODES + 1.0) / 2.0) * self.spread).tolist())

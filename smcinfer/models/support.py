@@ -5,6 +5,10 @@ The map is the identity on the whole line, a logarithm on a half line and a logi
 
 import math
 
+import numpy as np
+
+from smcinfer.kernels.compiler.jit import Floats
+
 WHOLE_LINE = (-math.inf, math.inf)
 
 
@@ -22,6 +26,18 @@ class Support:
         if self._has_low:
             return self.low + math.exp(min(u, 709.0))
         return self.high - math.exp(min(u, 709.0)) if self._has_high else u
+
+    def constrain_many(self, u: Floats) -> Floats:
+        """Exactly what `constrain` gives for each entry, so that a run can be repeated alone."""
+        if not self.bounded:
+            return u.copy()
+        both = self._has_low and self._has_high
+        powers = np.minimum(np.abs(u) if both else u, 709.0).tolist()
+        grown = np.fromiter(map(math.exp, powers), np.float64, len(powers))
+        if both:
+            share = (self.high - self.low) / (1.0 + grown)
+            return np.where(u > 0.0, self.high - share, self.low + share)
+        return self.low + grown if self._has_low else self.high - grown
 
     def unconstrain(self, value: float) -> float:
         if self._has_low and self._has_high:

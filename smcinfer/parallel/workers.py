@@ -53,7 +53,7 @@ class Workers:
         self.executor = checked_executor(executor)
         self._last_sent: tuple[Any, Parcel] | None = None
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="smcinfer")
-        self._count, self._next_refresh = count, 0.0
+        self.count, self._next_refresh = count, 0.0
         self._stopping = threading.Event()
         self._title, self._finished = title, 0
         console = Console(stderr=True)
@@ -96,8 +96,8 @@ class Workers:
 
     def share(self, function: Callable[[int, int], None]) -> None:
         """For brief work: run `function(share, shares)` once per thread, this one included."""
-        others = [self._pool.submit(function, k, self._count) for k in range(1, self._count)]
-        function(0, self._count)
+        others = [self._pool.submit(function, k, self.count) for k in range(1, self.count)]
+        function(0, self.count)
         for future in others:
             future.result()
 
@@ -135,19 +135,19 @@ class Workers:
     def map_each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """Each item is one unit of work."""
 
-        def run(number: int, tick: Callable[[], None]) -> T:
+        def run(number: int, tick: Callable[[int], None]) -> T:
             result = function(items[number])
-            tick()
+            tick(1)
             return result
 
         return self.map(run, len(items))
 
-    def map(self, function: Callable[[int, Callable[[], None]], T], count: int) -> list[T]:
-        """Run `function(number, tick)` for each number. It calls `tick` after each unit of work."""
+    def map(self, function: Callable[[int, Callable[[int], None]], T], count: int) -> list[T]:
+        """Run `function(number, tick)` for each number. It tells `tick` the units of work done."""
         ticks = [0] * count
 
-        def tick(number: int) -> None:
-            ticks[number] += 1
+        def tick(number: int, units: int = 1) -> None:
+            ticks[number] += units
             self.check()
 
         futures = [self._pool.submit(function, k, partial(tick, k)) for k in range(count)]

@@ -1,47 +1,38 @@
 """Summaries of chains, and what is wrong with them in plain words.
 
-R-hat and the effective sample sizes are ArviZ's (Vehtari et al. 2021), as are the limits.
+The limits on R-hat and the effective sample sizes are those of Vehtari et al. (2021).
 """
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import fft
 
 from smcinfer.errors import require_count
-from smcinfer.report.arviz_bridge import arviz
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.report.convergence import autocovariance, diagnose
 
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
-_LEAST_DRAWS = 4  # that ArviZ will diagnose
+_LEAST_DRAWS = 4
 _STUCK_SHARE, _STUCK_RUN = 0.1, 100
 _COLUMNS = ("mean", "sd", "q5", "q50", "q95", "mcse_mean", "ess_bulk", "ess_tail", "r_hat")
 
 
 def summary(posterior: xr.Dataset) -> pd.DataFrame:
-    rows = {name: _summarise(posterior[[name]]) for name in posterior.data_vars}
+    rows = {name: _summarise(draws.to_numpy()) for name, draws in posterior.data_vars.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=list(_COLUMNS), dtype=float)
     return table.rename_axis("parameter")
 
 
-def _summarise(parameter: xr.Dataset) -> list[float]:
-    (name,) = parameter.data_vars
-    draws = parameter[name].to_numpy()
+def _summarise(draws: Floats) -> list[float]:
     sd = draws.std(ddof=1) if draws.size > 1 else np.nan
     row = [draws.mean(), sd, *np.quantile(draws, (0.05, 0.5, 0.95))]
-    # ArviZ gives constant chains a perfect effective sample size.
+    # Constant chains would get a perfect effective sample size.
     if draws.shape[1] < _LEAST_DRAWS or (draws == draws[:, :1]).all():
         return row + [np.nan] * 4
-    az = arviz()
     with np.errstate(all="ignore"):
-        found = [
-            az.mcse(parameter, method="mean"),
-            az.ess(parameter, method="bulk"),
-            az.ess(parameter, method="tail", prob=(0.05, 0.95)),
-            az.rhat(parameter) if len(draws) > 1 else {name: np.nan},
-        ]
-    return row + [float(result[name]) for result in found]
+        return [*row, *diagnose(draws)]
 
 
 def autocorrelation(posterior: xr.Dataset, max_lag: int) -> pd.DataFrame:
@@ -51,12 +42,15 @@ def autocorrelation(posterior: xr.Dataset, max_lag: int) -> pd.DataFrame:
     columns = {}
     for name, variable in posterior.data_vars.items():
         draws = variable.to_numpy()
-        size = fft.next_fast_len(length + lags)
-        power = np.abs(fft.rfft(draws - draws.mean(axis=1, keepdims=True), size)) ** 2
-        covariance = fft.irfft(power, size)[:, :lags]
+        covariance = autocovariance(draws, lags)
         covariance[(draws == draws[:, :1]).all(axis=1)] = 1.0
         columns[name] = (covariance / covariance[:, :1]).mean(axis=0)
     return pd.DataFrame(columns, pd.RangeIndex(lags, name="lag"))
+
+
+def least_ess(table: pd.DataFrame) -> float:
+    """The least of the bulk and tail effective sample sizes; NaN if one is undefined."""
+    return float(table[["ess_bulk", "ess_tail"]].to_numpy().min(initial=np.inf))
 
 
 def rejection_runs(accepted: NDArray[np.bool_]) -> list[int]:

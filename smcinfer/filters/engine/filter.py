@@ -148,6 +148,8 @@ def bind_filter(
     y: Data, model: Model | None, estimator: Estimator, user: str = "This"
 ) -> "FilterEvaluator":
     """`bind` for a `user` that needs each step of a filter, and not just its likelihood."""
+    if isinstance(estimator, Filter) and runs_compiled(estimator):
+        return estimator._evaluator(y, model)
     evaluator = bind(y, model, estimator)
     if not isinstance(evaluator, FilterEvaluator):
         raise InputError(

@@ -1,6 +1,5 @@
 """The guided filter for many parameter values at once, with one in each vector lane."""
 
-import math
 import threading
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -9,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from smcinfer.errors import InputError, ModelError, describe_values, require_between, require_count
+from smcinfer.errors import InputError, ModelError, describe_values, require_count
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.estimator import Evaluator, Traits
 from smcinfer.filters.guided.filter import GuidedPF
@@ -32,25 +31,25 @@ from smcinfer.models.compiler.rebinding import UncompilableError
 from smcinfer.models.model import Model
 from smcinfer.series.observations import Data
 
-_REFERENCE_TOLERANCE = 1e-3
+# The mismatch between a path and its smoothed law at which a guide is fitted again: for the
+# reference itself, for a lane that has none, and for one that has. Saved fits replay under these.
+_REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 1e-3, 0.05, 2.0
+_INTERVALS = (64, 8)
 _MOST_WORK = 2**24  # particle-steps in one call, so that Ctrl-C is soon heard
 
 
 @dataclass(frozen=True, repr=False)
 class BatchedGuidedPF(GuidedPF):
-    """The guided filter as a default `fit` runs it, on many parameter values at once. It is unbiased.
+    """The guided filter on many parameter values at once, as a default `fit` runs it.
 
     Attributes:
         resample_every: The number of steps from one resampling to the next.
-        tolerance: How far the smoothed path may lie from the reference's, as a mean square in its
-            own sds, before the guide is fitted anew.
         reference: The parameter values whose guide the others begin from. Without any, each finds
             its own from nothing, which is slower.
     """
 
     _: KW_ONLY
-    resample_every: int = 32
-    tolerance: float = 0.25
+    resample_every: int = 16
     reference: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     _usual_particles: ClassVar[int] = 4
@@ -58,48 +57,45 @@ class BatchedGuidedPF(GuidedPF):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_count("resample_every", self.resample_every)
-        require_between("tolerance", self.tolerance, 0.0, math.inf)
         reference = tuple((name, float(value)) for name, value in dict(self.reference).items())
         object.__setattr__(self, "reference", reference)
 
     def _traits(self) -> Traits:
         rule = f"systematic every {self.resample_every} steps"
-        return replace(super()._traits(), resampling=rule)
+        return replace(super()._traits(), resampling=rule, grain=2)
 
     def _bind(self, y: Data, model: Model | None) -> Evaluator:
-        alone = self._evaluator(y, model)
-        ordinary = self.resampling == GuidedPF.resampling and self.ess_threshold is None
-        return BatchedEvaluator(alone, self) if ordinary and alone.model.state_dim == 1 else alone
+        return _batched(self._evaluator(y, model), self)
 
     def _evaluator(self, y: Data, model: Model | None) -> FilterEvaluator:
-        """What needs each step of one run gets it from the filter that takes one value at a time."""
+        """What needs each step of a run gets it from the filter that takes one value at a time."""
         count = max(self.particles or 0, GuidedPF._usual_particles)
         alone = GuidedPF(count, resampling=self.resampling, ess_threshold=self.ess_threshold)
         return alone._evaluator(y, model)
 
 
-def in_lanes(
-    evaluator: Evaluator, reference: Mapping[str, float] | None = None, particles: int | None = None
-) -> Evaluator:
-    """The batched form of a guided filter with a scalar state. Any other is returned as it is.
+def in_lanes(evaluator: Evaluator) -> Evaluator:
+    """The batched form of a plain `GuidedPF`. Any other evaluator is returned as it is.
 
     Its estimates have the same mean, but are not the same numbers.
     """
     settings = evaluator.estimator
     if type(settings) is not GuidedPF or settings != GuidedPF(settings.particles):
         return evaluator
-    if evaluator.model.state_dim != 1:
-        return evaluator
     assert isinstance(evaluator, FilterEvaluator)
-    batched = BatchedGuidedPF(
-        particles or settings.particles, reference=tuple((reference or {}).items())
-    )
-    found = BatchedEvaluator(evaluator, batched)
+    return _batched(evaluator, BatchedGuidedPF(settings.particles))
+
+
+def _batched(alone: FilterEvaluator, estimator: BatchedGuidedPF) -> Evaluator:
+    """`alone` is kept where lanes cannot serve: for a vector state, or a model run as Python."""
+    if alone.estimator != GuidedPF(alone.traits.particles) or alone.model.state_dim != 1:
+        return alone
+    evaluator = BatchedEvaluator(alone, estimator)
     try:
-        found.program(dict(reference or evaluator.guess()))
+        evaluator.program(alone.guess())
     except UncompilableError:
-        return evaluator
-    return found
+        return alone
+    return evaluator
 
 
 class _Buffers(NamedTuple):
@@ -170,6 +166,9 @@ class BatchedEvaluator(Evaluator):
     def around(self, values: Mapping[str, float]) -> "BatchedEvaluator":
         return self.with_settings(reference=tuple(values.items()))
 
+    def variants(self) -> list[Evaluator]:
+        return [self.with_settings(resample_every=steps) for steps in _INTERVALS]
+
     def with_settings(self, **changes: object) -> "BatchedEvaluator":
         other = BatchedEvaluator(self._alone, replace(self.estimator, **changes))  # type: ignore[arg-type]
         other._program = self._program
@@ -207,7 +206,7 @@ class BatchedEvaluator(Evaluator):
             f"{particles:,} particles of this model", 8 * LANES * particles * (6 + 2 * noises)
         )
         return _Buffers(
-            new_lane_guide(noises, reference, program.density_varies, float(tolerance)),
+            new_lane_guide(noises, reference, program.density_varies, tolerance),
             program.bind_lanes(),
             new_lane_particles(particles, noises, int(self.estimator.resample_every)),
             new_stream(LANES * noises * particles, LANES),
@@ -223,7 +222,7 @@ class BatchedEvaluator(Evaluator):
 
         program = self.program(row(0))
         if not hasattr(self._local, "buffers"):
-            tolerance = self.estimator.tolerance
+            tolerance = _COLD_TOLERANCE if self._reference is None else _TOLERANCE
             self._local.program = program  # its addresses must outlive the buffers
             self._local.buffers = self._new_buffers(
                 program, self._reference, tolerance, self.particles
@@ -242,6 +241,7 @@ class BatchedEvaluator(Evaluator):
         for k in np.flatnonzero(np.isnan(totals) & (deferred == 0))[:1]:
             self._alone.run(row(k), int(seeds[k]))
             raise ModelError(
-                f"The model's state or its log_density became NaN or +inf with {describe_values(row(k))}."
+                "The model's state or its log_density became NaN or +inf "
+                f"with {describe_values(row(k))}."
             )
         return totals, deferred > 0

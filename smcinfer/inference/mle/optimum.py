@@ -90,7 +90,8 @@ def approach(surface: Surface, start: Floats) -> tuple[Floats, Floats]:
     """A position near a maximum, and a rough standard error along each axis."""
     priors = surface.evaluator.parameters.free.values()
     steps = np.array([prior.spread / 4 for prior in priors])
-    near, sds = climb(surface, surface.evaluate(tuple(start), 0), steps, np.random.default_rng(0))
+    (first,) = surface.points([tuple(start)], [0])
+    near, sds = climb(surface, first, steps, np.random.default_rng(0))
     # A transformed parameter that the data hardly limit would otherwise leap to its bound.
     bounded = [support.bounded for support in surface.supports.values()]
     return np.array(near), np.where(bounded, np.minimum(sds, 1.0), sds)

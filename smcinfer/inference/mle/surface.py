@@ -18,6 +18,8 @@ from smcinfer.models.support import Support
 class Surface:
     """The priors play no part, except that a model without `bounds` takes their supports."""
 
+    lanes = 1
+
     def __init__(self, evaluator: Evaluator, seed: int) -> None:
         self.evaluator, self.seed = evaluator, seed
         self.check: Callable[[], None] | None = None  # raises to cancel a search on a thread
@@ -54,9 +56,12 @@ class Surface:
         inside = self.holds([values[name] for name in self.supports])
         return self.evaluator.run(values, self.seed) if inside else -math.inf
 
-    def evaluate(self, position: Position, seed: int) -> Point:
-        value = self(position)
-        return Point(position, value, value, self.seed)
+    def points(self, positions: Sequence[Position], seeds: Sequence[int]) -> list[Point]:
+        """The seeds are ignored, since a surface has one of its own."""
+        values = map(self, positions)
+        return [
+            Point(u, value, value, self.seed) for u, value in zip(positions, values, strict=True)
+        ]
 
     def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float:
         return 0.01  # there is none, but a climb should not chase less towards a limit

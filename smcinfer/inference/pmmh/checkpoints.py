@@ -1,9 +1,13 @@
 """Whether a run may write its checkpoint, and whether it can go on from one."""
 
+import json
 from pathlib import Path
 
 from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Evaluator
+from smcinfer.filters.guided.filter import GuidedPF
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.filters.registry import describe_estimator
 from smcinfer.inference.pmmh.result import Fit, read_fit, run_record_of
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import model_record_of
@@ -24,9 +28,12 @@ def is_resuming(path: Path | None, resume: bool, overwrite: bool) -> bool:
     return resume and path.exists()
 
 
-def resumable(path: Path, evaluator: Evaluator, settings: SamplerSettings) -> Fit:
-    """The saved fit, if it is the beginning of the one asked for."""
-    request = settings.request(evaluator.parameters, evaluator.estimator)
+def resumable(path: Path, evaluator: Evaluator, settings: SamplerSettings, named: bool) -> Fit:
+    """The saved fit, if it is the beginning of the one asked for.
+
+    Unless an estimator was `named`, it goes on with the default of the release that began it.
+    """
+    request = json.loads(json.dumps(settings.request(evaluator.parameters, evaluator.estimator)))
     with storage.read(path) as saved:
         if saved.kind != "fit":
             raise InputError(f"{path} is not a fit by particle MH, so it cannot be resumed.")
@@ -35,6 +42,8 @@ def resumable(path: Path, evaluator: Evaluator, settings: SamplerSettings) -> Fi
     if changed := first_difference(earlier.y, evaluator.y):
         raise InputError(f"Cannot resume {path}: the data differ, first at {changed}.")
     run = run_record_of(earlier)
+    if not named and run.request["estimator"] in map(describe_estimator, (GuidedPF(), BPF())):
+        del request["estimator"]
     differing = [name for name, value in request.items() if run.request[name] != value]
     if not model_record_of(earlier).describes(evaluator.model):
         differing.append("model")

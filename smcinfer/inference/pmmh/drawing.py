@@ -14,15 +14,19 @@ import numpy as np
 import xarray as xr
 
 from smcinfer.errors import InputError
-from smcinfer.inference.pmmh.metropolis import BLOCK
-from smcinfer.inference.pmmh.sampler import Chain, Sampler
+from smcinfer.inference.pmmh.chain import Chain
+from smcinfer.inference.pmmh.moves import BATCH_BLOCK, BLOCK
+from smcinfer.inference.pmmh.sampler import Sampler
+from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.seeds import DRAWS
-from smcinfer.inference.target import Point, Target
+from smcinfer.inference.target import Point, Target, free_columns
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
+from smcinfer.report import diagnostics
 
 _ROUND_SECONDS = 1.0
 _SAVE_SECONDS = 5.0
+_DRAWS_PER_EFFECTIVE, _CHECK_GROWTH = 1.8, 1.25  # when the ESS is first checked, and again
 _WORK_PER_SAVE = 20  # saving takes at most about one part in so many of the time
 
 
@@ -34,12 +38,14 @@ class Draws:
         rounds: The posterior and the sample statistics of each round.
         points: Where each chain stands.
         seconds: The processor time that they took.
+        enough: Whether the run stopped early because it had the effective draws asked for.
     """
 
     rounds: list[list[xr.Dataset]]
     points: list[Point]
     seconds: float
     interrupted: bool = False
+    enough: bool = False
 
     @property
     def count(self) -> int:
@@ -51,15 +57,17 @@ class Draws:
     def followed_by(self, chains: Sequence[Chain], parameters: Parameters) -> "Draws":
         return Draws(
             [*self.rounds, datasets(chains, parameters, self.count)],
-            [chain.points[-1] for chain in chains],
+            [chain.last for chain in chains],
             self.seconds + sum(chain.seconds for chain in chains),
         )
 
 
 def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) -> list[xr.Dataset]:
     """The posterior and the sample statistics, with draws numbered from `first`."""
-    shape = (len(chains), len(chains[0].points))
-    points = [point for chain in chains for point in chain.points]
+    shape, whole = (
+        (len(chains), len(chains[0].accepted)),
+        Chain.joined(chains, len(parameters.free)),
+    )
 
     def dataset(**columns: Any) -> xr.Dataset:
         variables = {
@@ -69,24 +77,20 @@ def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) ->
             variables, {"chain": np.arange(shape[0]), "draw": first + np.arange(shape[1])}
         )
 
-    values = {
-        name: np.array([prior.constrain(point.position[axis]) for point in points])
-        for axis, (name, prior) in enumerate(parameters.free.items())
-    }
     statistics = dataset(
-        lp=np.array([point.log_posterior for point in points]),
-        log_likelihood_estimate=np.array([point.log_likelihood for point in points]),
-        accepted=np.array([chain.accepted for chain in chains], dtype=bool),
-        log_importance=np.array([chain.log_importance for chain in chains]),
-        filter_seed=np.array([point.seed for point in points], dtype=np.uint64),
+        lp=whole.log_posteriors,
+        log_likelihood_estimate=whole.log_likelihoods,
+        accepted=whole.accepted,
+        log_importance=whole.log_importance,
+        filter_seed=whole.seeds,
     )
-    return [dataset(**values), statistics]
+    return [dataset(**free_columns(parameters, whole.positions)), statistics]
 
 
 def require_same_likelihood(points: Sequence[Point], target: Target) -> None:
-    for point in points:
-        again = target.evaluate(point.position, point.seed).log_posterior
-        if not math.isclose(again, point.log_posterior, rel_tol=1e-9, abs_tol=1e-6):
+    repeated = target.points([point.position for point in points], [point.seed for point in points])
+    for point, again in zip(points, repeated, strict=True):
+        if not math.isclose(again.log_posterior, point.log_posterior, rel_tol=1e-9, abs_tol=1e-6):
             raise InputError(
                 "The chains cannot go on, because their last likelihoods no longer come out the "
                 "same: the model's code or smcinfer has changed, or the model is itself random."
@@ -94,7 +98,7 @@ def require_same_likelihood(points: Sequence[Point], target: Target) -> None:
 
 
 def draw_until(
-    wanted: int,
+    settings: SamplerSettings,
     draws: Draws,
     *,
     target: Target,
@@ -103,17 +107,22 @@ def draw_until(
     pool: Workers,
     save: Callable[[Draws], object] | None,
 ) -> Draws:
-    """Go on until each chain has so many draws, or until Ctrl-C, calling `save` now and then."""
+    """Go on until the settings are met, or until Ctrl-C, calling `save` now and then."""
     particles = target.evaluator.particles
     pool.announce(f"sampling with {particles} particles" if particles else "sampling")
-    blocks, next_save = 1, 0.0
+    blocks, next_save = 1 if target.lanes == 1 else BATCH_BLOCK // BLOCK, 0.0
     try:
-        while (done := draws.count) < wanted:
-            stop, began = min((done // BLOCK + blocks) * BLOCK, wanted), time.perf_counter()
+        while (done := draws.count) < settings.draws:
+            if _next_check(settings, done) == done and _is_enough(draws, settings.ess):
+                return replace(draws, enough=True)
+            stop = min((done // BLOCK + blocks) * BLOCK, _next_check(settings, done + 1))
+            began = time.perf_counter()
             chains = sampler.run(target, draws.points, range(done, stop), (seed, DRAWS), pool)
             draws, now = draws.followed_by(chains, target.parameters), time.perf_counter()
-            blocks = int(np.clip(blocks * _ROUND_SECONDS / (now - began), 1, 8 * blocks))
-            if save is not None and now >= next_save and stop < wanted:
+            blocks = int(
+                np.clip((stop - done) / BLOCK * _ROUND_SECONDS / (now - began), 1, 10 * blocks)
+            )
+            if save is not None and now >= next_save and stop < settings.draws:
                 save(draws)
                 saving = time.perf_counter() - now
                 next_save = now + max(_SAVE_SECONDS, _WORK_PER_SAVE * saving)
@@ -123,3 +132,23 @@ def draw_until(
             raise
         return replace(draws, interrupted=True)
     return draws
+
+
+def _next_check(settings: SamplerSettings, least: int) -> int:
+    """The first number of draws, from `least` on, at which the run may stop.
+
+    These follow from the settings alone, so a resumed run stops where an unbroken one does.
+    """
+    if settings.ess is None:
+        return settings.draws
+    count = math.ceil(_DRAWS_PER_EFFECTIVE * settings.ess / settings.chains / BLOCK) * BLOCK
+    while count < least:
+        count = math.ceil(_CHECK_GROWTH * count / BLOCK) * BLOCK
+    return min(count, settings.draws)
+
+
+def _is_enough(draws: Draws, ess: int | None) -> bool:
+    posterior, statistics = draws.joined()
+    table = diagnostics.summary(posterior)
+    converged = not diagnostics.problems(table, statistics["accepted"].to_numpy())
+    return converged and diagnostics.least_ess(table) >= (ess or math.inf)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from smcinfer.inference.pmmh.proposals.mixture import Density, fit_mixture
-from smcinfer.inference.seeds import EVIDENCE, generator, next_seed
+from smcinfer.inference.seeds import EVIDENCE, generator
 from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
 
@@ -25,7 +25,5 @@ def fresh_log_weights(target: Target, posterior: xr.Dataset, seed: int) -> Float
         mixture = fit_mixture(points, np.full(len(points), 0.1), rough)
         positions = mixture.draw(rng, _FRESH_WEIGHTS)
         log_densities = Density(mixture)(positions)
-    found = [
-        target.evaluate(tuple(row), next_seed(rng)).log_posterior for row in positions.tolist()
-    ]
-    return np.array(found) - log_densities
+    seeds = rng.bit_generator.random_raw(_FRESH_WEIGHTS)
+    return target.evaluate_many(positions, seeds)[0] - log_densities

@@ -5,32 +5,26 @@ is unbiased, and the current one is kept rather than recomputed, the chain has t
 as its limit for any number of particles.
 """
 
+import math
 import time
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
-from smcinfer.inference.pmmh.sampler import Chain, Sampler
-from smcinfer.inference.seeds import generator
+from smcinfer.inference.pmmh.chain import Chain
+from smcinfer.inference.pmmh.moves import Proposer, draw_moves
+from smcinfer.inference.pmmh.prefetching import run_in_batches
+from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.target import Point, Target
-from smcinfer.models.parameters import Parameters, Position
 from smcinfer.parallel.workers import Workers
 
-# From the current position to a candidate, log q(current | candidate) / q(candidate | current),
-# and log q(candidate) if that does not depend on the current position or else NaN.
-Move: TypeAlias = Callable[[Position], tuple[Position, float, float]]
-BLOCK = 100  # iterations whose random numbers are drawn together
+_PIECE = 2500  # iterations whose random numbers, and whose scan, are held at once
+_Task: TypeAlias = tuple["Metropolis", Sequence[Point], range, list[tuple[int, ...]]]
 
 
-class Metropolis(Sampler):
-    """Independent chains under one proposal, which a subclass supplies as `moves`."""
-
-    @abstractmethod
-    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
-        """The proposals of so many iterations, drawn before their starting points are known."""
+class Metropolis(Sampler, Proposer):
+    """Independent chains under one proposal, which a subclass supplies as a `Proposer`."""
 
     def run(
         self,
@@ -40,43 +34,60 @@ class Metropolis(Sampler):
         branch: tuple[int, ...],
         workers: Workers,
     ) -> list[Chain]:
-        tasks = [(self, start, iterations, (*branch, k)) for k, start in enumerate(starts)]
+        # Chains that share a thread also share their batches.
+        sharing = target.lanes > 1 and workers.executor is None
+        size = min(-(-len(starts) // workers.count), target.lanes) if sharing else 1
+        branches = [(*branch, k) for k in range(len(starts))]
+        tasks = [
+            (self, starts[k : k + size], iterations, branches[k : k + size])
+            for k in range(0, len(starts), size)
+        ]
         if workers.executor is not None:
-            return workers.send(_run_task, target, tasks, units=len(iterations))
-        return workers.map(lambda k, tick: _run_task(target, tasks[k], tick), len(tasks))
+            groups = workers.send(_run_task, target, tasks, units=len(iterations))
+        else:
+            groups = workers.map(lambda k, tick: _run_task(target, tasks[k], tick), len(tasks))
+        return [chain for group in groups for chain in group]
 
 
 def _run_task(
-    target: Target,
-    task: tuple[Metropolis, Point, range, tuple[int, ...]],
-    tick: Callable[[], None] = lambda: None,
-) -> Chain:
-    return run_chain(target, *task, tick)
+    target: Target, task: _Task, tick: Callable[[int], None] = lambda units: None
+) -> list[Chain]:
+    proposer, points, iterations, branches = task
+    run, pieces = run_in_batches if target.lanes > 1 else run_one_at_a_time, []
+    for first in range(0, len(iterations), _PIECE):
+        piece = iterations[first : first + _PIECE]
+        pieces.append(run(target, proposer, points, piece, branches, tick))
+        points = [chain.last for chain in pieces[-1]]
+    return [Chain.joined(parts, len(points[0].position)) for parts in zip(*pieces, strict=True)]
 
 
-def run_chain(
+def run_one_at_a_time(
     target: Target,
-    proposal: Metropolis,
-    current: Point,
+    proposer: Proposer,
+    starts: Sequence[Point],
     iterations: range,
-    branch: tuple[int, ...],
-    tick: Callable[[], None],
-) -> Chain:
-    chain, began = Chain(), time.thread_time()
-    for first in range(iterations.start // BLOCK * BLOCK, iterations.stop, BLOCK):
-        rng = generator(*branch, first // BLOCK)
-        moves = proposal.moves(target.parameters, rng, BLOCK)
-        seeds = rng.bit_generator.random_raw(BLOCK).tolist()
-        log_uniforms = (-rng.standard_exponential(BLOCK)).tolist()
-        block = zip(moves, seeds, log_uniforms, strict=True)
-        for move, seed, log_uniform in islice(
-            block, max(iterations.start - first, 0), iterations.stop - first
-        ):
-            position, log_hastings, log_density = move(current.position)
+    branches: Sequence[tuple[int, ...]],
+    tick: Callable[[int], None],
+) -> list[Chain]:
+    chains = []
+    for current, branch in zip(starts, branches, strict=True):
+        began, steps = time.thread_time(), []
+        moves, seeds, log_uniforms = draw_moves(target, proposer, iterations, branch)
+        rows = zip(*(column.tolist() for column in (*moves, seeds, log_uniforms)), strict=True)
+        current_density = math.nan  # it is found only once a jump needs it
+        for walking, vector, log_density, seed, log_uniform in rows:
+            if walking:
+                position, log_hastings = proposer.walked(
+                    target.parameters, current.position, vector
+                )
+            else:
+                if math.isnan(current_density):
+                    current_density = float(proposer.log_densities(np.array([current.position]))[0])
+                position, log_hastings = tuple(vector), current_density - log_density
             candidate = target.evaluate(position, seed)
             if log_uniform < candidate.log_posterior - current.log_posterior + log_hastings:
-                current = candidate
-            chain.add(current, candidate, log_density)
-            tick()
-    chain.seconds = time.thread_time() - began
-    return chain
+                current, current_density = candidate, log_density
+            steps.append((current, candidate, log_density))
+            tick(1)
+        chains.append(Chain.of(steps, len(current.position), time.thread_time() - began))
+    return chains

@@ -14,7 +14,7 @@ from smcinfer.inference.target import Target
 from smcinfer.models.parameters import Position
 
 MOST_PARTICLES = 8192
-_GRAIN = 16  # whole vectors
+_WORTHWHILE = 0.85  # the share of the noise that a costlier variant must come under
 
 
 def particles_for(sd: float, estimator: Estimator) -> int:
@@ -22,12 +22,17 @@ def particles_for(sd: float, estimator: Estimator) -> int:
     traits = traits_of(estimator)
     particles = traits.particles or traits.usual_particles
     wanted = particles * min((sd / traits.best_noise) ** 2, 100.0)
-    return max(round(wanted / _GRAIN), 1) * _GRAIN
+    return max(round(wanted / traits.grain), 1) * traits.grain
 
 
 def choose_particles(
     target: Target, position: Position, runs: int, rng: np.random.Generator
 ) -> Target:
+    if variants := [Target(variant) for variant in target.evaluator.variants()]:
+        noises = [
+            each.noise(position, runs, rng) / _WORTHWHILE**k for k, each in enumerate(variants)
+        ]
+        target = variants[int(np.argmin(noises))]
     for _ in range(4):
         particles = target.evaluator.particles
         wanted = particles_for(target.noise(position, runs, rng), target.evaluator.estimator)

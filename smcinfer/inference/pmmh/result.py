@@ -13,6 +13,7 @@ from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters.estimator import Estimator, bind, log_mean_exp, traits_of
 from smcinfer.filters.registry import describe_estimator, rebuild_estimator
 from smcinfer.inference.pmmh import drawing, evidence
+from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.drawing import Draws
 from smcinfer.inference.pmmh.pilot import particles_for
 from smcinfer.inference.pmmh.proposals.choice import (
@@ -21,7 +22,6 @@ from smcinfer.inference.pmmh.proposals.choice import (
     rebuild_proposal,
     sampler_of,
 )
-from smcinfer.inference.pmmh.sampler import Chain
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.pmmh.warmup import Warmed
 from smcinfer.inference.result import (
@@ -55,12 +55,14 @@ class RunRecord:
         concerns: The warnings about the data and the filter, which were found before sampling.
         points: Where each chain stands.
         planned_draws: The draws that each chain was meant to reach.
+        ess: The effective draws at which the run was to stop, if any.
     """
 
     request: dict[str, Any]
     concerns: list[str]
     points: list[Point]
     planned_draws: int
+    ess: int | None = None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -285,6 +287,11 @@ def sampling_warnings(fit: Fit) -> list[str]:
             f"The run stopped after {fit.posterior.sizes['draw']} of its "
             f"{fit._run.planned_draws} draws: resume or extend it."
         )
+    elif (wanted := fit._run.ess) and (reached := diagnostics.least_ess(fit._summary)) < wanted:
+        sentences.append(
+            f"The run used all its draws and has {reached:.0f} of the {wanted} effective ones "
+            "that were asked for: raise draws."
+        )
     if noise > _NOISY_SD:
         spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
         remedy = "make your estimator less noisy"
@@ -315,7 +322,9 @@ def sampler_line(fit: Fit) -> str:
 def empty_fit(warmed: Warmed, seed: int, run: RunRecord) -> Fit:
     """A fit that has finished its warm-up, and has no draws yet."""
     evaluator = warmed.target.evaluator
-    kept = drawing.datasets([Chain() for _ in warmed.chains], evaluator.parameters)
+    kept = drawing.datasets(
+        [Chain.of([], len(warmed.centre)) for _ in warmed.chains], evaluator.parameters
+    )
     groups = (*kept, *drawing.datasets(warmed.chains, evaluator.parameters))
     return Fit(
         **dict(zip(_GROUPS, groups, strict=True)),
@@ -347,7 +356,8 @@ def extended(fit: Fit, target: Target, settings: SamplerSettings, pool: Workers)
 
     def as_fit(draws: Draws) -> Fit:
         posterior, statistics = draws.joined()
-        run = replace(fit._run, points=draws.points, planned_draws=settings.draws)
+        planned = draws.count if draws.enough else settings.draws
+        run = replace(fit._run, points=draws.points, planned_draws=planned, ess=settings.ess)
         result = replace(
             fit,
             posterior=posterior,
@@ -363,7 +373,7 @@ def extended(fit: Fit, target: Target, settings: SamplerSettings, pool: Workers)
         return result
 
     draws = drawing.draw_until(
-        settings.draws,
+        settings,
         Draws([[fit.posterior, fit.sample_stats]], fit._run.points, fit.sampling_seconds),
         target=target,
         sampler=sampler_of(fit.proposal),

@@ -6,6 +6,7 @@ from pathlib import Path
 from smcinfer.errors import resolve_seed, warn
 from smcinfer.filters.defaults import choose_evaluator
 from smcinfer.filters.estimator import Estimator, Evaluator
+from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.pmmh.checkpoints import is_resuming, resumable
 from smcinfer.inference.pmmh.proposals.choice import ProposalChoice
@@ -44,6 +45,7 @@ def fit(
     resume: bool = False,
     overwrite: bool = False,
     executor: ExecutorLike | None = None,
+    ess: int | None = None,
 ) -> Fit:
     """Sample the posterior of a model's parameters by particle Metropolis-Hastings.
 
@@ -65,11 +67,13 @@ def fit(
         resume: Go on from that file, if it exists, to exactly the draws of an unbroken run.
         overwrite: Replace that file if it exists.
         executor: A `concurrent.futures` executor or a Dask client that runs the chains.
+        ess: Stop once the chains have converged, with this many effective draws (bulk and tail) of
+            every parameter. `draws` is then the most that a chain may take.
 
     Ctrl-C after warm-up returns the draws so far, with `finished` False.
     Whatever should make you doubt the result is raised as a warning and kept in `Fit.warnings`.
     """
-    evaluator = choose_evaluator(y, model, estimator)
+    evaluator = sampling_evaluator(y, model, estimator)
     settings = SamplerSettings(
         draws=draws,
         warmup=warmup,
@@ -81,13 +85,15 @@ def fit(
         progress=progress,
         checkpoint=None if checkpoint is None else Path(checkpoint),
         executor=executor,
+        ess=ess,
     )
     concerns = data_concerns(evaluator)
     for concern in concerns:
         warn(concern)
     try:
         if is_resuming(settings.checkpoint, resume, overwrite) and settings.checkpoint:
-            result = continued(resumable(settings.checkpoint, evaluator, settings), settings)
+            earlier = resumable(settings.checkpoint, evaluator, settings, estimator is not None)
+            result = continued(earlier, settings)
         else:
             result = sample(evaluator, settings, concerns)
     except Interrupted as interruption:
@@ -96,6 +102,12 @@ def fit(
         if sentence not in concerns:
             warn(sentence)
     return result
+
+
+def sampling_evaluator(y: Data, model: Model | None, estimator: Estimator | None) -> Evaluator:
+    """The estimator that was named; or the default one, in batches where that is possible."""
+    chosen = choose_evaluator(y, model, estimator)
+    return in_lanes(chosen) if estimator is None else chosen
 
 
 def sample(

@@ -2,30 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.target import Point, Target
-from smcinfer.models.parameters import Parameters, Position
+from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
-
-
-@dataclass
-class Chain:
-    points: list[Point] = field(default_factory=list)
-    accepted: list[bool] = field(default_factory=list)
-    candidates: list[Position] = field(default_factory=list)
-    log_importance: list[float] = field(default_factory=list)  # of independent candidates
-    seconds: float = 0.0  # of processor time
-
-    def add(self, point: Point, candidate: Point, log_density: float) -> None:
-        self.points.append(point)
-        self.accepted.append(point is candidate)
-        self.candidates.append(candidate.position)
-        self.log_importance.append(candidate.log_posterior - log_density)
-
-    def __add__(self, other: "Chain") -> "Chain":
-        return Chain(**{name: value + vars(other)[name] for name, value in vars(self).items()})
 
 
 class Sampler(ABC):

@@ -29,6 +29,7 @@ class SamplerSettings:
     proposal: ProposalChoice = None
     start: Start = None
     progress: bool = True
+    ess: int | None = None
     title: str = ""
     checkpoint: Path | None = None
     executor: ExecutorLike | None = None
@@ -38,6 +39,10 @@ class SamplerSettings:
             object.__setattr__(self, name, require_count(name, getattr(self, name), least))
         require_within("chains", self.chains)
         require_within("draws", self.draws + self.warmup)
+        if self.ess is not None:
+            object.__setattr__(self, "ess", require_count("ess", self.ess))
+            if self.chains == 1:
+                raise InputError("ess stops a run once it has converged, which needs two chains.")
         if self.workers is not None:
             require_count("workers", self.workers)
 

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.pilot import choose_particles
 from smcinfer.inference.pmmh.proposals.independence import fit_independence
 from smcinfer.inference.pmmh.proposals.random_walk import Walk
-from smcinfer.inference.pmmh.sampler import Chain, Sampler
+from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.seeds import PILOT, START, WARMUP, generator
-from smcinfer.inference.start import climb, first_guess, point_near, prior_spreads
+from smcinfer.inference.start import climb, first_guess, point_near, points_near, prior_spreads
 from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
@@ -37,8 +38,8 @@ class Warmed(NamedTuple):
 
 
 def positions(chains: Sequence[Chain]) -> Floats:
-    """Shaped (chain, draw, parameter)."""
-    return np.array([[point.position for point in chain.points] for chain in chains])
+    """The result is shaped (chain, draw, parameter)."""
+    return np.stack([chain.positions for chain in chains])
 
 
 def centre_of(chains: Sequence[Chain]) -> Position:
@@ -58,7 +59,10 @@ def _updated(covariance: Floats, chains: Sequence[Chain], noise: float) -> Float
     """The covariance within chains, trusted by the number of moves behind it."""
     visited = positions(chains)
     deviations = np.concatenate(visited - visited.mean(axis=1, keepdims=True))
-    moves, old = sum(sum(chain.accepted) for chain in chains), _WEIGHT_OF_OLD * len(covariance)
+    moves, old = (
+        sum(int(chain.accepted.sum()) for chain in chains),
+        _WEIGHT_OF_OLD * len(covariance),
+    )
     blend = (moves * deviations.T @ deviations / len(deviations) + old * covariance) / (moves + old)
     best_rate = math.erfc(noise / 2)  # of a step too small to matter
     return blend / 4 if moves < 0.05 * best_rate * len(deviations) - 1 else blend
@@ -73,17 +77,20 @@ def place_chains(
     """The target with its particles chosen, a mode, rough sds there, and each chain's point."""
     in_place = np.zeros(len(target.parameters.free))
     guesses = [first_guess(target, start or {}) for start in starts]
+    target = target.around(guesses[0])
     first = target.evaluate(guesses[0], 0)
     if first.log_posterior == -math.inf:
         scatter = 2 * prior_spreads(target) if starts[0] is None else in_place
         first = point_near(target, guesses[0], scatter, rng)
     centre, sds = climb(target, first, prior_spreads(target) / 2, rng)
+    target = target.around(centre)
     if target.evaluator.is_tunable:
         target = choose_particles(target, centre, 20, pilot_rng)
-    points = [
-        point_near(target, *((centre, sds) if start is None else (guess, in_place)), rng)
+    around = [
+        (centre, sds) if start is None else (guess, in_place)
         for start, guess in zip(starts, guesses, strict=True)
     ]
+    points = points_near(target, around, rng)
     return target, centre, sds, points
 
 
@@ -113,7 +120,7 @@ def warm_up(
     for number, length in enumerate(lengths):
         chains = current.run(target, points, range(length), (seed, WARMUP, number), workers)
         windows.append(chains)
-        points, centre = [chain.points[-1] for chain in chains], centre_of(chains)
+        points, centre = [chain.last for chain in chains], centre_of(chains)
         if isinstance(proposal, str) and names:
             covariance = _updated(covariance, chains, target.noise(centre, 8, pilot_rng))
             current = walk = Walk.for_posterior(names, covariance)
@@ -121,7 +128,9 @@ def warm_up(
                 final = number == len(lengths) - 1
                 current = fit_independence(windows[-3:], walk, covariance, final)
         if choosing and number == len(lengths) - 2:  # the last window absorbs the change
-            target = choose_particles(target, centre, 100, pilot_rng)
-            points = [point_near(target, point.position, in_place, rng) for point in points]
-    history = [sum((window[k] for window in windows), Chain()) for k in range(len(starts))]
+            target = choose_particles(target.around(centre), centre, 100, pilot_rng)
+            points = points_near(target, [(point.position, in_place) for point in points], rng)
+    history = [
+        Chain.joined([window[k] for window in windows], len(names)) for k in range(len(starts))
+    ]
     return Warmed(target, current, points, history, centre, target.noise(centre, 100, pilot_rng))

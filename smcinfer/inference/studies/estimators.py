@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
-from smcinfer.filters.defaults import choose_evaluator
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.pmmh.proposals.choice import Proposal, ProposalChoice, as_proposal
 from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk, Walk
 from smcinfer.inference.pmmh.result import Fit, convergence_problems
-from smcinfer.inference.pmmh.run import sample
+from smcinfer.inference.pmmh.run import sample, sampling_evaluator
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import (
     Result,
@@ -154,12 +153,12 @@ def compare(
     if isinstance(model, Mapping | Sequence):
         estimator = require_unbiased(estimators)
         models = named_models(model).items()
-        evaluators = {name: choose_evaluator(y, entry, estimator) for name, entry in models}
+        evaluators = {name: sampling_evaluator(y, entry, estimator) for name, entry in models}
         _warn_of_data(evaluators)
         result = ranked(run(evaluators, settings), seed)
     else:
         evaluators = _evaluators(y, model, estimators)
-        unbiased = choose_evaluator(y, model)
+        unbiased = sampling_evaluator(y, model, None)
         parameters = unbiased.parameters
         if not parameters.free:
             raise InputError("Every parameter is fixed, so there are no posteriors to compare.")

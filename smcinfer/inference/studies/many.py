@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, resolve_seed, warn
-from smcinfer.filters.defaults import choose_evaluator
 from smcinfer.filters.estimator import Estimator, bind
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.pmmh.checkpoints import is_resuming, resumable
 from smcinfer.inference.pmmh.proposals.choice import ProposalChoice
-from smcinfer.inference.pmmh.result import Fit
-from smcinfer.inference.pmmh.run import sample
+from smcinfer.inference.pmmh.result import Fit, run_record_of, sampling_warnings
+from smcinfer.inference.pmmh.run import sample, sampling_evaluator
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.studies.many_result import ManyFits
 from smcinfer.models.catalogue import checked_model
@@ -54,6 +53,7 @@ def fit_many(
     resume: bool = False,
     overwrite: bool = False,
     executor: ExecutorLike | None = None,
+    ess: int | None = None,
 ) -> ManyFits:
     """Fit each series as `fit` would with the same arguments, the seed included.
 
@@ -72,7 +72,13 @@ def fit_many(
     model = checked_model(model)
     trial = bind([np.zeros(model.observation_dim)], with_any_covariates(model), estimator or BPF())
     settings = SamplerSettings(
-        draws=draws, warmup=warmup, chains=chains, seed=seed, workers=workers, proposal=proposal
+        draws=draws,
+        warmup=warmup,
+        chains=chains,
+        seed=seed,
+        workers=workers,
+        proposal=proposal,
+        ess=ess,
     )
     settings.require_room(trial.parameters)
     settings.sampler(trial.parameters)
@@ -80,10 +86,12 @@ def fit_many(
     found: dict[Hashable, Fit | str] = {}
     for name in series:
         if is_resuming(paths.get(name), resume, overwrite):
-            evaluator = choose_evaluator(series[name], model, estimator)
-            earlier = resumable(paths[name], evaluator, settings)
+            evaluator = sampling_evaluator(series[name], model, estimator)
+            earlier = resumable(paths[name], evaluator, settings, estimator is not None)
             settings = replace(settings, seed=earlier.seed)
-            if earlier.posterior.sizes["draw"] == draws:
+            stopped_in_time = ess is not None and run_record_of(earlier).ess == ess
+            stopped_in_time &= earlier.finished and not sampling_warnings(earlier)
+            if stopped_in_time or earlier.posterior.sizes["draw"] == draws:
                 found[name] = earlier
     seed = resolve_seed(settings.seed)
     job = _Job(model, estimator, replace(settings, seed=seed))
@@ -150,7 +158,7 @@ def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: A
 
 
 def _fit(job: _Job, y: Data, progress: bool = False, title: str = "") -> Fit:
-    evaluator = choose_evaluator(y, job.model, job.estimator)
+    evaluator = sampling_evaluator(y, job.model, job.estimator)
     return sample(evaluator, replace(job.settings, progress=progress, title=title))
 
 

@@ -6,16 +6,16 @@ moves keep a chain from being trapped in a tail that the approximation has misse
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.inference.pmmh.metropolis import Metropolis, Move
+from smcinfer.inference.pmmh.chain import Chain
+from smcinfer.inference.pmmh.metropolis import Metropolis
+from smcinfer.inference.pmmh.moves import Moves
 from smcinfer.inference.pmmh.proposals.mixture import Density, Mixture, fit_mixture
 from smcinfer.inference.pmmh.proposals.random_walk import Walk
-from smcinfer.inference.pmmh.sampler import Chain
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
@@ -41,19 +41,19 @@ class Independence(Metropolis):
         if self._walk.names != list(parameters.free):
             raise InputError("The proposal was fitted for other free parameters.")
 
-    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
-        draws = self._mixture.draw(rng, count)
-        candidates = list(map(tuple, draws.tolist()))
-        known = dict(zip(candidates, self._density(draws).tolist(), strict=True))
+    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Moves:
+        draws, steps = self._mixture.draw(rng, count), self._walk.moves(parameters, rng, count)
+        walking = rng.random(count) < self._walk_share
+        vectors = np.where(walking[:, None], steps.vectors, draws)
+        return Moves(walking, vectors, np.where(walking, np.nan, self._density(draws)))
 
-        def jump(candidate: Position, current: Position) -> tuple[Position, float, float]:
-            if current not in known:
-                known[current] = float(self._density(np.array([current]))[0])
-            return candidate, known[current] - known[candidate], known[candidate]
+    def walked(
+        self, parameters: Parameters, position: Position, step: list[float]
+    ) -> tuple[Position, float]:
+        return self._walk.walked(parameters, position, step)
 
-        steps = self._walk.moves(parameters, rng, count)
-        walking = (rng.random(count) < self._walk_share).tolist()
-        return [steps[k] if walking[k] else partial(jump, candidates[k]) for k in range(count)]
+    def log_densities(self, positions: Floats) -> Floats:
+        return self._density(positions)
 
     def to_record(self) -> dict[str, Any]:
         mixture = {name: values.tolist() for name, values in self._mixture._asdict().items()}
@@ -72,13 +72,13 @@ def posterior_sample(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
     into the tails than the chains do. The chains' own points serve where that sample is poor.
     """
     visited, counts = np.unique(
-        [point.position for chain in chains for point in chain.points], axis=0, return_counts=True
+        np.concatenate([chain.positions for chain in chains]), axis=0, return_counts=True
     )
     points, weights = visited, counts / counts.sum() * len(visited) / (1 + visited.shape[1])
     log_weights = np.concatenate([chain.log_importance for chain in chains])
     usable = log_weights > -math.inf  # NaN marks a move of the walk
     if usable.sum() > 10:
-        tried = np.array([position for chain in chains for position in chain.candidates])[usable]
+        tried = np.concatenate([chain.candidates for chain in chains])[usable]
         ratios = np.exp(log_weights[usable] - log_weights[usable].max())
         # Truncation (Ionides 2008) keeps one lucky estimate from owning a component.
         ratios = np.minimum(ratios, ratios.mean() * math.sqrt(len(ratios)))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from operator import add
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, require_between
-from smcinfer.inference.pmmh.metropolis import Metropolis, Move
+from smcinfer.inference.pmmh.metropolis import Metropolis
+from smcinfer.inference.pmmh.moves import Moves
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
@@ -45,7 +45,7 @@ class RandomWalk:
         elif sd is not None or not isinstance(covariance, pd.DataFrame):
             raise InputError("A RandomWalk takes either a dict of sds or a covariance DataFrame.")
         self.transformed = bool(transformed)
-        self._walk = Walk(covariance, self.transformed)
+        self._walk = Walk(covariance, self.transformed, self)
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -64,7 +64,10 @@ class Walk(Metropolis):
 
     kind = "random-walk"
 
-    def __init__(self, covariance: pd.DataFrame, transformed: bool) -> None:
+    def __init__(
+        self, covariance: pd.DataFrame, transformed: bool, given: RandomWalk | None = None
+    ) -> None:
+        self._given = given
         self.names, self._transformed = list(covariance.columns), transformed
         self._matrix = covariance.reindex(self.names).to_numpy(np.float64, copy=True)
         try:
@@ -85,7 +88,9 @@ class Walk(Metropolis):
         return pd.DataFrame(self._matrix, self.names, self.names, copy=True)
 
     def as_random_walk(self) -> RandomWalk:
-        return RandomWalk(covariance=self.covariance(), transformed=self._transformed)
+        return self._given or RandomWalk(
+            covariance=self.covariance(), transformed=self._transformed
+        )
 
     def __repr__(self) -> str:
         sds = zip(self.names, np.sqrt(np.diag(self._matrix)), strict=True)
@@ -99,12 +104,27 @@ class Walk(Metropolis):
                 f"but the free parameters are {', '.join(parameters.free) or 'none'}."
             )
 
-    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> list[Move]:
+    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Moves:
         root = self._root[[self.names.index(name) for name in parameters.free]]
-        steps = (rng.standard_normal((count, len(root))) @ root.T).tolist()
+        steps = rng.standard_normal((count, len(root))) @ root.T
+        return Moves(np.ones(count, bool), steps, np.full(count, np.nan))
+
+    def walked(
+        self, parameters: Parameters, position: Position, step: list[float]
+    ) -> tuple[Position, float]:
         if self._transformed:
-            return [partial(_step, step) for step in steps]
-        return [partial(_step_in_own_units, parameters, step) for step in steps]
+            return tuple(map(add, position, step)), 0.0
+        values = parameters.values_at(position)
+        for name, change in zip(parameters.free, step, strict=True):
+            values[name] += change
+        try:
+            candidate = parameters.position_of(values)
+        except InputError:
+            return (math.inf,) * len(position), 0.0  # which no prior allows
+        return candidate, parameters.log_jacobian(position) - parameters.log_jacobian(candidate)
+
+    def log_densities(self, positions: Floats) -> Floats:
+        return np.full(len(positions), np.nan)
 
     def to_record(self) -> dict[str, Any]:
         return {
@@ -117,21 +137,3 @@ class Walk(Metropolis):
     def from_record(cls, record: Mapping[str, Any]) -> "Walk":
         covariance = pd.DataFrame(record["covariance"], record["names"], record["names"])
         return cls(covariance, record["transformed"])
-
-
-def _step(step: list[float], position: Position) -> tuple[Position, float, float]:
-    return tuple(map(add, position, step)), 0.0, math.nan
-
-
-def _step_in_own_units(
-    parameters: Parameters, step: list[float], position: Position
-) -> tuple[Position, float, float]:
-    values = parameters.values_at(position)
-    for name, change in zip(parameters.free, step, strict=True):
-        values[name] += change
-    try:
-        candidate = parameters.position_of(values)
-    except InputError:
-        return (math.inf,) * len(position), 0.0, math.nan  # which no prior allows
-    log_hastings = parameters.log_jacobian(position) - parameters.log_jacobian(candidate)
-    return candidate, log_hastings, math.nan

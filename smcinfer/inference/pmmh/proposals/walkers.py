@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.inference.pmmh.sampler import Chain, Sampler
+from smcinfer.inference.pmmh.chain import Chain
+from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.seeds import generator, next_seed
 from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
@@ -79,14 +80,17 @@ def _run_ensemble(
     coordinates = np.array([point.position for point in starts])
     if not emcee.walkers_independent(coordinates):
         raise InputError("emcee's walkers must be spread out: give each its own start, or none.")
-    chains = [Chain() for _ in starts]
+    history: list[list[tuple[Point, Point, float]]] = [[] for _ in starts]
+    spent: list[float] = []
     current, proposed = list(starts), dict[Position, Point]()
 
     def log_probabilities(positions: Floats) -> list[float]:
         tasks = [(tuple(position), next_seed(rng)) for position in positions.tolist()]
-        points, seconds = zip(*workers.map_brief(_evaluate, target, tasks), strict=True)
+        batches = [tasks[k : k + target.lanes] for k in range(0, len(tasks), target.lanes)]
+        found = workers.map_brief(_evaluate, target, batches)
+        points = [point for batch, _ in found for point in batch]
         proposed.update((point.position, point) for point in points)
-        chains[0].seconds += sum(seconds)
+        spent.extend(seconds for _, seconds in found)
         return [point.log_posterior for point in points]
 
     moves = [
@@ -107,14 +111,14 @@ def _run_ensemble(
         for k, position in enumerate(map(tuple, next(steps).coords.tolist())):
             moved = position != current[k].position
             current[k] = proposed[position] if moved else current[k]
-            chains[k].points.append(current[k])
-            chains[k].accepted.append(moved)
-            chains[k].log_importance.append(math.nan)
+            # emcee does not say what it rejected, so an equal copy stands for that.
+            history[k].append((current[k], current[k] if moved else Point(*current[k]), math.nan))
         proposed.clear()
         workers.add_done(len(starts))
-    return chains
+    seconds = sum(spent) / len(starts)
+    return [Chain.of(steps, coordinates.shape[1], seconds) for steps in history]
 
 
-def _evaluate(target: Target, task: tuple[Position, int]) -> tuple[Point, float]:
+def _evaluate(target: Target, batch: Sequence[tuple[Position, int]]) -> tuple[list[Point], float]:
     began = time.thread_time()
-    return target.evaluate(*task), time.thread_time() - began
+    return target.points(*zip(*batch, strict=True)), time.thread_time() - began

@@ -1,0 +1,66 @@
+"""What one chain did over some iterations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcinfer.inference.target import Point
+from smcinfer.kernels.compiler.jit import Floats, Words
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Each array has a row per iteration. The first four describe the point after it.
+
+    Attributes:
+        candidates: The position that was proposed.
+        log_importance: The candidate's log importance weight if it was independent, or else NaN.
+        seconds: The processor time that the iterations took.
+    """
+
+    positions: Floats
+    log_posteriors: Floats
+    log_likelihoods: Floats
+    seeds: Words
+    accepted: NDArray[np.bool_]
+    candidates: Floats
+    log_importance: Floats
+    seconds: float = 0.0
+
+    @classmethod
+    def of(
+        cls, steps: Sequence[tuple[Point, Point, float]], size: int, seconds: float = 0.0
+    ) -> "Chain":
+        """From each iteration's point, its candidate, and the proposal's log density there."""
+        shape = (len(steps), size)
+        return cls(
+            np.reshape([point.position for point, _, _ in steps], shape),
+            np.array([point.log_posterior for point, _, _ in steps]),
+            np.array([point.log_likelihood for point, _, _ in steps]),
+            np.array([point.seed for point, _, _ in steps], np.uint64),
+            np.array([point is candidate for point, candidate, _ in steps], bool),
+            np.reshape([candidate.position for _, candidate, _ in steps], shape),
+            np.array([candidate.log_posterior - density for _, candidate, density in steps]),
+            seconds,
+        )
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Chain"], size: int) -> "Chain":
+        """The pieces one after another. `size` is the number of free parameters."""
+        pieces = pieces or [cls.of([], size)]
+        arrays = {
+            field.name: np.concatenate([getattr(piece, field.name) for piece in pieces])
+            for field in fields(cls)[:-1]
+        }
+        return cls(**arrays, seconds=sum(piece.seconds for piece in pieces))
+
+    @property
+    def last(self) -> Point:
+        return Point(
+            tuple(self.positions[-1].tolist()),
+            float(self.log_posteriors[-1]),
+            float(self.log_likelihoods[-1]),
+            int(self.seeds[-1]),
+        )
