@@ -73,7 +73,7 @@ def add_likelihood(
             "estimate for the whole run, so the posterior is approximate: use many particles."
         )
     if name is None:
-        stem = f"{getattr(evaluator.y, 'name', None) or 'y'}_evaluator".replace("/", "_")
+        stem = f"{getattr(evaluator.y, 'name', None) or 'y'}_likelihood".replace("/", "_")
         names = (stem, *(f"{stem}_{k}" for k in range(2, len(context.named_vars) + 2)))
         name = next(free for free in names if context.name_for(free) not in context.named_vars)
     # Series that shared their random numbers would share their errors too.

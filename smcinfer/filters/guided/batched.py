@@ -4,13 +4,14 @@ import threading
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from smcinfer.errors import InputError, ModelError, describe_values, require_count
 from smcinfer.filters.engine.filter import FilterEvaluator
-from smcinfer.filters.estimator import Evaluator, Traits
+from smcinfer.filters.estimator import Evaluator, Traits, traits_of
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.guided.lane_filter import (
     NO_TRACE,
@@ -35,6 +36,7 @@ from smcinfer.series.observations import Data
 # reference itself, for a lane that has none, and for one that has. Saved fits replay under these.
 _REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 1e-3, 0.05, 2.0
 _INTERVALS = (64, 8)
+_SHORT = 2000  # observations
 _MOST_WORK = 2**24  # particle-steps in one call, so that Ctrl-C is soon heard
 
 
@@ -53,6 +55,7 @@ class BatchedGuidedPF(GuidedPF):
     reference: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     _usual_particles: ClassVar[int] = 4
+    _best_noise: ClassVar[float] = 0.35
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -115,6 +118,8 @@ class BatchedEvaluator(Evaluator):
         super().__init__(alone.y, alone.model, estimator)
         self._alone, self._local = alone, threading.local()
         self._program: LaneProgram | None = None
+        if len(self.rows) < _SHORT:  # the sampler's own work per iteration then outweighs a pair
+            self.traits = replace(self.traits, grain=4)
 
     def run(self, values: dict[str, float], seed: int) -> float:
         columns = {name: np.array([value]) for name, value in values.items()}
@@ -167,13 +172,17 @@ class BatchedEvaluator(Evaluator):
         return self.with_settings(reference=tuple(values.items()))
 
     def variants(self) -> list[Evaluator]:
+        _ = self._reference  # found once, for them to share
         return [self.with_settings(resample_every=steps) for steps in _INTERVALS]
 
-    def with_settings(self, **changes: object) -> "BatchedEvaluator":
-        other = BatchedEvaluator(self._alone, replace(self.estimator, **changes))  # type: ignore[arg-type]
-        other._program = self._program
-        if other.estimator.reference == self.estimator.reference and "_reference" in vars(self):
-            other._reference = self._reference
+    def with_settings(self, **changes: Any) -> "BatchedEvaluator":
+        other = object.__new__(BatchedEvaluator)
+        vars(other).update(vars(self), _local=threading.local())
+        other.estimator = replace(self.estimator, **changes)
+        other.traits = replace(traits_of(other.estimator), grain=self.traits.grain)
+        other.particles = other.traits.particles or other.traits.usual_particles
+        if "reference" in changes:
+            vars(other).pop("_reference", None)
         return other
 
     def program(self, values: dict[str, float]) -> LaneProgram:
@@ -194,8 +203,8 @@ class BatchedEvaluator(Evaluator):
             NO_TRACE._replace(reference=new_reference(len(self.rows))),
         )
         buffers = self._new_buffers(program, None, _REFERENCE_TOLERANCE, 1)
-        packed, outputs = program.load_many(values, 1)[0], np.zeros((2, 1))
-        filter_lanes(*buffers, trace, packed, np.zeros(1, np.uint64), True, *outputs)
+        packed, seeds = program.load_many(values, 1)[0], np.zeros(1, np.uint64)
+        filter_lanes(*buffers, trace, packed, seeds, True, np.zeros(1), np.zeros(1))
         return trace.reference
 
     def _new_buffers(
@@ -214,7 +223,7 @@ class BatchedEvaluator(Evaluator):
 
     def _filter(
         self, columns: Mapping[str, Floats], seeds: Words, refitting: bool, trace: Trace = NO_TRACE
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, NDArray[np.bool_]]:
         """The log-likelihoods, and which rows were deferred instead."""
 
         def row(k: int) -> dict[str, float]:

@@ -35,31 +35,41 @@ class Draws:
     """The kept draws so far. It is replaced whole, so that Ctrl-C never finds it half updated.
 
     Attributes:
-        rounds: The posterior and the sample statistics of each round.
+        earlier: The posterior and the sample statistics from before this run began.
         points: Where each chain stands.
-        seconds: The processor time that they took.
+        rounds: The chains of each round since then.
         enough: Whether the run stopped early because it had the effective draws asked for.
     """
 
-    rounds: list[list[xr.Dataset]]
+    parameters: Parameters
+    earlier: list[xr.Dataset]
     points: list[Point]
-    seconds: float
+    rounds: tuple[Sequence[Chain], ...] = ()
     interrupted: bool = False
     enough: bool = False
 
     @property
     def count(self) -> int:
-        return sum(posterior.sizes["draw"] for posterior, _ in self.rounds)
+        before: int = self.earlier[0].sizes["draw"]
+        return before + sum(len(chains[0].accepted) for chains in self.rounds)
+
+    @property
+    def seconds(self) -> float:
+        """The processor time of the rounds."""
+        return sum(chain.seconds for chains in self.rounds for chain in chains)
 
     def joined(self) -> list[xr.Dataset]:
-        return [xr.concat(parts, "draw") for parts in zip(*self.rounds, strict=True)]
+        """The posterior and the sample statistics of all the draws."""
+        if not self.rounds:
+            return self.earlier
+        size, first = len(self.parameters.free), self.earlier[0].sizes["draw"]
+        chains = [Chain.joined(pieces, size) for pieces in zip(*self.rounds, strict=True)]
+        later = datasets(chains, self.parameters, first)
+        pairs = zip(self.earlier, later, strict=True)
+        return [xr.concat(pair, "draw") for pair in pairs] if first else later
 
-    def followed_by(self, chains: Sequence[Chain], parameters: Parameters) -> "Draws":
-        return Draws(
-            [*self.rounds, datasets(chains, parameters, self.count)],
-            [chain.last for chain in chains],
-            self.seconds + sum(chain.seconds for chain in chains),
-        )
+    def followed_by(self, chains: Sequence[Chain]) -> "Draws":
+        return replace(self, rounds=(*self.rounds, chains), points=[each.last for each in chains])
 
 
 def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) -> list[xr.Dataset]:
@@ -118,7 +128,7 @@ def draw_until(
             stop = min((done // BLOCK + blocks) * BLOCK, _next_check(settings, done + 1))
             began = time.perf_counter()
             chains = sampler.run(target, draws.points, range(done, stop), (seed, DRAWS), pool)
-            draws, now = draws.followed_by(chains, target.parameters), time.perf_counter()
+            draws, now = draws.followed_by(chains), time.perf_counter()
             blocks = int(
                 np.clip((stop - done) / BLOCK * _ROUND_SECONDS / (now - began), 1, 10 * blocks)
             )

@@ -9,17 +9,16 @@ import math
 
 import numpy as np
 
-from smcinfer.filters.estimator import Estimator, traits_of
+from smcinfer.filters.estimator import Traits
 from smcinfer.inference.target import Target
 from smcinfer.models.parameters import Position
 
 MOST_PARTICLES = 8192
-_WORTHWHILE = 0.85  # the share of the noise that a costlier variant must come under
+_WORTHWHILE = 0.9  # the share of the noise that a costlier variant must come under
 
 
-def particles_for(sd: float, estimator: Estimator) -> int:
-    """The count that would bring the noise measured with this estimator to its target."""
-    traits = traits_of(estimator)
+def particles_for(sd: float, traits: Traits) -> int:
+    """The count that would bring the noise measured with such an estimator to its target."""
     particles = traits.particles or traits.usual_particles
     wanted = particles * min((sd / traits.best_noise) ** 2, 100.0)
     return max(round(wanted / traits.grain), 1) * traits.grain
@@ -35,7 +34,7 @@ def choose_particles(
         target = variants[int(np.argmin(noises))]
     for _ in range(4):
         particles = target.evaluator.particles
-        wanted = particles_for(target.noise(position, runs, rng), target.evaluator.estimator)
+        wanted = particles_for(target.noise(position, runs, rng), target.evaluator.traits)
         wanted = min(wanted, 8 * particles, MOST_PARTICLES)
         target = Target(target.evaluator.with_particles(wanted))
         if abs(math.log(wanted / particles)) < math.log(1.5):

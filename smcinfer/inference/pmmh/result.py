@@ -296,7 +296,7 @@ def sampling_warnings(fit: Fit) -> list[str]:
         spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
         remedy = "make your estimator less noisy"
         if traits_of(fit.estimator).usual_particles:
-            remedy = f"use at least {particles_for(noise, fit.estimator)} particles"
+            remedy = f"use at least {particles_for(noise, traits_of(fit.estimator))} particles"
         sentences.append(
             f"The likelihood estimate is too noisy ({spread}), which makes chains stick: {remedy}."
         )
@@ -362,7 +362,7 @@ def extended(fit: Fit, target: Target, settings: SamplerSettings, pool: Workers)
             fit,
             posterior=posterior,
             sample_stats=statistics,
-            sampling_seconds=draws.seconds,
+            sampling_seconds=fit.sampling_seconds + draws.seconds,
             _run=run,
         )
         if settings.checkpoint is not None:
@@ -374,7 +374,7 @@ def extended(fit: Fit, target: Target, settings: SamplerSettings, pool: Workers)
 
     draws = drawing.draw_until(
         settings,
-        Draws([[fit.posterior, fit.sample_stats]], fit._run.points, fit.sampling_seconds),
+        Draws(target.parameters, [fit.posterior, fit.sample_stats], fit._run.points),
         target=target,
         sampler=sampler_of(fit.proposal),
         seed=fit.seed,
