@@ -28,7 +28,7 @@ def compare(
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
     fix: options.Fix = None,
-    step: options.BankStep = None,
+    step: options.Step = None,
     resampling: options.Resampling = None,
     ess_threshold: options.Threshold = None,
     draws: options.Draws = 5000,
@@ -49,6 +49,8 @@ def compare(
         for count in counts
         for name in (estimators or ("guided" if models else "bpf,nupf")).split(",")
     ]
+    if models and estimators is None and rows == [smc.GuidedPF()]:
+        rows = [None]
     names = (models or model_name).split(",")
     built = [options.build_model(name.strip(), priors, fix) for name in names]
     several = bool(models) or len(built) > 1

@@ -12,7 +12,7 @@ from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.fit_columns import check_output, fit_columns
 from smcinfer.cli.forecast import forecast_files
-from smcinfer.cli.output import check_folder, deliver
+from smcinfer.cli.output import check_folder, deliver, tell
 from smcinfer.errors import InputError, require_choice
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
@@ -31,9 +31,14 @@ def fit(
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
     fix: options.Fix = None,
-    estimator: Annotated[str, Option(help="guided, bpf, nupf, pspf, apf or rpf.")] = "guided",
+    estimator: Annotated[
+        str | None,
+        Option(
+            help="guided, bpf, nupf, pspf, apf or rpf; by default the guided filter, in batches."
+        ),
+    ] = None,
     particles: Annotated[int | None, Option(help="By default a pilot run chooses.")] = None,
-    step: options.BankStep = None,
+    step: options.Step = None,
     resampling: options.Resampling = None,
     ess_threshold: options.Threshold = None,
     sampler: Annotated[str, Option(help="pmh (particle Metropolis-Hastings) or emcee.")] = "pmh",
@@ -41,6 +46,10 @@ def fit(
         str | None, Option(help="For pmh: independence (the default) or random-walk.")
     ] = None,
     draws: options.Draws = 5000,
+    ess: Annotated[
+        int | None,
+        Option(help="Stop once converged with so many effective draws; --draws is then the most."),
+    ] = None,
     warmup: options.Warmup = 1000,
     chains: Annotated[
         int | None, Option("--chains", "--walkers", help="By default 4, or 16 or more for emcee.")
@@ -60,11 +69,17 @@ def fit(
     json: options.Json = False,
 ) -> None:
     """Fit a stochastic-volatility model by particle Metropolis-Hastings."""
+    from smcinfer.inference.pmmh.result import is_checkpointed
+
     model = options.build_model(model_name, priors, fix)
-    chosen = options.build_estimator(estimator, particles, step, resampling, ess_threshold)
+    chosen = options.build_estimator(
+        estimator or "guided", particles, step, resampling, ess_threshold
+    )
+    if estimator is None and chosen == smc.GuidedPF():
+        chosen = None
     settings = {"model": model, "estimator": chosen, "draws": draws, "warmup": warmup, "seed": seed}
     settings |= _sampler_settings(sampler, proposal, chains, model)
-    settings |= {"resume": resume, "overwrite": overwrite}
+    settings |= {"ess": ess, "resume": resume, "overwrite": overwrite}
     if resume and out is None:
         raise InputError("--resume needs the --out folder of the run.")
     if all_columns:
@@ -80,8 +95,11 @@ def fit(
 
     with cluster(scheduler, workers) as where:
         result = smc.fit(y, checkpoint=saved, **settings, **where)
-    # A checkpoint that fails only warns, so the fit is saved once more here.
-    makers: dict[str, Callable[[], Any]] = {"fit.nc": lambda: result}
+    makers: dict[str, Callable[[], Any]] = {}
+    if is_checkpointed(result):
+        tell(f"Saved the fit as {saved}")
+    else:  # a checkpoint that fails only warns, and this must not
+        makers["fit.nc"] = lambda: result
     if result.finished:
         makers |= {name: partial(make, result) for name, make in files.items()}
     deliver(_document(result, model_name, sampler) if json else result, out, makers)

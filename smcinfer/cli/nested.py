@@ -41,7 +41,7 @@ def nested(
     estimator: Annotated[str | None, Option(help="bpf (the default), nupf or pspf.")] = None,
     particles: Annotated[int | None, Option(help="In each filter.  [default: 128]")] = None,
     param_particles: Annotated[int | None, Option(help="[default: 1000]")] = None,
-    step: options.BankStep = None,
+    step: options.Step = None,
     first: Annotated[
         int | None,
         Option(help="Returns fitted exactly first; 0 starts from the prior.  [default: 50]"),

@@ -31,7 +31,7 @@ Priors = Annotated[str, Option(help="stochvol or persistent.")]
 Fix = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter fixed; may be repeated.")
 ]
-BankStep = Annotated[float | None, Option(help="NuPF's step size.  [default: 0.1]")]
+Step = Annotated[float | None, Option(help="NuPF's step size.  [default: 0.1]")]
 Resampling = Annotated[
     str | None, Option(help="systematic, stratified, multinomial, residual or continuous.")
 ]

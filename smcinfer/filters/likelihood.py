@@ -1,12 +1,20 @@
 """The likelihood of a model and its data, as a function that a user calls."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import cast
 
-from smcinfer.errors import require_count, resolve_seed, warn
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, require_count, resolve_seed, warn
 from smcinfer.filters.defaults import choose_evaluator
-from smcinfer.filters.estimator import Estimator, LikelihoodEstimate, bind
+from smcinfer.filters.estimator import Estimator, Evaluator, LikelihoodEstimate, bind
+from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model, order_concerns
+from smcinfer.models.parameters import Parameters
 from smcinfer.series.observations import Data
 
 
@@ -25,12 +33,61 @@ class Likelihood:
         """One run of the filter. With no seed, each call uses fresh randomness."""
         return self._evaluator.run(self._evaluator.parameters.complete(params), resolve_seed(seed))
 
+    def batch(self, table: pd.DataFrame, seed: int | Sequence[int] | None = None) -> Floats:
+        """One estimate for each row of a table that has a column for each free parameter.
+
+        `GuidedPF` takes many rows at once, which is several times faster. Its estimates are then
+        as unbiased as those of a call, but are not the same numbers. A row's estimate depends on
+        its own values and seed, and never on the other rows.
+
+        Args:
+            seed: One number, from which each row gets a seed by its position; or one for each
+                row. A continuous estimator uses the one number for every row, so that the
+                estimates lie on one smooth surface.
+        """
+        columns, rows = _checked_columns(self._evaluator.parameters, table)
+        if np.ndim(seed):
+            seeds = np.array([resolve_seed(each) for each in cast(Sequence[int], seed)], np.uint64)
+            if len(seeds) != rows:
+                raise InputError(f"There are {len(seeds)} seeds for {rows} rows.")
+        elif self.estimator.continuous:
+            seeds = np.full(rows, resolve_seed(cast(int | None, seed)), np.uint64)
+        else:
+            source = np.random.default_rng(resolve_seed(cast(int | None, seed))).bit_generator
+            seeds = source.random_raw(rows)
+        return self._in_lanes.run_many(columns, seeds)
+
+    @cached_property
+    def _in_lanes(self) -> Evaluator:
+        return in_lanes(self._evaluator.with_particles(self._evaluator.particles))
+
     def estimate(
         self, params: Mapping[str, float] | None = None, runs: int = 100, seed: int | None = None
     ) -> LikelihoodEstimate:
         """Average several runs on the likelihood scale, with the Monte Carlo error."""
         values, seed = self._evaluator.parameters.complete(params), resolve_seed(seed)
         return self._evaluator.estimate(values, require_count("runs", runs, 2), seed)
+
+
+def _checked_columns(parameters: Parameters, table: pd.DataFrame) -> tuple[dict[str, Floats], int]:
+    """A column of valid values for every parameter, the fixed ones included, and their length."""
+    try:
+        table = pd.DataFrame(table).astype(np.float64)
+    except (TypeError, ValueError):
+        raise InputError("The table must hold numbers, with a column for each parameter.") from None
+    if table.columns.has_duplicates:
+        raise InputError(f"Two columns are named {table.columns[table.columns.duplicated()][0]}.")
+    # Each limit is an interval, so if any row breaks one then a row with an extreme value does.
+    numbers = table.to_numpy()
+    for row in sorted({*numbers.argmin(axis=0), *numbers.argmax(axis=0)}) if len(table) else ():
+        try:
+            parameters.complete(dict(zip(table.columns, numbers[row].tolist(), strict=True)))
+        except InputError as error:
+            raise InputError(f"In row {table.index[row]} of the table: {error}") from None
+    if table.columns.empty:
+        parameters.complete({})
+    fixed = {name: np.full(len(table), value) for name, value in parameters.fixed.items()}
+    return {name: column.to_numpy() for name, column in table.items()} | fixed, len(table)
 
 
 def likelihood(

@@ -11,7 +11,6 @@ from smcinfer.inference.seeds import next_seed
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters, Position
 
-
 _FREE_STEPS = 150_000
 
 

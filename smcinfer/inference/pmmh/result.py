@@ -101,6 +101,7 @@ class Fit(HiddenStates):
     sampling_seconds: float
     _model_record: ModelRecord
     _run: RunRecord
+    _checkpointed: bool = False
 
     @property
     def acceptance_rate(self) -> float:
@@ -270,6 +271,11 @@ def run_record_of(fit: Fit) -> RunRecord:
     return fit._run
 
 
+def is_checkpointed(fit: Fit) -> bool:
+    """Whether the run that made this fit left all of it in its checkpoint."""
+    return fit._checkpointed
+
+
 def convergence_problems(fit: Fit) -> list[str]:
     return list(fit._convergence_problems)
 
@@ -364,10 +370,12 @@ def extended(fit: Fit, target: Target, settings: SamplerSettings, pool: Workers)
             sample_stats=statistics,
             sampling_seconds=fit.sampling_seconds + draws.seconds,
             _run=run,
+            _checkpointed=False,
         )
         if settings.checkpoint is not None:
             try:
                 result.save(settings.checkpoint)
+                return replace(result, _checkpointed=True)
             except InputError as error:  # the draws in memory are still worth having
                 warn(f"The checkpoint is out of date. {error}")
         return result

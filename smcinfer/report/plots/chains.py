@@ -1,72 +1,109 @@
-"""Trace, autocorrelation and pair plots, drawn by ArviZ."""
+"""Trace, autocorrelation and pair plots of the chains."""
 
-import warnings
-from typing import Any
+from itertools import product
 
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import ndimage
 
 from smcinfer.errors import InputError
-from smcinfer.report.arviz_bridge import arviz, container, is_legacy
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.report.diagnostics import autocorrelation
 
 KINDS = ("trace", "acf", "pair")
-_MOST_SCATTERED = 3000
-_LAGS = 100
+_MOST_SCATTERED, _MOST_TRACED = 3000, 8000  # draws, over all the chains
+_LAGS, _BINS = 100, 200
 
 
 def plot_chains(posterior: xr.Dataset, kind: str, title: str) -> Figure:
-    count = len(posterior.data_vars)
-    if count == 0:
+    if not posterior.data_vars:
         raise InputError("Every parameter is fixed, so there are no chains to plot.")
-    if kind == "pair":
-        stride = -(-posterior.sizes["chain"] * posterior.sizes["draw"] // _MOST_SCATTERED)
-        posterior = posterior.isel(draw=slice(None, None, stride))
-    size = {
-        "trace": (11, 0.6 + 2.0 * count),
-        "acf": (1.5 + 3.2 * min(count, 3), 0.6 + 2.8 * -(-count // 3)),
-        "pair": (2.0 + 2.0 * count,) * 2,
-    }[kind]
-    lags = min(_LAGS, posterior.sizes["draw"] - 1)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # of stuck chains, which the summary names
-        draw = _draw_legacy if is_legacy() else _draw
-        figure: Figure = draw(container({"posterior": posterior}), kind, count, lags, size)
-    figure.suptitle(title, parse_math=False)
-    figure.set_layout_engine("constrained")
+    figure = {"trace": _trace, "acf": _acf, "pair": _pair}[kind](posterior)
+    figure.suptitle(title, parse_math=False, wrap=True)
     return figure
 
 
-def _draw_legacy(data: Any, kind: str, count: int, lags: int, size: tuple[float, ...]) -> Any:
-    az = arviz()
-    options = {"figsize": size, "backend": "matplotlib", "show": False}
-    options["backend_kwargs"] = {"layout": "constrained"}
-    if kind == "trace":
-        axes = az.plot_trace(data, compact=False, **options)
-    elif kind == "acf":
-        grid = (-(-count // 3), min(count, 3))
-        axes = az.plot_autocorr(
-            data, max_lag=lags, combined=True, grid=grid, textsize=10, **options
-        )
-        for panel in np.ravel(axes):
-            panel.set(ylim=(-0.2, 1.05), xlabel="lag")
-    elif count == 1:
-        axes = az.plot_posterior(data, hdi_prob="hide", **options)
-    else:
-        dots = {"alpha": 0.25, "s": 6}
-        axes = az.plot_pair(data, marginals=True, scatter_kwargs=dots, textsize=10, **options)
-    return np.ravel(axes)[0].figure
+def _grid(rows: int, columns: int, size: tuple[float, float], gaps: tuple[float, float]) -> Figure:
+    """Panels with `gaps` between them, in inches. A layout engine would double the drawing time."""
+    (width, height), (left, right, bottom, top) = size, (0.85, 0.25, 0.6, 0.8)
+    inner = (width - left - right, height - bottom - top)
+    wspace, hspace = (
+        gap * count / (room - gap * (count - 1))
+        for gap, count, room in zip(gaps, (columns, rows), inner, strict=True)
+    )
+    figure, _ = plt.subplots(rows, columns, figsize=size)
+    figure.subplots_adjust(
+        left / width, bottom / height, 1 - right / width, 1 - top / height, wspace, hspace
+    )
+    return figure
 
 
-def _draw(data: Any, kind: str, count: int, lags: int, size: tuple[float, ...]) -> Any:
-    az = arviz()
-    options = {"backend": "matplotlib", "figure_kwargs": {"figsize": size, "layout": "constrained"}}
-    if kind == "trace":
-        plots = az.plot_trace_dist(data, compact=False, **options)
-    elif kind == "acf":
-        plots = az.plot_autocorr(data, max_lag=lags, col_wrap=3, **options)
-    elif count == 1:
-        plots = az.plot_dist(data, **options)
-    else:
-        plots = az.plot_pair(data, visuals={"scatter": {"alpha": 0.25, "size": 6}}, **options)
-    return plots.viz["figure"].item()
+def _draw_density(axes: Axes, draws: Floats, whole: Floats, colour: str) -> None:
+    """A smoothed histogram of `draws`, over all but the far tails of `whole`."""
+    low, high = np.quantile(whole, (0.001, 0.999))
+    if not high - low > 1e-12 * abs(high):
+        axes.axvline(low, color=colour)
+        return
+    counts, edges = np.histogram(draws, _BINS, (low, high))
+    spread = np.subtract(*np.quantile(whole, (0.75, 0.25))) / 1.349
+    width = max(spread * draws.size**-0.2 / (edges[1] - edges[0]), 1.0)
+    density = ndimage.gaussian_filter1d(counts / draws.size / np.diff(edges), width)
+    axes.plot((edges[1:] + edges[:-1]) / 2, density, color=colour, linewidth=1.2)
+    axes.set_yticks([])
+
+
+def _trace(posterior: xr.Dataset) -> Figure:
+    count = len(posterior.data_vars)
+    figure = _grid(count, 2, (11, 1.0 + 2.0 * count), (0.8, 0.65))
+    stride = -(-posterior.sizes["chain"] * posterior.sizes["draw"] // _MOST_TRACED)
+    numbers = posterior["draw"].to_numpy()[::stride]
+    panels = zip(figure.axes[::2], figure.axes[1::2], posterior.data_vars.items(), strict=True)
+    for left, right, (name, variable) in panels:
+        draws = variable.to_numpy()
+        for number, chain in enumerate(draws):
+            _draw_density(left, chain, draws, f"C{number % 10}")
+            right.plot(numbers, chain[::stride], f"C{number % 10}", alpha=0.6, linewidth=0.5)
+        left.set(title=f"{name}: density of each chain", ylim=(0, None))
+        right.set_title(f"{name}: draws" + (f", one in {stride}" if stride > 1 else ""))
+        right.margins(x=0)
+    return figure
+
+
+def _acf(posterior: xr.Dataset) -> Figure:
+    table = autocorrelation(posterior, _LAGS)
+    rows, columns = -(-table.shape[1] // 3), min(table.shape[1], 3)
+    figure = _grid(rows, columns, (max(1.5 + 3.2 * columns, 7), 0.8 + 2.8 * rows), (0.6, 0.9))
+    for axes, (name, values) in zip(figure.axes, table.items(), strict=False):
+        axes.vlines(table.index, 0, values)
+        axes.axhline(0, color="0.5", linewidth=0.6)
+        axes.set(title=name, xlabel="lag", ylim=(-0.2, 1.05))
+    figure.axes[0].set_ylabel("autocorrelation")
+    for axes in figure.axes[table.shape[1] :]:
+        axes.remove()
+    return figure
+
+
+def _pair(posterior: xr.Dataset) -> Figure:
+    names = list(posterior.data_vars)
+    draws = [posterior[name].to_numpy().ravel() for name in names]
+    count, stride = len(names), -(-draws[0].size // _MOST_SCATTERED)
+    figure = _grid(count, count, (max(2.0 + 2.0 * count, 7),) * 2, (0.2, 0.2))
+    for axes, (row, column) in zip(figure.axes, product(range(count), repeat=2), strict=True):
+        if column > row:
+            axes.remove()
+            continue
+        if column == row:
+            _draw_density(axes, draws[row], draws[row], "C0")
+        else:
+            axes.plot(draws[column][::stride], draws[row][::stride], ".", alpha=0.25, markersize=3)
+            axes.set_ylabel("" if column else str(names[row]))
+        low, high = draws[column].min(), draws[column].max()
+        if low < high:
+            axes.set_xlim(low, high)
+        axes.locator_params(axis="x", nbins=4)
+        axes.tick_params(labelbottom=row == count - 1, labelleft=column == 0)
+        axes.set_xlabel(str(names[column]) if row == count - 1 else "")
+    return figure
