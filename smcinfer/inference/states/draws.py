@@ -12,7 +12,9 @@ from smcinfer.errors import warn
 from smcinfer.filters.defaults import default_filter
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
 from smcinfer.filters.engine.paths import PathDrawer, online_draws
+from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.gaussian import update as gaussian
+from smcinfer.filters.guided.batched import BatchedEvaluator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.particle.optimal import OptimalPF
 from smcinfer.filters.single_run import run_filter
@@ -46,7 +48,7 @@ class StateDraws(NamedTuple):
 
 
 def _collect(
-    evaluator: FilterEvaluator,
+    evaluator: Evaluator,
     runs: Sequence[Run],
     new_drawer: Callable[[], Callable[[int], NDArray[np.float64]]],
     index: pd.Index,
@@ -56,11 +58,11 @@ def _collect(
     offsets = np.empty((len(runs), *first.shape), np.float32)
     threads = thread_count(evaluator, runs[0].values)
 
-    def work(share: int, tick: Callable[[], None]) -> None:
+    def work(share: int, tick: Callable[[int], None]) -> None:
         draw = new_drawer()
         for number in range(share, len(runs), threads):
             offsets[number] = draw(number) - origin
-            tick()
+            tick(1)
 
     with Workers(threads, len(runs), True, "drawing the states") as pool:
         pool.map(work, threads)
@@ -89,18 +91,33 @@ def stand_in(y: Data, model: Model, trial: Run) -> FilterEvaluator:
     return chosen
 
 
-def smoothed_draws(evaluator: FilterEvaluator, runs: Sequence[Run], seed: int) -> StateDraws:
-    uniforms = generator(seed, STATES).random(len(runs))
-
-    totals = np.empty(len(runs))
+def smoothed_draws(evaluator: Evaluator, runs: Sequence[Run], seed: int) -> StateDraws:
+    """A path from each run, by replaying it. The estimator must keep its ancestors."""
+    uniforms, totals = 1 - generator(seed, STATES).random(len(runs)), np.empty(len(runs))
 
     def draw(drawer: PathDrawer, number: int) -> NDArray[np.float64]:
-        path, totals[number] = drawer(runs[number].values, runs[number].seed, 1 - uniforms[number])
+        path, totals[number] = drawer(runs[number].values, runs[number].seed, uniforms[number])
         return path[None]
 
-    result = _collect(
-        evaluator, runs, lambda: partial(draw, PathDrawer(evaluator)), evaluator.y.index
-    )
+    def draw_batch(batched: BatchedEvaluator, number: int) -> NDArray[np.float64]:
+        chosen = np.minimum(number * batched.lanes + np.arange(batched.lanes), len(runs) - 1)
+        columns = {
+            name: np.array([runs[k].values[name] for k in chosen]) for name in runs[0].values
+        }
+        seeds = np.array([runs[k].seed for k in chosen], np.uint64)
+        paths, totals[chosen] = batched.paths(columns, seeds, uniforms[chosen])
+        return paths
+
+    if isinstance(evaluator, BatchedEvaluator):
+        drawer = partial(draw_batch, evaluator)
+        padded = _collect(evaluator, runs[:: evaluator.lanes], lambda: drawer, evaluator.y.index)
+        values = [run.values for run in runs]
+        result = padded._replace(offsets=padded.offsets[: len(runs)], values=values)
+    else:
+        assert isinstance(evaluator, FilterEvaluator)
+        result = _collect(
+            evaluator, runs, lambda: partial(draw, PathDrawer(evaluator)), evaluator.y.index
+        )
     if np.mean(np.abs(totals - [run.log_likelihood for run in runs]) > 1e-6) > 0.05:
         warn(
             "The fit's filter runs could not be repeated, so these states are approximate: the "

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice, require_count
-from smcinfer.filters.engine.filter import bind_filter
-from smcinfer.filters.estimator import traits_of
+from smcinfer.filters.estimator import bind, traits_of
 from smcinfer.inference.result import required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import draws as state_draws
@@ -122,7 +121,7 @@ class HiddenStates(Futures):
         if kept is None or len(kept.values) != paths:
             runs = self._runs(paths)
             if traits_of(self.estimator).keeps_ancestors:
-                evaluator = bind_filter(self.y, model, self.estimator)
+                evaluator = bind(self.y, model, self.estimator)
             else:  # there is no run to replay
                 evaluator = state_draws.stand_in(self.y, model, runs[0])
                 runs = [Run(run.values, run.seed ^ number) for number, run in enumerate(runs)]
