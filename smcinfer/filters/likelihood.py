@@ -1,8 +1,7 @@
 """The likelihood of a model and its data, as a function that a user calls."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -46,14 +45,14 @@ class Likelihood:
                 estimates lie on one smooth surface.
         """
         columns, rows = _checked_columns(self._evaluator.parameters, table)
-        if np.ndim(seed):
-            seeds = np.array([resolve_seed(each) for each in cast(Sequence[int], seed)], np.uint64)
+        if isinstance(seed, Iterable):
+            seeds = np.array([resolve_seed(each) for each in seed], np.uint64)
             if len(seeds) != rows:
                 raise InputError(f"There are {len(seeds)} seeds for {rows} rows.")
         elif self.estimator.continuous:
-            seeds = np.full(rows, resolve_seed(cast(int | None, seed)), np.uint64)
+            seeds = np.full(rows, resolve_seed(seed), np.uint64)
         else:
-            source = np.random.default_rng(resolve_seed(cast(int | None, seed))).bit_generator
+            source = np.random.default_rng(resolve_seed(seed)).bit_generator
             seeds = source.random_raw(rows)
         return self._in_lanes.run_many(columns, seeds)
 

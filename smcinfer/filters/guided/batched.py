@@ -240,9 +240,12 @@ class BatchedEvaluator(Evaluator):
             program.load_many(dict(columns), len(seeds))[0],
             np.zeros((2, len(seeds))),
         )
-        arguments = packed, np.ascontiguousarray(seeds), refitting, totals, deferred
+        guide, model, own, stream = self._local.buffers
+        seeds = np.ascontiguousarray(seeds)
         try:
-            filter_lanes(*self._local.buffers, trace, *arguments)
+            filter_lanes(
+                guide, model, own, stream, trace, packed, seeds, refitting, totals, deferred
+            )
         except Exception:
             for k in range(len(seeds)):  # one at a time, the error comes with its time and values
                 self._alone.run(row(k), int(seeds[k]))

@@ -15,7 +15,7 @@ import xarray as xr
 
 from smcinfer.errors import InputError
 from smcinfer.inference.pmmh.chain import Chain
-from smcinfer.inference.pmmh.moves import BATCH_BLOCK, BLOCK
+from smcinfer.inference.pmmh.moves import BLOCK
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.seeds import DRAWS
@@ -120,7 +120,7 @@ def draw_until(
     """Go on until the settings are met, or until Ctrl-C, calling `save` now and then."""
     particles = target.evaluator.particles
     pool.announce(f"sampling with {particles} particles" if particles else "sampling")
-    blocks, next_save = 1 if target.lanes == 1 else BATCH_BLOCK // BLOCK, 0.0
+    blocks, next_save = 1, 0.0
     try:
         while (done := draws.count) < settings.draws:
             if _next_check(settings, done) == done and _is_enough(draws, settings.ess):
@@ -130,7 +130,7 @@ def draw_until(
             chains = sampler.run(target, draws.points, range(done, stop), (seed, DRAWS), pool)
             draws, now = draws.followed_by(chains), time.perf_counter()
             blocks = int(
-                np.clip((stop - done) / BLOCK * _ROUND_SECONDS / (now - began), 1, 10 * blocks)
+                np.clip((stop - done) / BLOCK * _ROUND_SECONDS / (now - began), 1, 50 * blocks)
             )
             if save is not None and now >= next_save and stop < settings.draws:
                 save(draws)

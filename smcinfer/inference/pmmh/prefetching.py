@@ -18,6 +18,8 @@ from smcinfer.inference.pmmh.moves import Proposer, draw_moves
 from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats, entry_point
 
+_MOST_STEPS = 2**24  # time steps, over all runs, between two looks for Ctrl-C
+
 
 class _Slots(NamedTuple):
     """What the scan needs, by chain and slot. Slot 0 is the start, and slot i is iteration i's.
@@ -98,12 +100,15 @@ def run_in_batches(
         wanted=np.zeros(walking.shape, bool),
     )
 
+    most = target.lanes * max(_MOST_STEPS // (target.lanes * len(target.evaluator.rows)), 1)
     chains, later = np.nonzero(~walking[:, 1:])
     chosen = chains, later + 1
     while True:
-        found = target.evaluate_many(positions[chosen], seeds[chosen])
-        log_posteriors[chosen], log_likelihoods[chosen] = found
-        tick(0)
+        for first in range(0, len(chosen[0]), most):
+            some = chosen[0][first : first + most], chosen[1][first : first + most]
+            found = target.evaluate_many(positions[some], seeds[some])
+            log_posteriors[some], log_likelihoods[some] = found
+            tick(0)
         _scan(slots, max(target.lanes // count, 2))
         chosen = chains, _ = np.nonzero(slots.wanted)  # type: ignore[assignment]
         if not chains.size:

@@ -101,7 +101,7 @@ class Fit(HiddenStates):
     sampling_seconds: float
     _model_record: ModelRecord
     _run: RunRecord
-    _checkpointed: bool = False
+    _checkpointed: bool
 
     @property
     def acceptance_rate(self) -> float:
@@ -343,6 +343,7 @@ def empty_fit(warmed: Warmed, seed: int, run: RunRecord) -> Fit:
         sampling_seconds=0.0,
         _model_record=ModelRecord.of(evaluator.model),
         _run=run,
+        _checkpointed=False,
     )
 
 
@@ -408,4 +409,5 @@ def read_fit(saved: storage.Saved, model: Model | None, estimator: Estimator | N
         sampling_seconds=settings["sampling_seconds"],
         _model_record=ModelRecord.from_saved(settings["model"]),
         _run=RunRecord(**notes | {"points": points}),
+        _checkpointed=False,
     )

@@ -91,7 +91,7 @@ def test_any_parameters_can_be_fixed(eurusd, count):
     ],
 )
 def test_bad_input_is_refused_before_sampling(eurusd, monkeypatch, arguments, cause):
-    monkeypatch.delattr(metropolis, "run_chain")
+    monkeypatch.delattr(metropolis, "_run_task")
     with pytest.raises(smc.InputError, match=cause):
         smc.fit(**{"y": eurusd} | arguments)
 
