@@ -39,7 +39,7 @@ from smcinfer.inference.pmmh import metropolis
     ],
 )
 def test_a_mistake_gets_one_sentence_before_sampling(run, tmp_path, monkeypatch, line, cause):
-    monkeypatch.delattr(metropolis, "run_chain")
+    monkeypatch.delattr(metropolis, "_run_task")
     files = {"empty.csv": "", "constant.csv": "5\n" * 50, "infinite.csv": "1\ninf\n", "fit.nc": ""}
     for name, text in files.items():
         (tmp_path / name).write_text(text)

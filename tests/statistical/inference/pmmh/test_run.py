@@ -4,7 +4,7 @@ from scipy import stats
 
 import smcinfer as smc
 from smcinfer.inference.pmmh import metropolis
-from smcinfer.inference.pmmh.sampler import Chain
+from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.models.priors import Prior
 from tests.helpers import allow
 from tests.helpers.exact import EURUSD_POSTERIOR, errors_from_moments
@@ -27,17 +27,17 @@ def test_the_posterior_is_exact_with_few_particles(noise_problem, proposal):
 
 
 def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monkeypatch):
-    run_chain = metropolis.run_chain
+    run = metropolis.run_one_at_a_time
 
-    def recomputing(target, proposal, current, iterations, branch, tick):
-        chain = Chain()
+    def recomputing(target, proposal, starts, iterations, branches, tick):
+        (current,), (branch,), steps = starts, branches, []
         for k in iterations:
             current = target.evaluate(current.position, hash((*branch, k)) % 2**63)
-            (current,) = run_chain(target, proposal, current, range(1), (*branch, k), tick).points
-            chain.add(current, current, np.nan)
-        return chain
+            steps += run(target, proposal, [current], range(1), [(*branch, k)], tick)
+            current = steps[-1].last
+        return [Chain.joined(steps, 1)]
 
-    monkeypatch.setattr(metropolis, "run_chain", recomputing)
+    monkeypatch.setattr(metropolis, "run_one_at_a_time", recomputing)
     y, model, *exact = noise_problem
     fit = smc.fit(y, model, smc.BPF(20), 5000, 50, seed=1, workers=1, proposal={"scale": 0.7})
     assert errors_from_moments(fit, "scale", *exact) > 4
