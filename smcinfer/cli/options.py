@@ -14,11 +14,14 @@ Data = Annotated[
     str,
     Argument(
         metavar="DATA",
-        help="A CSV, text, Excel or Parquet file, - for standard input, eurusd or eurusd-full.",
+        help="A CSV, Excel, Parquet or zip file, - for standard input, eurusd or eurusd-full.",
     ),
 ]
-Column = Annotated[str | None, Option(help="The column's name, or its position from 1.")]
-Kind = Annotated[str | None, Option(help="prices or returns; by default told from the values.")]
+Column = Annotated[str | None, Option(help="A column's name, a ticker, or a position from 1.")]
+Kind = Annotated[
+    str | None,
+    Option(help="prices, returns, absolute-prices or gross-returns; by default detected."),
+]
 Start = Annotated[str | None, Option(metavar="DATE", help="The first return to use.")]
 End = Annotated[str | None, Option(metavar="DATE", help="The last return to use.")]
 Demean = Annotated[bool, Option("--demean", help="Subtract the returns' mean.")]
@@ -26,6 +29,16 @@ DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, if the dates lea
 Decimal = Annotated[str | None, Option(help="point or comma, if the numbers leave it open.")]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several hold data.")]
 Encoding = Annotated[str | None, Option(help="Such as cp1251; by default detected.")]
+DateColumn = Annotated[
+    str | None, Option(help="The dates' column, or several with commas between, or none.")
+]
+DateFormat = Annotated[str | None, Option(help="Such as %d.%m.%Y; by default detected.")]
+Missing = Annotated[
+    list[str] | None, Option(metavar="CODE", help="A further mark of a gap; may be repeated.")
+]
+Table = Annotated[
+    str | None, Option(help="Which of several tables, by number or title, or which file of a zip.")
+]
 ModelName = Annotated[str, Option("--model", help="sv, sv-t, sv-leverage or sv-t-leverage.")]
 Priors = Annotated[str, Option(help="stochvol or persistent.")]
 Fix = Annotated[
@@ -66,6 +79,10 @@ def read_data(
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    date_column: DateColumn = None,
+    date_format: DateFormat = None,
+    missing: Missing = None,
+    table: Table = None,
     *,
     all_columns: bool = False,
 ) -> Any:
@@ -75,17 +92,17 @@ def read_data(
 
     if all_columns and (column is not None or data in _BUNDLED):
         raise InputError("--all-columns needs a file, and takes the place of --column.")
+    reading = {"date_order": date_order, "decimal": decimal, "sheet": sheet, "encoding": encoding}
+    reading |= {"date_column": date_column, "date_format": date_format, "table": table}
     if data not in _BUNDLED:
-        reader = Reader(
-            data, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding
-        )
+        reader = Reader(data, missing=missing or None, **reading)
         if all_columns:
             return _read_columns(reader, kind, start, end, demean)
         y = reader.returns(column, kind, start, end, demean)
         print(y.attrs["account"], file=sys.stderr)
         warn_of_concerns(y)
         return y
-    if any(option is not None for option in (column, kind, date_order, decimal, sheet, encoding)):
+    if missing or any(option is not None for option in (column, kind, *reading.values())):
         raise InputError(
             f"{data} is a bundled series, so of the reading options it takes only "
             "--start, --end and --demean: --column and --kind are for files."
@@ -95,11 +112,13 @@ def read_data(
 
 def _read_columns(reader: Any, kind: str | None, *selection: Any) -> dict[str, Any]:
     """The returns of each series in the file, or the reason why there are none."""
-    names, columns = reader.series_columns(kind), {}
+    from smcinfer.returns.layout.names import listed
+
+    names, columns = dict.fromkeys(reader.series_columns(kind)), {}
     if skipped := [name for name in reader.numeric_columns() if name not in names]:
-        print(f"Left out, as other fields of a series: {', '.join(skipped)}", file=sys.stderr)
+        print(f"Left out, as other fields of a series: {listed(skipped)}", file=sys.stderr)
     if skipped := reader.columns_without_numbers():
-        print(f"Left out, as empty or mostly text: {', '.join(skipped)}", file=sys.stderr)
+        print(f"Left out, as empty or mostly text: {listed(skipped)}", file=sys.stderr)
     for name in names:
         try:
             columns[name] = y = reader.returns(name, kind, *selection)

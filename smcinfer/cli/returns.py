@@ -11,9 +11,9 @@ from smcinfer.cli.output import as_text
 def returns(y: Any) -> None:
     """Print the returns that the other commands would read, as CSV."""
     if "account" not in y.attrs:
-        from smcinfer.returns.account import describe
+        from smcinfer.returns.account import Account, describe
 
-        print(describe(y, "prices", {}), file=sys.stderr)
+        print(describe(y, Account("prices", [], {}, {})), file=sys.stderr)
     suffix = f" ({y.attrs['units']})"
     heading = as_text(y.name.removesuffix(suffix) + suffix)
     dated = y.index.name == "date"

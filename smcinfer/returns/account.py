@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,8 +20,25 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun if count == 1 else noun.replace('(s)', 's')}".replace("(s)", "")
 
 
-def describe(returns: pd.Series, kind: str, dropped: Mapping[str, int], order: str = "") -> str:
-    """`dropped` counts rows by what they were, with (s) where the plural goes."""
+class Account(NamedTuple):
+    """Rows are counted by what they were, with (s) where the plural goes.
+
+    Attributes:
+        dropped: Those that belong to what was asked for, but could not be used.
+        left_out: Those that were not asked for.
+    """
+
+    kind: str
+    notes: list[str]
+    dropped: dict[str, int]
+    left_out: dict[str, int]
+
+
+def _counts(rows: Mapping[str, int]) -> str:
+    return ", ".join(_counted(count, what) for what, count in rows.items() if count)
+
+
+def describe(returns: pd.Series, account: Account) -> str:
     units = returns.attrs["units"]
     parts = [
         _counted(len(returns), units.replace("returns", "return(s)"))
@@ -32,9 +50,10 @@ def describe(returns: pd.Series, kind: str, dropped: Mapping[str, int], order: s
         parts.append("no dates, taken as oldest first")
     if missing := int(returns.isna().sum()):
         parts.append(f"{missing} of them missing")
-    rows = [_counted(count, what) for what, count in dropped.items() if count]
-    notes = [", ".join(parts), order, f"dropped {', '.join(rows) or 'no rows'}"]
-    return f"Read {kind} from {returns.name!r}: {'; '.join(filter(None, notes))}."
+    notes = [", ".join(parts), *account.notes, f"dropped {_counts(account.dropped) or 'no rows'}"]
+    if left_out := _counts(account.left_out):
+        notes.append(f"left out {left_out}")
+    return f"Read {account.kind} from {returns.name!r}: {'; '.join(filter(None, notes))}."
 
 
 def announce(account: str) -> None:

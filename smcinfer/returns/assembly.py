@@ -1,4 +1,4 @@
-"""From a column's numbers and dates to a series of returns, oldest first."""
+"""From a column's numbers and dates to a series of returns, and an account of every row."""
 
 from typing import Any
 
@@ -6,70 +6,93 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.account import describe, show_date
-from smcinfer.returns.selection import select
-from smcinfer.returns.table import Column, quote, refuse
+from smcinfer.returns.account import Account
+from smcinfer.returns.kinds import SIGNED_PRICES
+from smcinfer.returns.ordering import Ordered, refuse_conflicts
+from smcinfer.returns.selection import limits_of, select
+from smcinfer.returns.table import Column, refuse
 from smcinfer.returns.values import Values
+from smcinfer.series.spacing import note_first_price
 
 
 def assemble(
     column: Column,
     values: Values,
     dates: pd.DatetimeIndex | None,
-    footer_lines: int,
+    ordered: Ordered,
     start: Any,
     end: Any,
     demean: bool,
-) -> "pd.Series[float]":
+) -> tuple["pd.Series[float]", Account]:
     numbers, are_prices = values.numbers, values.kind == "prices"
-    rows = np.flatnonzero(~np.isnan(numbers)) if are_prices else np.arange(len(numbers))
-    dropped = {"missing price(s)": len(numbers) - len(rows)}
-    order = ""
-    if dates is not None:
-        if not dates.is_monotonic_increasing:
-            order = (
-                "newest first in the source" if dates.is_monotonic_decreasing else "sorted by date"
-            )
-        distinct = _by_date(rows, dates, numbers, column.cells)
-        dropped["repeated row(s)"], rows = len(rows) - len(distinct), distinct
-    dropped["footer line(s)"] = footer_lines
+    gaps = np.isnan(numbers[ordered.rows]) & are_prices
+    rows = ordered.rows[~gaps]
+    if are_prices and len(rows):  # the earliest price needs no date, as no return takes it
+        outward = 1 if "newest" in ordered.note else -1
+        rows = np.concatenate([ordered.undated[ordered.undated == rows[0] + outward], rows])
+
+    if dates is not None and start is None and end is None:
+        refuse_conflicts(ordered.conflicts, dates, column.cells)
 
     # Selecting first lets a user leave out a stretch of impossible prices.
     places = np.arange(int(are_prices), len(rows))
     index = None if dates is None else dates[rows[places]]
     kept = select(pd.Series(places, index), start, end, demean=False)
     rows = rows[kept.iloc[0] - are_prices : kept.iloc[-1] + 1]
+    asked = np.ones(len(numbers), bool)
+    if dates is not None:
+        asked = _asked_for(dates, dates[rows[0]], start, end)
+        refuse_conflicts(ordered.conflicts[asked[ordered.conflicts[:, 0]]], dates, column.cells)
     used = numbers[rows]
     if are_prices:
-        refuse(column.cells.iloc[rows], used <= 0, "a positive price")
+        _require_positive(used, rows, column)
     _require_movement(used, column.name)
     changes = 100 * np.diff(np.log(used)) if are_prices else used
     returns = pd.Series(changes, kept.index, name=column.name)
     returns.attrs["units"] = values.units
     returns = select(returns, None, None, demean)
-    returns.attrs["account"] = describe(returns, values.kind, dropped, order)
-    return returns
+
+    opens_undated = rows[0] in ordered.undated
+    if are_prices and dates is not None and not opens_undated:
+        note_first_price(returns, dates[rows[0]])
+    dropped = {
+        "missing price(s)": int(asked[ordered.rows[gaps]].sum()),
+        "repeated row(s)": int(asked[ordered.repeats].sum()),
+        "undated row(s)": len(ordered.undated) - opens_undated,
+        "empty row(s)": len(ordered.blank),
+    }
+    codes = [code for code, where in values.codes.items() if (where & asked).any()]
+    notes = [
+        ordered.note,
+        "the first price has no date" if opens_undated else "",
+        f"took {' and '.join(codes)} as missing" if codes else "",
+    ]
+    outside = len(numbers) - len(rows) - sum(dropped.values())
+    return returns, Account(values.kind, notes, dropped, {"row(s) outside start and end": outside})
 
 
-def _by_date(
-    rows: np.ndarray, dates: pd.DatetimeIndex, numbers: np.ndarray, cells: pd.Series
+def _asked_for(
+    dates: pd.DatetimeIndex, first_used: pd.Timestamp, start: Any, end: Any
 ) -> np.ndarray:
-    """The rows in order of date, one for each; a number is kept in preference to a gap."""
-    moments = dates.asi8
-    if (moments[1:] > moments[:-1]).all():
-        return rows
-    rows = rows[np.lexsort((np.isnan(numbers[rows]), moments[rows]))]
-    before, after = rows[:-1], rows[1:]
-    repeats = moments[after] == moments[before]
-    conflicts = repeats & (numbers[after] != numbers[before]) & ~np.isnan(numbers[after])
-    if conflicts.any():
-        one, other = int(before[conflicts][0]), int(after[conflicts][0])
-        earlier = quote(cells, one)
-        raise InputError(
-            f"{quote(cells, other)} for {show_date(dates[other])}, but "
-            f"{earlier[0].lower()}{earlier[1:]} for the same date: keep one row for each date."
+    """The rows from start to end, and any before that the first return spans."""
+    low, high = limits_of(start, end, dates)
+    asked = np.ones(len(dates), bool)
+    if low is not None:
+        asked &= dates >= (first_used if first_used < low else low)
+    if high is not None:
+        asked &= dates <= high
+    return asked
+
+
+def _require_positive(used: np.ndarray, rows: np.ndarray, column: Column) -> None:
+    if (wrong := used <= 0).any():
+        value = used[np.argmax(wrong)]
+        signed = f"{SIGNED_PRICES}; " if -value > used.max() / 1000 else ""
+        remedy = (
+            f"{signed}if it marks a gap, add --missing {value:.12g}; "
+            "if these are returns, add --kind returns"
         )
-    return np.concatenate([rows[:1], after[~repeats]])
+        refuse(column.cells.iloc[rows], wrong, "a positive price", remedy)
 
 
 def _require_movement(used: np.ndarray, name: str) -> None:

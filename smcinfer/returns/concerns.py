@@ -5,9 +5,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smcinfer.returns.account import show_date
+from smcinfer.returns.cells.codes import find_codes
+from smcinfer.series.spacing import intraday_concerns
 
 _SHORT = 200
 _MANY_ZEROS, _LONGEST_ZEROS = 0.05, 4
+_LARGEST_FRACTION = 5.0
 _JUMP = 12  # times the median size of a return
 
 
@@ -24,13 +27,16 @@ def concerns(
     series = np.asarray(values, dtype=float).ravel()
     present = series[np.isfinite(series)]
     found = []
-    if len(present) >= 10 and present.any() and look_like_prices(present):
+    if codes := find_codes(present):
         found.append(
-            "The returns are nearly all positive, so they look like prices: "
-            'read them with --kind prices, or read_returns(..., kind="prices").'
+            f"The returns hold {' and '.join(f'{code:.12g}' for code in codes)}, which looks like "
+            "a code for a missing value: make it NaN, or read the data with smcinfer.read_returns."
         )
+    elif level := _not_returns(present):
+        found.append(level)
     elif jump := _split(series, percent, index):
         found.append(jump)
+    found += intraday_concerns(index)
     zeros = int((present == 0).sum())
     in_a_row = np.diff(np.flatnonzero(np.r_[True, present != 0, True])).max() - 1
     if (zeros >= 5 and zeros > _MANY_ZEROS * len(present)) or in_a_row > _LONGEST_ZEROS:
@@ -43,6 +49,33 @@ def concerns(
         counted = "is only 1 return" if len(present) == 1 else f"are only {len(present)} returns"
         found.append(f"There {counted}, so the prior matters: compare fits under other priors.")
     return found
+
+
+def roughness(values: np.ndarray) -> float:
+    """Von Neumann's ratio: about 2 for independent values, and near 0 for a random walk."""
+    values = values / (np.abs(values).max() or 1)
+    return float(np.mean(np.diff(values) ** 2) / (values.var() or np.inf))
+
+
+def _not_returns(present: np.ndarray) -> str | None:
+    if len(present) < 10 or not present.any():
+        return None
+    if look_like_prices(present):
+        if roughness(present) > 1 and np.median(np.abs(present)) < 0.9:
+            return (
+                "The returns are nearly all positive, as a safe asset's are, but the model gives "
+                "them a mean of zero unless told otherwise: demean them."
+            )
+        return (
+            "The returns are nearly all positive, so they look like prices: "
+            'read them with --kind prices, or read_returns(..., kind="prices").'
+        )
+    if len(present) >= 30 and roughness(present) < 0.2:
+        return (
+            "Each return is close to the last, so they look like prices, a spread or cumulative "
+            "returns: give their changes."
+        )
+    return None
 
 
 def look_like_prices(present: np.ndarray) -> bool:
@@ -59,7 +92,8 @@ def _split(series: np.ndarray, percent: bool, index: pd.Index | None) -> str | N
     if np.count_nonzero(sizes) < 5:
         return None
     typical = np.median(sizes[sizes > 0])
-    scale = 1 if not percent and 0.002 < typical < 0.1 else 100
+    # A calm currency's percent returns are as small as a share's fractions, but not its jumps.
+    scale = 1 if not percent and 0.002 < typical < 0.1 and sizes.max() < _LARGEST_FRACTION else 100
     ratios = np.exp(np.minimum(sizes, 20 * scale) / scale)
     # Splits are 3 for 2 or whole multiples; reverse splits only the latter.
     whole = np.where((ratios < 1.7) & (series < 0), 1.5, np.maximum(np.round(ratios), 2))
@@ -71,7 +105,8 @@ def _split(series: np.ndarray, percent: bool, index: pd.Index | None) -> str | N
         f"on {show_date(index[at])}" if isinstance(index, pd.DatetimeIndex) else f"number {at + 1}"
     )
     change = "divided" if series[at] < 0 else "multiplied"
+    units = " if it is a fraction and not percent" if scale == 1 else ""
     return (
-        f"The return {when} is {series[at]:.4g}, a price {change} by about {whole[at]:g}, "
+        f"The return {when} is {series[at]:.4g}, a price {change} by about {whole[at]:g}{units}, "
         "which looks like an unadjusted split: use adjusted prices if it is one."
     )

@@ -15,7 +15,7 @@ def select(returns: "pd.Series[float]", start: Any, end: Any, demean: bool) -> "
         index = returns.index
         if not isinstance(index, pd.DatetimeIndex):
             raise InputError("The data have no dates, so start and end cannot be used.")
-        returns = returns.loc[_limit("start", start, index) : _limit("end", end, index)]
+        returns = returns.loc[slice(*limits_of(start, end, index))]
         if returns.empty:
             raise InputError(
                 f"No returns lie between start and end; the data run from {index[0].date()} "
@@ -26,6 +26,11 @@ def select(returns: "pd.Series[float]", start: Any, end: Any, demean: bool) -> "
         returns = returns - returns.mean()
         returns.attrs["units"] = f"demeaned {units}"
     return returns
+
+
+def limits_of(start: Any, end: Any, index: pd.DatetimeIndex) -> tuple[Any, Any]:
+    """The first and last moments that are asked for, or None where there is no limit."""
+    return _limit("start", start, index), _limit("end", end, index)
 
 
 def _limit(name: str, value: Any, index: pd.DatetimeIndex) -> Any:

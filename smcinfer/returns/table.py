@@ -1,6 +1,7 @@
 """What every kind of source is turned into: named columns that remember their line numbers."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,19 @@ class Column:
 
     Their index holds line or row numbers, and is named "Line" or "Row". There is a label for each
     header row, the most telling one first.
+
+    Attributes:
+        position: Its place in the table, from 0.
+        aliases: Further cells above it, by which it may be asked for too.
+        rows: Where its cells are in the table, if it is one ticker's part of a long one.
     """
 
     name: str
     labels: tuple[str, ...]
     cells: pd.Series
+    position: int = 0
+    aliases: tuple[str, ...] = ()
+    rows: np.ndarray | None = None
 
     @property
     def label(self) -> str:
@@ -42,13 +51,30 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """Its length is its number of rows.
+
+    Attributes:
+        skipped: The lines that might have been data but are not in the columns, by what they are.
+        point_is_decimal: Whether 1.234 is a little over one, where the cells leave that open.
+        title: The lines above the heading.
+        note: What the account should say of where the table came from.
+        fault: Why it has no columns, if it is one of several and could not be read.
+    """
+
     columns: list[Column]
-    footer_lines: int = 0
-    # Whether the format makes 1.234 a little over one, where the cells leave that open.
+    skipped: dict[str, int] = field(default_factory=dict)
     point_is_decimal: bool = True
+    title: str = ""
+    note: str = ""
+    fault: str = ""
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells) if self.columns else sum(self.skipped.values())
 
 
-def name_columns(body: pd.DataFrame, labels: list[tuple[str, ...]]) -> list[Column]:
+def name_columns(
+    body: pd.DataFrame, labels: list[tuple[str, ...]], above: Sequence[list[str]] = ()
+) -> list[Column]:
     """A column goes by its first label, or by all of them if it shares the first."""
     cleaned = [tuple(filter(None, map(_one_line, own))) for own in labels]
     shared = pd.Index([own[0] if own else "" for own in cleaned]).duplicated(keep=False)
@@ -59,6 +85,8 @@ def name_columns(body: pd.DataFrame, labels: list[tuple[str, ...]]) -> list[Colu
             f"{name} column {k + 1}".strip() if repeated[k] or not name else name,
             cleaned[k],
             body.iloc[:, k],
+            k,
+            tuple(_one_line(row[k]) for row in above if row[k]),
         )
         for k, name in enumerate(names)
     ]
@@ -79,6 +107,7 @@ def quote(cells: pd.Series, position: int) -> str:
     return f"{cells.index.name} {cells.index[position]} has {shown!r}"
 
 
-def refuse(cells: pd.Series, wrong: Any, expected: str) -> None:
+def refuse(cells: pd.Series, wrong: Any, expected: str, remedy: str = "") -> None:
     if wrong.any():
-        raise InputError(f"{quote(cells, int(np.argmax(wrong)))}, where {expected} is needed.")
+        fault = f"{quote(cells, int(np.argmax(wrong)))}, where {expected} is needed"
+        raise InputError(f"{fault}: {remedy}." if remedy else f"{fault}.")

@@ -1,37 +1,89 @@
 """The numbers of the chosen column, and what they are: prices or returns, percent or not."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.returns.cells.numbers import decimal_mark, parse_numbers
+from smcinfer.returns.cells.codes import find_codes, suspected_code
+from smcinfer.returns.cells.numbers import decimal_mark, is_number, parse_numbers, to_number
 from smcinfer.returns.cells.vocabulary import PERCENT, words
-from smcinfer.returns.concerns import look_like_prices
-from smcinfer.returns.layout.columns import holds_numbers, named_kind
+from smcinfer.returns.kinds import evident_kind
+from smcinfer.returns.layout.columns import holds_numbers
+from smcinfer.returns.options import Options
 from smcinfer.returns.table import Column, Table, quote, refuse
+
+_LETTER = r"\.?[A-Z]"  # as statistical packages mark why a value is missing
 
 
 class Values(NamedTuple):
+    """`codes` holds each code that was taken for a missing value, and where it stood."""
+
     numbers: np.ndarray
     kind: str
     units: str
+    codes: dict[str, np.ndarray]
 
 
-def read_values(table: Table, column: Column, kind: str | None, decimal: str | None) -> Values:
-    mark = decimal or _evident_mark(table, column)
-    numbers = parse_numbers(column.cells, mark or ".")
+def read_numbers(table: Table, column: Column, options: Options) -> np.ndarray:
+    """As they are written, with NaN for a missing value or its code."""
+    column, numbers, mark, _ = _decoded(table, column, options)
+    if mark is None:
+        _require_one_reading(table, column, numbers, "numbers")
+    return numbers
+
+
+def _decoded(
+    table: Table, column: Column, options: Options
+) -> tuple[Column, np.ndarray, str | None, dict[str, np.ndarray]]:
+    mark = options.mark or _evident_mark(table, column)
+    given, codes = [code for code in options.codes if code.casefold() != "none"], {}
+    try:
+        numbers = parse_numbers(column.cells, mark or ".")
+    except InputError:
+        if not column.is_text:
+            raise
+        texts = column.cells.str.strip()
+        letters = texts[texts.str.fullmatch(_LETTER)].unique().tolist()
+        for code in [*letters, *(code for code in given if not is_number(code))]:
+            codes[code] = (texts == code).to_numpy(bool)
+        column = replace(column, cells=column.cells.mask(texts.isin(list(codes)), ""))
+        numbers = parse_numbers(column.cells, mark or ".")
+    stated = [to_number(code, "," if "," in code else ".") for code in given]
+    found = [code for code in stated if code is not None]
+    guessing = len(given) == len(options.codes)
+    found += find_codes(numbers[~np.isin(numbers, found)]) if guessing else []
+    if found:
+        codes |= {f"{code:.12g}": numbers == code for code in found}
+        numbers = np.where(np.isin(numbers, found), np.nan, numbers)
+    if guessing and (code := suspected_code(numbers)) is not None:
+        raise InputError(
+            f"{quote(column.cells, int(np.argmax(numbers == code)))}, which recurs far beyond all "
+            f"other values: add --missing {code:.12g} if it marks a gap, or --missing none."
+        )
     if np.isnan(numbers).all():
         raise InputError(f"{column.name!r} holds no numbers: choose another with --column.")
+    return column, numbers, mark, codes
+
+
+def read_values(table: Table, column: Column, kind: str | None, options: Options) -> Values:
+    column, numbers, mark, codes = _decoded(table, column, options)
     has_signs = _has_percent_signs(column, numbers)
-    kind = kind or ("returns" if has_signs else _kind(column, numbers[~np.isnan(numbers)]))
+    kind = kind or ("returns" if has_signs else evident_kind(column, numbers[~np.isnan(numbers)]))
+    unsigned = kind == "absolute-prices"
+    kind = "prices" if unsigned else kind
     if mark is None:
         _require_one_reading(table, column, numbers, kind)
+    if kind == "gross-returns":
+        refuse(column.cells, numbers <= 0, "a gross return such as 1.01")
+        return Values(100 * np.log(numbers), "gross returns", "percent log returns", codes)
     names = words(" ".join(column.labels))
     if kind == "prices":
-        return Values(numbers, kind, "percent log returns")
+        return Values(np.abs(numbers) if unsigned else numbers, kind, "percent log returns", codes)
     percent = "percent " if has_signs or PERCENT.search(names) else ""
-    return Values(numbers, kind, percent + ("log returns" if "log" in names.split() else "returns"))
+    units = percent + ("log returns" if "log" in names.split() else "returns")
+    return Values(numbers, kind, units, codes)
 
 
 def _holding(column: Column, sign: str) -> np.ndarray:
@@ -70,12 +122,3 @@ def _has_percent_signs(column: Column, numbers: np.ndarray) -> bool:
         return False
     refuse(column.cells, ~signed & (np.nan_to_num(numbers) != 0), "a percentage like the others")
     return True
-
-
-def _kind(column: Column, present: np.ndarray) -> str:
-    named = named_kind(column)
-    # Returns computed from a column called Close often keep its name.
-    centred = np.mean(present < 0) >= 0.25 and np.median(present) < np.ptp(present / 2)
-    if named == "returns" or (named == "prices" and not centred):
-        return named
-    return "prices" if look_like_prices(present) else "returns"

@@ -74,7 +74,7 @@ def spacing_concerns(y: Observations) -> list[str]:
         return [
             f"The dates have a gap of {show_step(steps[at])} from {label(dates[at])} to "
             f"{label(dates[at + 1])}{others}, where {show_step(usual)} is usual. It counts as one "
-            "period: fill in the data, add missing values for it, or keep to one side of it."
+            "period: fill in the data, or keep to one side of it."
         ]
     close = np.flatnonzero(steps < usual / _FAR)
     if usual > _INTRADAY and len(close) >= max(10, len(steps) / 20):

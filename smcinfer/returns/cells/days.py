@@ -75,7 +75,9 @@ def is_monotonic(values: np.ndarray) -> bool:
     return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
-def parse_days(texts: pd.Series, cells: pd.Series, order: str | None) -> np.ndarray:
+def parse_days(
+    texts: pd.Series, cells: pd.Series, order: str | None, intraday: bool = False
+) -> np.ndarray:
     """`texts` are the cells without their times. Each distinct one is parsed once."""
     codes, distinct = pd.factorize(texts)
     spellings = [spelling(str(text)) for text in distinct.tolist()]
@@ -93,6 +95,9 @@ def parse_days(texts: pd.Series, cells: pd.Series, order: str | None) -> np.ndar
     if "ymd" in valid and len(valid) > 1:
         # Two-digit years can nearly always pass for days, but not in an orderly sequence.
         valid = {each: days for each, days in valid.items() if is_monotonic(days)} or valid
+    if intraday and len(distinct) > 1:  # such data are not from one day in each year
+        close = {each: days for each, days in valid.items() if np.ptp(days[:2]).astype(int) < 300}
+        valid = close or valid
     days, *rivals = valid.values()
     for rival in rivals:
         if (rival != days).any():

@@ -1,4 +1,4 @@
-"""Dates with times of day and zones, and dates written as numbers."""
+"""Dates with times of day and zones."""
 
 import re
 from contextlib import suppress
@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smcinfer.returns.cells.days import A_DATE, parse_days, spelling
+from smcinfer.returns.cells.days import parse_days, spelling
 from smcinfer.returns.cells.numbers import is_number
 from smcinfer.returns.table import TEXT, refuse
 
@@ -19,7 +19,10 @@ _CLOCK = re.compile(
     r" ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\))?",
     re.IGNORECASE,
 )
-_SPREADSHEET_EPOCH = 25569  # 1970-01-01 as a spreadsheet counts days
+# A time without colons after a whole date, as in 20161230 163000 and 20161230T1630Z.
+_BARE_CLOCK = re.compile(
+    r"^\s*(\d{8}|\d{4}[-./]\d\d[-./]\d\d)[ T_-](\d\d)(\d\d)(?:(\d\d)\.?(\d{3,6})?)?Z?\s*$"
+)
 
 
 def is_clock(text: str) -> bool:
@@ -28,6 +31,8 @@ def is_clock(text: str) -> bool:
 
 def is_date(text: str) -> bool:
     """Whether it has the shape of a date, and could not be a number."""
+    if _BARE_CLOCK.match(text):
+        return True
     clock = re.search(_TIME_OF_DAY, text)
     if clock and not is_clock(clock[0]):
         return False
@@ -51,7 +56,7 @@ def _clock(text: str) -> tuple[float, float]:
     return 3600 * hour + 60 * minute + second, -ahead if found["sign"] == "-" else ahead
 
 
-def _microseconds(seconds: np.ndarray) -> np.ndarray:
+def microseconds(seconds: np.ndarray) -> np.ndarray:
     return np.round(seconds * 1e6).astype("m8[us]")
 
 
@@ -60,7 +65,7 @@ def parse_clocks(texts: pd.Series, cells: pd.Series) -> tuple[np.ndarray, np.nda
     codes, distinct = pd.factorize(texts)
     seconds, ahead = np.array([_clock(text) for text in distinct.tolist()], dtype=float)[codes].T
     refuse(cells, np.isnan(seconds), "a time such as 16:30")
-    return _microseconds(seconds), _microseconds(ahead)
+    return microseconds(seconds), microseconds(ahead)
 
 
 def _split_at_clock(texts: pa.Array) -> list[pd.Series]:
@@ -83,6 +88,9 @@ def parse_written(cells: pd.Series, order: str | None) -> np.ndarray:
     Only times within a day whose offset changes are moved to UTC, as an hour could repeat.
     """
     texts = pa.array(cells)
+    if _BARE_CLOCK.match(cells.iloc[0]):
+        texts = pc.replace_substring_regex(texts, _BARE_CLOCK.pattern, r"\1 \2:\3:\4.\5")
+        texts = pc.ascii_rtrim(texts, ":.")
     with suppress(pa.ArrowInvalid):
         return np.asarray(texts.cast(pa.timestamp("us")))
     day_texts, clock_texts = _split_at_clock(texts)
@@ -92,24 +100,3 @@ def parse_written(cells: pd.Series, order: str | None) -> np.ndarray:
     if (ahead != ahead[0]).any() and len(pd.unique(local)) > len(pd.unique(days)):
         return local - ahead
     return local
-
-
-def parse_numeric(cells: pd.Series, values: np.ndarray) -> np.ndarray:
-    """2016, 201612, 20161230, 201612301630, a spreadsheet's day count, or Unix time."""
-    refuse(cells, ~(np.abs(values) < 9e18), A_DATE)
-    size = np.median(np.abs(values))
-    if 1e4 <= size < 1e5:
-        refuse(cells, (values < 1) | (values >= 1e5), A_DATE)
-        return np.round((values - _SPREADSHEET_EPOCH) * 86400).astype("M8[s]").astype("M8[us]")
-    whole = values.astype(np.int64)
-    if size < 3e7:
-        refuse(cells, whole != values, A_DATE)
-        return parse_days(pd.Series(whole), cells, None).astype("M8[us]")
-    for scale, layout in ((1e8, "%Y%m%d%H%M"), (1e10, "%Y%m%d%H%M%S")):
-        if 1900 * scale < size < 2100 * scale:
-            with suppress(ValueError):
-                return pd.to_datetime(whole.astype(str), format=layout).to_numpy("M8[us]")
-    per_second = next((10**power for power in (0, 3, 6) if size < 10**power * 1e10), 10**9)
-    seconds = values / per_second
-    refuse(cells, np.abs(seconds) > 9e9, A_DATE)
-    return np.datetime64(0, "us") + _microseconds(seconds)

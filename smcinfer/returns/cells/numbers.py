@@ -35,7 +35,7 @@ _PLAIN = {
 }
 
 
-def _number(text: str, mark: str) -> float | None:
+def to_number(text: str, mark: str) -> float | None:
     if not _PLAIN[mark].fullmatch(text):
         if not text.isascii():
             text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
@@ -52,13 +52,13 @@ def _number(text: str, mark: str) -> float | None:
 
 
 def is_number(text: str) -> bool:
-    return _number(text, ".") is not None or _number(text, ",") is not None
+    return to_number(text, ".") is not None or to_number(text, ",") is not None
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark that most cells need; None if all can be read both ways, like 1.234."""
     marked = (text for text in texts if "." in text or "," in text)
-    readable = ([mark for mark in ".," if _number(text, mark) is not None] for text in marked)
+    readable = ([mark for mark in ".," if to_number(text, mark) is not None] for text in marked)
     votes = Counter(islice((marks[0] for marks in readable if len(marks) == 1), SAMPLE))
     return votes.most_common(1)[0][0] if votes else None
 
@@ -84,8 +84,9 @@ def _parse_texts(cells: pd.Series, mark: str) -> np.ndarray:
     values = np.asarray(texts.cast(pa.float64())).copy()
     rest = ~np.asarray(plain)
     codes, distinct = pd.factorize(cells[rest])
-    others = {text: _number(text.strip(), mark) for text in distinct.tolist()}
+    others = {text: to_number(text.strip(), mark) for text in distinct.tolist()}
     junk = [number is None and not is_missing(text) for text, number in others.items()]
-    refuse(cells[rest], np.array(junk, dtype=bool)[codes], f"a number such as 1234{mark}5")
+    remedy = "correct it, or name it with --missing if it marks a gap"
+    refuse(cells[rest], np.array(junk, dtype=bool)[codes], f"a number such as 1234{mark}5", remedy)
     values[rest] = np.array(list(others.values()), dtype=float)[codes]
     return values

@@ -4,6 +4,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
 def fold(text: str) -> str:
@@ -12,6 +13,7 @@ def fold(text: str) -> str:
     return "".join(c for c in parts if not unicodedata.combining(c))
 
 
+@lru_cache(maxsize=2**16)
 def words(label: str) -> str:
     """AdjClose, adj_close and <ADJ. CLOSE> all become "adj close"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).replace("%", " percent ")
@@ -47,8 +49,38 @@ DATE = _any_of(
     "dates?|time|datetime|timestamp|unix|epoch|day|month|year|period|datum|zeit|tag|fecha|data|"
     "dato|tarih|дата|日期|时间|日付|날짜|일자"
 )
+OTHER_DATE = _any_of(
+    "settle\\w*|expir\\w*|maturity|deliver\\w*|ex|ex ?div\\w*|dividend|pay\\w*|record|updated?|"
+    "modified|created|close time|end|publi\\w*|release|prev\\w*|next|report\\w*|realtime|listing|"
+    "issue|announce\\w*|value date|high|low"
+)
+DATE_PARTS = {
+    "year": _any_of("year|yr|yyyy|yy|jahr|année|año|ano|anno|年"),
+    "quarter": _any_of("quarter|qtr|quartal|trimestre"),
+    "month": _any_of("month|mon|mo|mth|mm|monat|mois|mes|mese|月"),
+    "day": _any_of("day|dd|dy|tag|jour|día|giorno|日"),
+    "hour": _any_of("hour|hr|hh|stunde|heure|hora"),
+    "minute": _any_of("minute"),
+}
+IDENTIFIER = _any_of(
+    "tickers?|tic|symbols?|sym|isin|cusip|sedol|ric|code|id|name|stock|asset|security|instrument|"
+    "series|variable|pair|coin|fund|company|wkn|代码|コード"
+)
+NUMBERED_IDENTIFIER = _any_of(
+    "perm[nc]o|gvkey|secid|(\\w+ )?(id|code)|ticker|symbol|cusip|代码|コード"
+)
+# Abbreviations such as t90ret and vwretd. They may be tickers too, so the values must agree.
+RETURN_ENDING = re.compile(r"(ret[dx]?|rtr?n|\brf)\b")
 PERCENT = _any_of("percent(age)?|per cent|pct(?! change)|prozent")
 TOTAL = _any_of("total|sum|summe|gesamt|average|mean")
+
+
+@lru_cache(maxsize=2**16)
+def is_field(label: str) -> bool:
+    """Whether it names a field of any series, such as its close or volume, and not a series."""
+    fields = (ADJUSTED, CLOSE, PRICE, RETURN, CHANGE, OTHER)
+    return any(names.fullmatch(words(label)) for names in fields)
+
 
 # English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Turkish and Russian.
 _MONTHS = [

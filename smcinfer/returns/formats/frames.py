@@ -1,4 +1,4 @@
-"""Tables from pandas objects and Parquet files, whose columns already have names and types."""
+"""Tables from data frames and Stata files, whose columns already have names and types."""
 
 import io
 from typing import Any
@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.formats.limits import require_shape
+from smcinfer.returns.formats.limits import require_expansion
 from smcinfer.returns.layout.headers import known_names
 from smcinfer.returns.table import TEXT, Table, name_columns
+from smcinfer.series.containers import as_datetimes, as_pandas
 
 
 def frame_table(data: Any) -> Table:
     try:
-        frame = pd.DataFrame(data)
+        frame = pd.DataFrame(as_pandas(data))
     except (TypeError, ValueError):
         raise InputError(
             f"The data must be a path, an open file or a table, not {type(data).__name__}."
@@ -43,22 +44,19 @@ def _typed(cells: pd.Series) -> pd.Series:
     if isinstance(cells.dtype, pd.PeriodDtype):
         return cells.dt.to_timestamp()
     if cells.dtype.kind == "M":
-        return pd.Series(pd.DatetimeIndex(cells), cells.index)
+        return pd.Series(as_datetimes(pd.Index(cells)), cells.index)
     if cells.dtype.kind in "iuf":
         return cells if isinstance(cells.dtype, np.dtype) else cells.astype(float)
     texts = [str(cell).encode(errors="replace").decode() for cell in cells.tolist()]
     return pd.Series(texts, cells.index, dtype=TEXT).mask(cells.isna(), "")
 
 
-def parquet_table(content: bytes, name: str) -> Table:
-    from pyarrow import parquet
-
+def stata_table(content: bytes, name: str) -> Table:
     try:
-        file = parquet.ParquetFile(io.BytesIO(content))
-        require_shape(file.metadata.num_rows, file.metadata.num_columns)
-        frame = file.read().to_pandas()
-    except InputError:
-        raise
-    except Exception:  # Arrow has no one type for a damaged file.
-        raise InputError(f"{name} is a damaged or incomplete Parquet file.") from None
+        frame = pd.read_stata(io.BytesIO(content))
+    except Exception:  # The reader has no one type for a damaged file.
+        raise InputError(f"{name} is a damaged Stata file: save the data as CSV.") from None
+    # Any number of cells may share one long text, until they are copied.
+    texts = (cells for _, cells in frame.items() if cells.dtype.kind == "O")
+    require_expansion(name, len(content), sum(len(str(cell)) for cells in texts for cell in cells))
     return frame_table(frame)

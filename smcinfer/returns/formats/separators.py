@@ -39,6 +39,8 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
     best = max(
         scores, key=lambda separator: scores[separator] - len(lines) * (separator == " ") / 2
     )
+    if best == "\t" and _has_spaces_for_tabs(lines):
+        return " "
     if best == " ":
         # Spaces also occur within cells, so a separator that every line has comes first.
         shared = (mark for mark in "\t;|," if all(mark in line for line in lines))
@@ -47,6 +49,16 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
     if best not in (",", " ", NO_SEPARATOR) or not rows or 2 * scores[NO_SEPARATOR] < scores[best]:
         return best
     return _one_column_or_two(lines, rows, decimal) if 2 * len(rows) >= len(lines) - 1 else best
+
+
+def _has_spaces_for_tabs(lines: list[str]) -> bool:
+    """Whether the heading matches the rows only if spaces separate fields as well as tabs."""
+    rows = [k for k, line in enumerate(lines) if all(map(is_number, line.split()))]
+    if not rows or not rows[0]:
+        return False
+    heading, row = lines[rows[0] - 1], lines[rows[0]]
+    by_tabs = [len(line.strip().split("\t")) for line in (heading, row)]
+    return by_tabs[0] != by_tabs[1] < len(heading.split()) == len(row.split())
 
 
 def _one_column_or_two(lines: list[str], rows: list[str], decimal: str | None) -> str:

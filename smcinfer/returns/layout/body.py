@@ -8,16 +8,20 @@ import pandas as pd
 
 from smcinfer.errors import InputError
 from smcinfer.returns.cells.moments import is_date
-from smcinfer.returns.cells.numbers import is_number
+from smcinfer.returns.cells.numbers import is_number, to_number
 from smcinfer.returns.cells.vocabulary import DATE, TOTAL, is_missing, words
 from smcinfer.returns.layout.headers import Row, header_labels
 from smcinfer.returns.table import SAMPLE, Table, filled, name_columns
 
 
-def find_table(grid: pd.DataFrame, name: str, point_is_decimal: bool) -> Table:
-    """Only lines above and below the data are skipped: a bad line within is refused later."""
-    grid = _without_blank_rows(grid)
-    head = _rows(grid.iloc[:SAMPLE])
+def find_table(
+    grid: pd.DataFrame, name: str, count_fields: Callable[[int], int] | None = None
+) -> Table:
+    """Only lines above and below the data are skipped: a bad line within is refused later.
+
+    The grid has no blank rows. In a text file, `count_fields` says how many a line has.
+    """
+    head = text_rows(grid.iloc[:SAMPLE])
     is_data = _data_test(head)
     first = next((k for k, row in enumerate(head) if is_data(row)), None)
     if first is None:
@@ -28,24 +32,49 @@ def find_table(grid: pd.DataFrame, name: str, point_is_decimal: bool) -> Table:
     first = max((k + 1 for k in range(first, numbered) if not is_data(head[k])), default=first)
     if len(head[0]) > 1 and head[0] == ["", *map(str, range(len(head[0]) - 1))]:
         first = max(first, 1)  # The header of a table whose columns are only numbered.
-    tail = _rows(grid.iloc[max(first, len(grid) - SAMPLE) :])
+    first -= _lacks_only_its_date(head, first)
+    tail = text_rows(grid.iloc[max(first, len(grid) - SAMPLE) :])
     footer = next((k for k, row in enumerate(reversed(tail)) if is_data(row)), 0)
     body = grid.iloc[first : len(grid) - footer]
     if body.empty:
         raise InputError(f"{name} holds no rows of data.")
-    header, labels = header_labels(head[:first], grid.index[:first].tolist(), head[first])
-    if any(header):
-        labels = _check_width(body, header, labels)
+    above = head[:first]
+    main, labels = header_labels(above, grid.index[:first].tolist(), head[first])
+    if main is not None and any(above[main]):
+        lines = grid.index[[main, first]].tolist()
+        complete = count_fields is None or len(set(map(count_fields, lines))) == 1
+        labels = _check_width(body, above[main], labels, complete)
     elif body.shape[1] > 1:
         _refuse_stray_fields(body)
-    return Table(name_columns(body, labels), footer, point_is_decimal)
+    # A line that has numbers where the data do may be a row whose date is not one.
+    numbers = [k for k, cell in enumerate(head[first]) if is_number(cell)]
+    numbered_above = sum(
+        any(is_number(row[k]) for k in numbers) for row in above[0 if main is None else main + 1 :]
+    )
+    skipped = {"footer line(s)": footer, "line(s) with numbers above the data": numbered_above}
+    title = " ".join(" ".join(filter(None, row)) for row in above[: main or None][-2:])
+    return Table(name_columns(body, labels, above), skipped, title=title if main != 0 else "")
 
 
-def _rows(grid: pd.DataFrame) -> list[Row]:
+def _lacks_only_its_date(head: list[Row], first: int) -> bool:
+    """Whether the row above the first is like it, but for an empty cell where the date is."""
+    if first < 2 or any(map(is_number, head[first - 2][1:])):
+        return False
+    alike = []
+    for cell, below in zip(head[first - 1], head[first], strict=True):
+        value, following = (to_number(text, ".") or to_number(text, ",") for text in (cell, below))
+        if value and following:
+            alike.append(0.8 < value / following < 1.25)
+        elif cell and cell != below:
+            return False
+    return any(alike) and not all(cell for cell in head[first - 1])
+
+
+def text_rows(grid: pd.DataFrame) -> list[Row]:
     return [[cell.strip() for cell in row] for row in grid.to_numpy().tolist()]
 
 
-def _without_blank_rows(grid: pd.DataFrame) -> pd.DataFrame:
+def without_blank_rows(grid: pd.DataFrame) -> pd.DataFrame:
     blank = np.arange(len(grid))
     for _, cells in grid.items():
         blank = blank[~filled(cells.iloc[blank] if len(blank) < len(grid) else cells)]
@@ -72,7 +101,9 @@ def _data_test(rows: list[Row]) -> Callable[[Row], bool]:
     fewest = min(sum(map(bool, row)) for row in numeric[len(numeric) // 2 :][:10])
 
     def is_dated_data(row: Row) -> bool:
-        when, values = row[dates[0]], [row[k] for k in numbers]
+        # Of blocks side by side, the first may be the shortest.
+        when = next((row[k] for k in dates if row[k] and not is_missing(row[k])), "")
+        values = [row[k] for k in numbers]
         if any(map(is_number, values)):
             # A damaged date must be refused, not skipped as a title.
             damaged = sum(map(str.isdigit, when)) >= 4 and not TOTAL.search(words(when))
@@ -109,9 +140,12 @@ def too_many_fields(line: int) -> InputError:
 
 
 def _check_width(
-    body: pd.DataFrame, header: Row, labels: list[tuple[str, ...]]
+    body: pd.DataFrame, header: Row, labels: list[tuple[str, ...]], complete: bool
 ) -> list[tuple[str, ...]]:
-    """Cells beyond the header mean a split number, or row names that have no heading."""
+    """Cells beyond the header mean a split number, or row names that have no heading.
+
+    If the header is `complete`, it has as many fields as the data, so its last ones may be blank.
+    """
     width = max(k + 1 for k, own in enumerate(labels) if any(own))
     beyond = [filled(body.iloc[:, k]) for k in range(width, body.shape[1])]
     if not any(used.any() for used in beyond):
@@ -122,7 +156,8 @@ def _check_width(
     if row_names and beyond[0].all() and not any(used.any() for used in beyond[1:]):
         return [(), *labels[:-1]]
     for k, used in enumerate(beyond, width):
-        _refuse_numbers(body.iloc[:, k][used])
+        if not (complete and used.mean() > 0.9):
+            _refuse_numbers(body.iloc[:, k][used])
     return labels
 
 

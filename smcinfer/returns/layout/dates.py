@@ -1,105 +1,195 @@
-"""Which columns of a table say when, and the index that they make."""
+"""Which columns of a table say when."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from smcinfer.errors import InputError
+from smcinfer.returns.cells.compact import fit_yymmdd
 from smcinfer.returns.cells.days import is_monotonic
-from smcinfer.returns.cells.moments import (
-    is_clock,
-    is_date,
-    parse_clocks,
-    parse_numeric,
-    parse_written,
-)
-from smcinfer.returns.cells.numbers import is_number, parse_numbers
-from smcinfer.returns.cells.vocabulary import DATE, words
-from smcinfer.returns.layout.columns import named_kind
-from smcinfer.returns.table import TEXT, Column, Table, refuse
+from smcinfer.returns.cells.moments import is_clock, is_date
+from smcinfer.returns.cells.numbers import is_number
+from smcinfer.returns.cells.vocabulary import DATE, DATE_PARTS, OTHER_DATE, is_missing, words
+from smcinfer.returns.layout.columns import holds_numbers, named_kind
+from smcinfer.returns.layout.names import called, listed
+from smcinfer.returns.options import Options
+from smcinfer.returns.table import Column, Table
 
 # Where a column of rising or falling numbers is taken for dates: spreadsheet
 # days, 201612, 20161230, and Unix time.
 _NUMERIC_RANGES = ((2e4, 6e4), (190001, 210012), (1.8e7, 2.2e7), (1e8, 9e18))
 _GLANCE = 21
+_LIKE_A_DATE = re.compile(r"(?=(\D*\d){5})\d{1,4}[^\d,]{1,4}\d[\d\W]{0,24}")
 
 
-def date_columns(table: Table) -> list[Column]:
-    """The date, perhaps with its time; or year, month and day; or none."""
-    by_name = {words(column.label): column for column in table.columns}
-    written = [column for column in table.columns if _holds_written_dates(column)]
-    if not written and "year" in by_name and "month" in by_name:
-        return [by_name[part] for part in ("year", "month", "day") if part in by_name]
-    found = written or [
-        column
-        for position, column in enumerate(table.columns)
-        if len(table.columns) > 1 and _holds_other_dates(column, position)
-    ]
+def date_blocks(table: Table, options: Options) -> list[list[Column]]:
+    """The columns that make each set of dates. Blocks side by side have a set each."""
+    columns = table.columns
+    if options.date_column is not None:
+        return [] if (named := _named_by_user(columns, options.date_column)) is None else [named]
+    found = [column for column in columns if holds_written_dates(column)]
+    if not found and (parts := _calendar_parts(columns)):
+        return [parts]
+    if not found and len(columns) > 1:
+        found = [column for column in columns if _holds_other_dates(column)]
+        found = [column for column in found if DATE.search(words(column.label))] or found
+        found = [column for column in found if not _is_compact_clock(column)] or found
+        # Dates that cannot be read must be refused, as the order of the rows is in them.
+        found = found or [column for column in columns if _looks_like_dates(column)][:1]
     if not found:
-        return []
-    day = max(found, key=lambda column: len(set(column.sample())) > 1)
-    if day.cells.dtype.kind == "M" and (day.cells != day.cells.dt.normalize()).any():
-        return [day]
-    first = day.sample()[0]
-    if ":" in first or (is_number(first) and len(first) > 8):
-        return [day]
-    clocks = [column for column in table.columns if column is not day and _holds_clocks(column)]
-    return [day, *clocks[:1]]
+        return [columns[:1]] if options.date_format else []
+    days = _block_starts(found, columns)
+    ends = [*(day.position for day in days[1:]), len(columns)]
+    starts = [0, *ends[:-1]]
+    return [
+        _with_clock(day, columns[start:end])
+        for day, start, end in zip(days, starts, ends, strict=True)
+    ]
 
 
-def _holds_written_dates(column: Column) -> bool:
+def _named_by_user(columns: list[Column], wanted: object) -> list[Column] | None:
+    if isinstance(wanted, str) and not called(columns, wanted):
+        if wanted.casefold() == "none":
+            return None
+        wanted = wanted.split(",")
+    names = wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]
+    found = [called(columns, name) for name in names]
+    for name, matches in zip(names, found, strict=True):
+        if len(matches) != 1:
+            raise InputError(
+                f"There is no single column {name!r}: give --date-column one of "
+                f"{listed([column.name for column in columns])}, or none."
+            )
+    return [matches[0] for matches in found] or None
+
+
+def _glance(column: Column) -> list[str]:
+    """A few cells that are not blank, as they are below a block that is shorter than the next."""
+    sample = [text for text in column.sample(_GLANCE) if not is_missing(text)]
+    if len(sample) < min(_GLANCE, len(column.cells)) / 2:
+        texts = (str(cell).strip() for cell in column.cells.iloc[:_GLANCE].tolist())
+        return [text for text in texts if not is_missing(text)] or sample
+    return sample
+
+
+def holds_written_dates(column: Column) -> bool:
     if not column.is_text:
         return column.cells.dtype.kind == "M"
-    sample = list(filter(None, column.sample(_GLANCE)))
+    sample = _glance(column)
     return 2 * sum(map(is_date, sample)) > len(sample)
 
 
-def _holds_other_dates(column: Column, position: int) -> bool:
+def part_named(column: Column) -> str | None:
+    name = words(column.label)
+    return next((part for part, names in DATE_PARTS.items() if names.fullmatch(name)), None)
+
+
+def _calendar_parts(columns: list[Column]) -> list[Column]:
+    parts = {part_named(column): column for column in reversed(columns)}
+    if "year" not in parts or not parts.keys() & {"month", "quarter"}:
+        return []
+    order = ("year", "month", "day", "hour", "minute") if "month" in parts else ("year", "quarter")
+    found = [parts[part] for part in order[: 5 if "day" in parts else 2] if part in parts]
+    clocks = [column for column in columns if column not in found and _holds_clocks(column)]
+    return found + clocks[: len(found) == 3]
+
+
+def _holds_other_dates(column: Column) -> bool:
     """A column that is called a date must be read or refused: the order of the rows is in it."""
-    sample, name = column.sample(_GLANCE), words(column.label)
+    sample, name = _glance(column), words(column.label)
+    if not sample:
+        return False
     named = DATE.search(name) is not None
     values = pd.to_numeric(pd.Series([text.replace(",", ".") for text in sample]), errors="coerce")
     if 2 * values.isna().sum() > len(values):
         has_digits = any(character.isdigit() for character in sample[0])
         return named and has_digits and not is_number(sample[0]) and not _holds_clocks(column)
     numbers = values.dropna().to_numpy(dtype=float)
-    if DATE.fullmatch(name) and numbers.min() >= 1000:
+    if not np.isfinite(numbers).all():
+        return False
+    compact = len(numbers) >= 10 and numbers.max() > 1e4 and fit_yymmdd(numbers)
+    if DATE.fullmatch(name) and (numbers.min() >= 1000 or compact):
         return True
     plausible = any(low <= numbers.min() and numbers.max() < high for low, high in _NUMERIC_RANGES)
-    whole = bool((numbers == np.floor(numbers)).all())
+    whole = bool((numbers == np.floor(numbers)).all()) and (len(numbers) < 3 or np.ptp(numbers) > 0)
     unmistakable = len(numbers) == _GLANCE and numbers.min() > 1.8e7 and not named_kind(column)
-    expected = named or (whole and (position == 0 or unmistakable))
-    return expected and plausible and is_monotonic(numbers)
+    expected = named or (whole and (column.position == 0 or unmistakable))
+    return bool(expected and (plausible or compact) and is_monotonic(numbers))
+
+
+def _looks_like_dates(column: Column) -> bool:
+    sample = _glance(column) if column.is_text else []
+    like = [t for t in sample if _LIKE_A_DATE.fullmatch(t) and not (is_number(t) or is_clock(t))]
+    return 2 * len(set(like)) > len(sample)
+
+
+def _block_starts(found: list[Column], columns: list[Column]) -> list[Column]:
+    """The main date, and each later one that stands between numbers and is no mere detail."""
+    variety = {column: len(set(_glance(column))) for column in found}
+    most = max(variety.values())
+    main = [column for column in found if 2 * variety[column] > most] or found
+    plain = [column for column in main if not OTHER_DATE.search(words(column.label))]
+    first = (plain or main)[0]
+    later = [
+        column
+        for column in found
+        if column.position > first.position
+        and (column.label == first.label or not OTHER_DATE.search(words(column.label)))
+        and _are_distinct(column)
+    ]
+
+    def numbers_between(start: int, end: int | None) -> bool:
+        return any(holds_numbers(each) for each in columns[start + 1 : end] if each not in found)
+
+    days = [first]
+    for column in later:
+        if numbers_between(days[-1].position, column.position):
+            days.append(column)
+    dates_last = numbers_between(-1, first.position) and days[-1].label == first.label
+    while len(days) > 1 and not dates_last and not numbers_between(days[-1].position, None):
+        days.pop()
+    return days
+
+
+def _are_distinct(column: Column) -> bool:
+    texts = (str(cell).strip() for cell in column.cells.iloc[:_GLANCE].tolist())
+    sample = [text for text in texts if not is_missing(text)]
+    return len(sample) > 1 and (
+        len(set(sample)) > 0.8 * len(sample) or len(set(_glance(column))) > 15
+    )
+
+
+def _with_clock(day: Column, block: list[Column]) -> list[Column]:
+    if day.cells.dtype.kind == "M":
+        dates = day.cells.dropna()
+        if (dates != dates.dt.normalize()).any():
+            return [day]
+    first = next(iter(_glance(day)), "")
+    if re.search(r"\d:\d|\d{8}\D?\d", first):
+        return [day]
+    clocks = [column for column in block if column is not day and _holds_clocks(column)]
+    beside = [column for column in block if column.position == day.position + 1]
+    return [day, *(clocks or [each for each in beside if _counts_the_time(each, day)])[:1]]
+
+
+def _is_compact_clock(column: Column) -> bool:
+    sample = column.sample(_GLANCE)
+    return words(column.label) == "time" and all(t.isdigit() and len(t) <= 6 for t in sample)
 
 
 def _holds_clocks(column: Column) -> bool:
-    sample = column.sample(_GLANCE)
-    compact = words(column.label) == "time" and all(t.isdigit() and len(t) <= 6 for t in sample)
-    return compact or 2 * sum(map(is_clock, sample)) > len(sample)
+    sample = _glance(column)
+    return _is_compact_clock(column) or 2 * sum(map(is_clock, sample)) > len(sample)
 
 
-def read_dates(columns: list[Column], order: str | None) -> pd.DatetimeIndex:
-    first, *others = columns
-    cells = first.cells
-    if others and words(others[0].label) == "month":
-        parts = [[str(cell) for cell in column.cells.tolist()] for column in columns]
-        joined = pd.Series(list(map("-".join, zip(*parts, strict=True))), cells.index, dtype=TEXT)
-        return pd.DatetimeIndex(parse_written(joined, order), name="date")
-    if cells.dtype.kind == "M":
-        refuse(cells, cells.isna().to_numpy(), "a date")
-        dates = pd.DatetimeIndex(cells)
-    elif _holds_written_dates(first) or (first.is_text and not any(map(is_number, first.sample()))):
-        dates = pd.DatetimeIndex(parse_written(cells, order))
-    else:
-        mark = "," if any("," in text for text in first.sample()) else "."
-        dates = pd.DatetimeIndex(parse_numeric(cells, parse_numbers(cells, mark)))
-    if others:
-        dates += _times_of_day(others[0].cells)
-    return dates.rename("date")
-
-
-def _times_of_day(cells: pd.Series) -> pd.TimedeltaIndex:
-    texts = [str(cell).strip() for cell in cells.tolist()]
-    if all(text.isdigit() for text in texts):
-        width = 6 if max(map(len, texts)) > 4 else 4
-        padded = (text.zfill(width) for text in texts)
-        texts = [f"{text[:2]}:{text[2:4]}:{text[4:] or '00'}" for text in padded]
-    return pd.to_timedelta(parse_clocks(pd.Series(texts), cells)[0])
+def _counts_the_time(column: Column, day: Column) -> bool:
+    """A column with no heading, such as 093000, that runs one way within each day."""
+    days, times = ([str(cell) for cell in c.cells.iloc[:_GLANCE].tolist()] for c in (day, column))
+    if column.label or not all(re.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}", t) for t in times):
+        return False
+    pairs = pairwise(zip(days, map(int, times), strict=True))
+    steps = [np.sign(b[1] - a[1]) for a, b in pairs if a[0] == b[0]]
+    return len(steps) > len(days) / 2 and abs(sum(steps)) == len(steps)

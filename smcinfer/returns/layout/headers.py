@@ -21,11 +21,11 @@ def known_names(labels: Row) -> int:
 
 def header_labels(
     above: list[Row], lines: list[int], first_data: Row
-) -> tuple[Row, list[tuple[str, ...]]]:
-    """The row that names the columns best, and each column's labels from it and its neighbours."""
+) -> tuple[int | None, list[tuple[str, ...]]]:
+    """Which row names the columns best, and each column's labels from it and its neighbours."""
     wide = [k for k, row in enumerate(above) if _could_be_header(row, first_data)]
     if not wide:
-        return [], [() for _ in first_data]
+        return None, [() for _ in first_data]
     # Lines with no blank line between them share a block number.
     blocks = [line - k for k, line in enumerate(lines)]
     main = max(
@@ -45,7 +45,7 @@ def header_labels(
     for k in rows:
         if k + 1 in rows:
             rows[k] = _spread(rows[k], rows[k + 1])
-    return above[main], list(zip(rows.pop(main), *rows.values(), strict=True))
+    return main, list(zip(rows.pop(main), *rows.values(), strict=True))
 
 
 def _could_be_header(row: Row, first_data: Row) -> bool:

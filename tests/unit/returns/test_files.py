@@ -182,7 +182,7 @@ def test_an_option_settles_what_a_file_leaves_open():
         ("r\n1%\n-0.02\n", "Line 3.*percentage"),
         ("inf\n1.5\n2.5\n", "Line 1.*number"),
         ("<!DOCTYPE html>\n1\n2", "web page"),
-        (gzip.compress(PLAIN.encode(), mtime=0), "compressed"),
+        (gzip.compress(gzip.compress(PLAIN.encode(), mtime=0), mtime=0), "compressed"),
         (b"PK\x03\x04 cut short", "workbook"),
         (b"PAR1 cut short", "Parquet"),
     ],
