@@ -78,6 +78,7 @@ class SeriesResult(Result):
         """Write a netCDF file, atomically, from which `smcinfer.load` gives the result back."""
         kind, groups, settings, version = self._contents()
         version = max(version, format_version(describe_estimator(self.estimator)))
+        version = max(version, self._model_record.format_version)
         settings = {"model": self._model_record.to_saved()} | settings
         # A model may have gained rows since its record was made.
         table = saved_covariates(self.model) if self.model else self._model_record.covariates

@@ -1,6 +1,7 @@
 """A scipy distribution as a prior, on the real line that its support maps to."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import stats
 
 from smcinfer.errors import InputError
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.formulas import formula_of, from_formula
 from smcinfer.models.support import WHOLE_LINE, Support
 
 _NODES = np.cos(np.linspace(0.0, np.pi, 33))
@@ -111,17 +113,35 @@ class Prior(Support):
 
     def __str__(self) -> str:
         record = to_record(self.distribution)
-        if record is None:
-            text = type(getattr(self.distribution, "dist", self.distribution)).__name__
-        else:
-            arguments = [f"{value:g}" for value in record["args"]]
-            arguments += [f"{key}={value:g}" for key, value in record["kwds"].items()]
-            text = f"{record['name']}({', '.join(arguments)})"
+        if record is None:  # its quantiles tell it from another of the same class
+            quantiles = ", ".join(f"{float(self._quantile(p)):.4g}" for p in (0.25, 0.5, 0.75))
+            return self._with_cut(f"{self._class_name()} with quartiles {quantiles}")
+        if "formula" in record:
+            return self._with_cut(record["formula"])
+        arguments = [f"{value:g}" for value in record["args"]]
+        arguments += [f"{key}={value:g}" for key, value in record["kwds"].items()]
+        return self._with_cut(f"{record['name']}({', '.join(arguments)})")
+
+    def is_described_by(self, text: str) -> bool:
+        """Formats 1 and 2 gave only the class of a prior that is not a named family."""
+        return text in (str(self), self._with_cut(self._class_name()))
+
+    def _class_name(self) -> str:
+        return type(getattr(self.distribution, "dist", self.distribution)).__name__
+
+    def _with_cut(self, text: str) -> str:
         return f"{text} cut to ({self.low:g}, {self.high:g})" if self.truncated else text
 
 
+def format_version_of(text: str) -> int:
+    """The oldest saved format whose readers would describe a prior by this text."""
+    return 1 if re.fullmatch(r"(\w+|[a-z]\w*\([^()]*\))( cut to .*)?", text) else 3
+
+
 def to_record(distribution: Any) -> dict[str, Any] | None:
-    """Plain values from which `from_record` rebuilds one of scipy's named distributions."""
+    """Plain values from which `from_record` rebuilds one of scipy's distributions."""
+    if formula := formula_of(distribution):
+        return {"formula": formula}
     family = getattr(distribution, "dist", None)
     name = getattr(family, "name", None)
     if not isinstance(name, str) or type(getattr(stats, name, None)) is not type(family):
@@ -135,6 +155,8 @@ def to_record(distribution: Any) -> dict[str, Any] | None:
 
 
 def from_record(record: dict[str, Any]) -> Any:
+    if "formula" in record:
+        return from_formula(record["formula"])
     family = getattr(stats, record["name"], None)
     if not isinstance(family, stats.rv_continuous):
         raise InputError(f"{record['name']!r} is not a continuous distribution of scipy.stats.")

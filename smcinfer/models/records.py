@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from smcinfer.models.model import Model, spec_of
+from smcinfer.models.priors import format_version_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +44,21 @@ class ModelRecord:
     def describes(self, model: Model) -> bool:
         """Whether this is the record of that model, whatever its description now says."""
         own = replace(ModelRecord.of(model), description=self.description)
+        free = spec_of(model).parameters.free
+        if self.priors.keys() == free.keys() and all(
+            prior.is_described_by(self.priors[name]) for name, prior in free.items()
+        ):
+            # A file that named only a prior's class could not hold the model's settings either.
+            renamed = own.priors != self.priors and not self.built_in
+            own = replace(own, priors=self.priors, built_in={} if renamed else own.built_in)
         columns = [None if r.covariates is None else set(r.covariates) for r in (self, own)]
         same = own == (self if own.built_in else replace(self, built_in={}))
         return same and columns[0] == columns[1]
+
+    @property
+    def format_version(self) -> int:
+        """The oldest saved format that can hold its priors."""
+        return max(map(format_version_of, self.priors.values()), default=1)
 
     def to_saved(self) -> dict[str, Any]:
         values = {name: value for name, value in vars(self).items() if name != "covariates"}

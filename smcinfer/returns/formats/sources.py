@@ -68,8 +68,8 @@ def _tables(content: bytes, name: str, options: Options) -> list[Table]:
         raise InputError(
             f"{name} is compressed, or archived, in a way that is not read: unpack it first."
         )
-    for kind, openings in _OTHER_BINARY.items():
-        if content.startswith(openings):
+    for kind, marks in _OTHER_BINARY.items():
+        if content.startswith(marks):
             raise InputError(
                 f"{name} is {kind} file: save the data as CSV, or load them in Python and pass "
                 "the table to smcinfer.read_returns."

@@ -48,7 +48,7 @@ def split_long(columns: list[Column], dates: pd.DatetimeIndex) -> Split | None:
             return None
         chosen = keys[:1]
         changes = np.count_nonzero(np.diff(keys[0].codes[dates.argsort()]))
-        in_turn = changes < len(keys[0].values)
+        in_turn = bool(changes < len(keys[0].values))
     identifying = {key.column for key in keys if key in chosen or is_identifier(key.column)}
     fields = [
         c for c in columns if c not in identifying and holds_numbers(c) and not is_identifier(c)

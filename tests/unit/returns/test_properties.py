@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import smcinfer as smc
+from tests.helpers import allow
 
 DATE_STYLES = [
     *(
@@ -105,6 +106,7 @@ def test_any_layout_reads_back_the_same(batch):
         check_layout(seed)
 
 
+@allow.warning("")
 @pytest.mark.parametrize("batch", range(4))
 def test_any_bytes_give_returns_or_our_own_error(batch):
     for seed in range(150 * batch, 150 * batch + 150):
