@@ -6,10 +6,13 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 # ArviZ 1.x needs Python 3.12 or later.
 ARVIZ1_PYTHON ?= python3.13
+FLOORS ?= .venv-floors
+FLOOR_TESTS ?= tests/integration/test_floors.py tests/unit/returns tests/unit/series \
+	tests/unit/report/test_storage.py
 # The priors of the nudging paper.
 EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
 
-.PHONY: demo compare test test-all test-arviz1 lint notebooks benchmark validate reproduce
+.PHONY: demo compare test test-all test-arviz1 floors lint notebooks benchmark validate reproduce
 
 demo: $(VENV)/installed
 	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
@@ -28,6 +31,9 @@ test-all: $(VENV)/installed-dev
 test-arviz1: .venv-arviz1/installed-arviz1
 	.venv-arviz1/bin/pytest -q -m arviz -o cache_dir=.venv-arviz1/pytest-cache \
 		$$(grep -rlF --include='test_*.py' mark.arviz tests)
+
+floors: $(FLOORS)/installed-floors
+	$(FLOORS)/bin/pytest -q -o cache_dir=$(FLOORS)/pytest-cache $(FLOOR_TESTS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -69,6 +75,14 @@ $(VENV)/installed-dev: pyproject.toml
 .venv-arviz1/installed-arviz1: pyproject.toml
 	$(ARVIZ1_PYTHON) -m venv .venv-arviz1
 	.venv-arviz1/bin/python -m pip install --quiet $(PIP_FLAGS) --editable ".[pymc]" "arviz>=1" pytest
+	touch $@
+
+# Each dependency at exactly the oldest version that pyproject.toml allows, on Python 3.11.
+$(FLOORS)/installed-floors: pyproject.toml
+	$(PYTHON) -m venv --clear $(FLOORS)
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' $< > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install --quiet $(PIP_FLAGS) --only-binary :all: \
+		--requirement $(FLOORS)/floors.txt pytest openpyxl
 	touch $@
 
 # particles pins NumPy below 2, so each peer has an environment of its own.

@@ -54,7 +54,34 @@ def measure(folder, layout, columns, options):
     report(f"{layout}: time for 4 times the rows", growth, "about 4 or less")
 
 
+def measure_long(folder, days=2500):
+    """Every series of a long file, as --all-columns reads them."""
+    dates = pd.bdate_range("2010-01-01", periods=days, name="date")
+    for tickers in (40, 400):
+        steps = np.random.default_rng(1).normal(0, 0.01, (days, tickers))
+        wide = pd.DataFrame((100 * np.exp(steps.cumsum(axis=0))).round(4), dates).add_prefix("T")
+        wide.rename_axis(columns="ticker").stack().rename("close").to_csv(folder / f"{tickers}.csv")
+
+    def every_series(tickers):
+        reader = Reader(folder / f"{tickers}.csv")
+        return sum(len(reader.returns(name)) for name in reader.series_columns())
+
+    rivals = {
+        "pandas": lambda _: timed(pd.read_csv, folder / "400.csv", parse_dates=["date"]),
+        "one": lambda _: timed(lambda: Reader(folder / "400.csv").returns("T7")),
+        40: lambda _: timed(every_series, 40),
+        400: lambda _: timed(every_series, 400),
+    }
+    seconds, counts = take_turns(rivals, rounds=3)
+    assert counts[400][0] == 400 * (days - 1)
+    report("long: seconds for one ticker of a million rows", seconds["one"], "none")
+    report("long: that time over pandas.read_csv's", seconds["one"] / seconds["pandas"], "<= 5")
+    report("long: seconds for all 400 tickers", seconds[400], "none")
+    report("long: that time over 40 tickers'", seconds[400] / seconds[40], "about 10")
+
+
 if __name__ == "__main__":
     with one_core(), tempfile.TemporaryDirectory() as folder:
         for layout, (columns, options) in LAYOUTS.items():
             measure(Path(folder), layout, columns, options)
+        measure_long(Path(folder))

@@ -26,7 +26,7 @@ def require_expansion(name: str, packed: int, size: int) -> None:
             f"{name} would expand from {packed / 1e6:,.2f} MB to at least {size / 1e6:,.0f} MB, "
             "far more than real data do: if you trust it, save the table as plain CSV."
         )
-    require_size(f"Unpacked, {name}", size)
+    require_size(f"{name}, once unpacked,", size)
 
 
 def require_shape(rows: int, columns: int) -> None:

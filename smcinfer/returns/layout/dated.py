@@ -33,7 +33,7 @@ class DatedTable:
         )
         self.split = None
         if len(self._blocks) > 1:
-            columns = [self._headed_by_block(column) for column in columns]
+            columns = [self._headed_by_block(c) if holds_numbers(c) else c for c in columns]
         elif self._blocks:
             self.split = split_long(columns, self._block_dates(self._blocks[0]))
         self._identifiers = [column for column in columns if is_identifier(column)]

@@ -34,12 +34,16 @@ def test_a_fit_comes_back_whole(small_fit, tmp_path):
 @allow.noisy_likelihood
 @allow.short_series
 @allow.biased_likelihood
+@allow.intraday
 @pytest.mark.parametrize(
     "index",
     [
         pd.date_range("2020-03-27", periods=5, tz="Europe/Paris", name="when"),
         pd.date_range("2020-03-27 09:30", periods=5, freq="ms", tz="+05:30"),
         pd.period_range("2020-01", periods=5, freq="M"),
+        pd.date_range("2020-03-27", periods=5, tz="dateutil/Europe/Paris"),
+        pd.date_range("1600-03-27", periods=5, unit="s"),
+        pd.DatetimeIndex(np.datetime64("2020-03-27T00:00:00.000000001") + np.arange(5)),
         pd.RangeIndex(5),
         pd.Index(list("abcde")),
     ],
