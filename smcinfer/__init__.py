@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from smcinfer.filters.gaussian.enkf import EnKF
     from smcinfer.filters.gaussian.kalman import EKF, UKF, Kalman
     from smcinfer.filters.gaussian.kalman_proposals import EPF, UPF
+    from smcinfer.filters.grid.filter import GridFilter
     from smcinfer.filters.guided.filter import GuidedPF
     from smcinfer.filters.likelihood import Likelihood, likelihood
     from smcinfer.filters.particle.auxiliary import APF
@@ -55,6 +56,7 @@ _HOMES = {
     "Estimator": "filters.estimator",
     "FilterResult": "filters.single_run",
     "Fit": "inference.pmmh.result",
+    "GridFilter": "filters.grid.filter",
     "GuidedPF": "filters.guided.filter",
     "ImplicitPF": "filters.particle.implicit",
     "Kalman": "filters.gaussian.kalman",
@@ -103,6 +105,7 @@ __all__ = [
     "Estimator",
     "FilterResult",
     "Fit",
+    "GridFilter",
     "GuidedPF",
     "ImplicitPF",
     "InputError",

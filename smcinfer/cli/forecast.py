@@ -23,11 +23,16 @@ def forecast_files(horizon: int) -> dict[str, Callable[[Any], Any]]:
     }
 
 
+def forecast_rows(table: Any) -> Any:
+    """For JSON."""
+    return table.assign(origin=table["origin"].astype(str)).reset_index().to_dict("records")
+
+
 def forecast(
     saved: Annotated[Path, Argument(metavar="FILE", help="A saved result, or its folder.")],
     horizon: options.Horizon = 20,
     level: Annotated[float, Option(help="The probability within the volatility band.")] = 0.9,
-    risk: Annotated[str, Option(help="Tail probabilities, separated by commas.")] = "0.01,0.05",
+    risk: options.Risk = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -38,11 +43,10 @@ def forecast(
     result: Any = smc.load(saved)
     files = forecast_files(horizon)
     check_folder(out, files, overwrite)
-    table = result.forecast(horizon, level, options.numbers("--risk", risk, float))
+    table = result.forecast(horizon, level, options.numbers("--risk", risk or "0.01,0.05", float))
     for sentence in result.warnings:
         warn(sentence)
-    rows = table.assign(origin=table["origin"].astype(str)).reset_index().to_dict("records")
-    document = {"units": table.attrs["units"], "forecast": rows}
+    document = {"units": table.attrs["units"], "forecast": forecast_rows(table)}
     makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
     makers["forecast.csv"] = lambda: with_units(table)
     deliver(document if json else text.forecast_report(table, level), out, makers)

@@ -10,22 +10,30 @@ from typer import Option
 import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
-from smcinfer.cli.forecast import forecast_files
+from smcinfer.cli.forecast import forecast_files, forecast_rows
 from smcinfer.cli.output import check_folder, deliver, tell, with_units
 from smcinfer.errors import InputError
 from smcinfer.report.files import require_writable_file
 
 _FILES: dict[str, Callable[[Any], Any]] = {
     "params.csv": lambda result: result.param_quantiles.pipe(_flattened),
-    "predictions.csv": lambda result: with_units(result.volatility("predicted")).join(
-        [result.value_at_risk, result.log_scores, result.ess]
-    ),
+    "predictions.csv": lambda result: _predictions(result),
     "params.png": lambda result: result.plot(),
 }
 
 
 def _flattened(table: Any) -> Any:
     return table.set_axis(["_".join(pair) for pair in table.columns], axis=1)
+
+
+def _predictions(result: Any) -> Any:
+    """The columns of the first release come first, for programs that count them."""
+    from smcinfer.inference.nested.result import daily_table
+
+    table = with_units(daily_table(result)).assign(ess=result.ess)
+    first = ["volatility", "lower", "upper", "annualised", "units", *result.value_at_risk]
+    order = dict.fromkeys([*first, "log_score", "ess", *table])
+    return table[[name for name in order if name in table]]
 
 
 @reads_data
@@ -38,13 +46,21 @@ def nested(
     model_name: Annotated[str | None, Option("--model", help="As for fit.  [default: sv]")] = None,
     priors: Annotated[str | None, Option(help="stochvol (the default) or persistent.")] = None,
     fix: options.Fix = None,
-    estimator: Annotated[str | None, Option(help="bpf (the default), nupf or pspf.")] = None,
-    particles: Annotated[int | None, Option(help="In each filter.  [default: 128]")] = None,
+    estimator: Annotated[
+        str | None, Option(help="grid (the default), or bpf, nupf or pspf, which are jittered.")
+    ] = None,
+    moves: Annotated[
+        str | None, Option(help="exact or jitter; by default as suits the estimator.")
+    ] = None,
+    risk: options.Risk = None,
+    particles: Annotated[
+        int | None, Option(help="In each particle filter.  [default: 128]")
+    ] = None,
     param_particles: Annotated[int | None, Option(help="[default: 1000]")] = None,
     step: options.Step = None,
     first: Annotated[
         int | None,
-        Option(help="Returns fitted exactly first; 0 starts from the prior.  [default: 50]"),
+        Option(help="Returns fitted at once first: by default 50, or 250 if jittered. 0 is none."),
     ] = None,
     jitter: Annotated[
         list[str] | None, Option(metavar="NAME=VARIANCE,...", help="A fixed jitter.")
@@ -56,14 +72,18 @@ def nested(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Learn the parameters online, by the nested particle filter (approximate)."""
+    """Learn the parameters online, and forecast the next period's volatility and risk."""
+    from smcinfer.filters.registry import describe_estimator
     from smcinfer.inference.nested.result import settings_of
-    from smcinfer.inference.result import model_record_of
+    from smcinfer.inference.result import model_record_of, printout
+    from smcinfer.inference.states.predictive import checked_risks
     from smcinfer.models.records import ModelRecord
+    from smcinfer.report import text
 
     if "demeaned" in y.attrs["units"]:
         raise InputError("--demean uses later returns, which an online method does not have.")
     files = _FILES | forecast_files(horizon)
+    risks = None if risk is None else checked_risks(options.numbers("--risk", risk, float))
     check_folder(out, files, overwrite)
     if state is not None:
         require_writable_file(state)
@@ -84,8 +104,13 @@ def nested(
                 record.priors,
             ),
             fix=(options.assignments("--fix", fix) or None, record.fixed),
-            estimator=(estimator and estimator.lower(), type(result.estimator).__name__.lower()),
-            particles=(particles, getattr(result.estimator, "particles", None)),
+            estimator=(
+                estimator and estimator.lower(),
+                describe_estimator(result.estimator)["name"],
+            ),
+            moves=(moves, settings.moves),
+            risk=(risks, settings.risks),
+            particles=(particles, getattr(settings.estimator, "particles", None)),
             param_particles=(param_particles, settings.param_particles),
             step=(step, getattr(result.estimator, "step", None)),
             first=(first, settings.stretch),
@@ -97,18 +122,31 @@ def nested(
         tell(f"Added {len(result.y) - seen} new return(s) to the {seen} in {state}")
     else:
         model = options.build_model(model_name or "sv", priors or "stochvol", fix)
-        inner = options.build_estimator(estimator or "bpf", particles, step, None, None)
-        given: dict[str, Any] = {"param_particles": param_particles, "start": first}
+        named = estimator or ("bpf" if particles is not None else None)
+        inner = named and options.build_estimator(named, particles, step, None, None)
+        given: dict[str, Any] = {
+            "param_particles": param_particles,
+            "start": first,
+            "moves": moves,
+            "risks": risks,
+        }
         given = {name: value for name, value in given.items() if value is not None}
-        result = smc.nested(y, model, inner, seed=seed, workers=workers, jitter=variances, **given)
+        result = smc.nested(
+            y, model, inner or None, seed=seed, workers=workers, jitter=variances, **given
+        )
     if state is not None:
         result.save(state)
 
-    plain = ("log_evidence", "log_evidence_nudged", "seed", "warnings")
-    document = {"summary": result.summary().to_dict("index"), "exact": False}
-    document |= {"observations": len(result.y)} | {name: getattr(result, name) for name in plain}
-    makers = {name: partial(make, result) for name, make in files.items()}
-    deliver(document if json else result, out, makers)
+    risks = settings_of(result).risks
+    tomorrow = result.forecast(1, risks=risks)
+    plain = ("exact", "log_evidence", "log_evidence_nudged", "seed", "warnings")
+    document = {"summary": result.summary().to_dict("index"), "observations": len(result.y)}
+    document |= {name: getattr(result, name) for name in plain}
+    document |= {"units": tomorrow.attrs["units"], "forecast": forecast_rows(tomorrow)}
+    makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
+    makers["forecast.csv"] = lambda: with_units(result.forecast(horizon, risks=risks))
+    report = f"{printout(result)}\n\n{text.next_period(tomorrow, risks)}"
+    deliver(document if json else report, out, makers)
 
 
 def _require_unchanged(state: Path, **pairs: tuple[Any, Any]) -> None:

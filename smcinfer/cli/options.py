@@ -61,6 +61,10 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", help="A Dask scheduler to run on, or local for processes here."),
 ]
 Horizon = Annotated[int, Option(help="Periods to forecast.")]
+Risk = Annotated[
+    str | None,
+    Option(help="Levels, with commas; above 0.5 is the upper tail.  [default: 0.01,0.05]"),
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the results and plots.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in that folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]

@@ -156,6 +156,10 @@ class Evaluator(ABC):
     def run(self, values: dict[str, float], seed: int) -> float:
         """One estimate of the log-likelihood."""
 
+    def checked_run(self, values: dict[str, float], seed: int) -> float:
+        """`run` for a user who asks for these very values, and so must get no mere bound."""
+        return self.run(values, seed)
+
     def run_many(self, columns: Mapping[str, Floats], seeds: Words) -> Floats:
         """What `run` gives for each seed, at that entry of each parameter's column."""
         rows = zip(*(column.tolist() for column in columns.values()), seeds.tolist(), strict=True)

@@ -30,7 +30,8 @@ class Likelihood:
 
     def __call__(self, params: Mapping[str, float] | None = None, seed: int | None = None) -> float:
         """One run of the filter. With no seed, each call uses fresh randomness."""
-        return self._evaluator.run(self._evaluator.parameters.complete(params), resolve_seed(seed))
+        values = self._evaluator.parameters.complete(params)
+        return self._evaluator.checked_run(values, resolve_seed(seed))
 
     def batch(self, table: pd.DataFrame, seed: int | Sequence[int] | None = None) -> Floats:
         """One estimate for each row of a table that has a column for each free parameter.

@@ -10,6 +10,7 @@ from smcinfer.filters.estimator import Estimator, checked_estimator, traits_of
 from smcinfer.filters.gaussian.enkf import EnKF
 from smcinfer.filters.gaussian.kalman import EKF, UKF, Kalman
 from smcinfer.filters.gaussian.kalman_proposals import EPF, UPF
+from smcinfer.filters.grid.filter import GridFilter
 from smcinfer.filters.guided.batched import BatchedGuidedPF
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.auxiliary import APF
@@ -23,7 +24,7 @@ from smcinfer.filters.smoothed.regularised import RPF
 from smcinfer.models.model import Model
 from smcinfer.series.observations import Observations
 
-ESTIMATORS: dict[str, type[Filter]] = {
+ESTIMATORS: dict[str, type[Filter] | type[GridFilter]] = {
     "guided": GuidedPF,
     "bpf": BPF,
     "nupf": NuPF,
@@ -32,6 +33,7 @@ ESTIMATORS: dict[str, type[Filter]] = {
     "ekf": EKF,
     "enkf": EnKF,
     "epf": EPF,
+    "grid": GridFilter,
     "implicitpf": ImplicitPF,
     "kalman": Kalman,
     "optimalpf": OptimalPF,
@@ -76,7 +78,7 @@ def describe_estimator(estimator: Estimator) -> dict[str, Any]:
         "unbiased": bool(estimator.unbiased),
         "continuous": bool(estimator.continuous),
     }
-    if not runs_compiled(estimator):
+    if not runs_compiled(estimator) and kind.log_likelihood is not GridFilter.log_likelihood:
         return record
     names = {built_in: name for name, built_in in _SAVED.items()}
     base = next(parent for parent in kind.__mro__ if parent in names)
@@ -87,6 +89,10 @@ def describe_estimator(estimator: Estimator) -> dict[str, Any]:
 
 def build_estimator(name: str, **settings: Any) -> Estimator:
     require_choice("The estimator", name, ESTIMATORS)
+    if name == "grid":
+        if given := [key for key, value in settings.items() if value is not None]:
+            raise InputError(f"The grid filter sizes itself, and takes no {given[0]}.")
+        return GridFilter()
     return ESTIMATORS[name](**settings)
 
 
@@ -110,4 +116,4 @@ def rebuild_estimator(record: Mapping[str, Any], given: Estimator | None = None)
 
 def format_version(record: Mapping[str, Any]) -> int:
     """The oldest format of saved file that can describe the estimator."""
-    return 3 if record["name"] in (_OWN, "batched") else 1
+    return 3 if record["name"] in (_OWN, "batched", "grid") else 1

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from smcinfer.errors import resolve_seed, warn
 from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.engine.loop import new_record
-from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.estimator import Estimator, bind
+from smcinfer.filters.grid.filter import GridEvaluator
+from smcinfer.filters.grid.workspace import TOTAL, new_grid_record
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.models.model import Model, order_concerns
 from smcinfer.series.observations import Data, label
@@ -26,7 +29,8 @@ class FilterResult:
     Attributes:
         states: The filtered mean of the state, given the data up to and including that time.
         state_sd: Its filtered standard deviation.
-        ess: The effective sample size after weighting, before any resampling.
+        ess: The effective sample size after weighting, before any resampling. It is infinite for
+            `GridFilter`, which has no sampling error.
         increments: Each observation's term of `log_likelihood`.
     """
 
@@ -40,10 +44,11 @@ class FilterResult:
 
     def __repr__(self) -> str:
         bias = "" if self.estimator.unbiased else " (a biased estimate)"
+        least = self.ess.min()
+        where = f"; the effective sample size is lowest, {least:.1f}, at {label(self.ess.idxmin())}"
         return (
             f"{self.estimator} on {len(self.ess)} observations: log-likelihood "
-            f"{self.log_likelihood:.3f}{bias}; the effective sample size is lowest, "
-            f"{self.ess.min():.1f}, at {label(self.ess.idxmin())}"
+            f"{self.log_likelihood:.3f}{bias}{where if least < math.inf else ''}"
         )
 
 
@@ -55,7 +60,10 @@ def run_filter(
     seed: int | None = None,
 ) -> FilterResult:
     """Run a filter (by default `BPF`) once, keeping its output at every time."""
-    evaluator = bind_filter(y, model, BPF() if estimator is None else estimator, "run_filter")
+    evaluator = bind(y, model, BPF() if estimator is None else estimator)
+    if isinstance(evaluator, GridEvaluator):
+        return _on_the_grid(evaluator, evaluator.parameters.complete(params), resolve_seed(seed))
+    evaluator = bind_filter(y, model, evaluator.estimator, "run_filter")
     index, names, seed = evaluator.y.index, evaluator.model.state_names, resolve_seed(seed)
     record = new_record(evaluator.model.state_dim, evaluator.particles, moments=len(index))
     total, last, troubles = evaluator.observe(evaluator.parameters.complete(params), seed, record)
@@ -70,5 +78,19 @@ def run_filter(
         pd.Series(record.ess, index, name="ess"),
         pd.Series(record.increments, index, name="increment"),
         evaluator.settled_estimator(),
+        seed,
+    )
+
+
+def _on_the_grid(evaluator: GridEvaluator, values: dict[str, float], seed: int) -> FilterResult:
+    index, names = evaluator.y.index, evaluator.model.state_names
+    record = new_grid_record(len(index))._replace(moments=np.zeros((len(index), 2)))
+    return FilterResult(
+        float(evaluator.filter(values, record)[TOTAL]),
+        pd.DataFrame(record.moments[:, 0], index, names),
+        pd.DataFrame(record.moments[:, 1], index, names),
+        pd.Series(math.inf, index, name="ess"),
+        pd.Series(record.increments, index, name="increment"),
+        evaluator.estimator,
         seed,
     )

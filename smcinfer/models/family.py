@@ -3,41 +3,32 @@
 General code asks a model's `Family`, and never asks which class of model it has been given.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
-
-import numpy as np
+from typing import Any
 
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.covariates import Covariates
+from smcinfer.models.law import ReturnLaw
 
 
-class ReturnLaw(Protocol):
-    """The law of a financial return, given a scalar state that sets its volatility."""
+@dataclass(frozen=True, kw_only=True)
+class Transition:
+    """A promise that `initial` and `move` are linear in the first noise, given any others, and
+    that all the densities are smooth in the state. The grid filter then skips its probes.
 
-    def volatility(self, states: Floats) -> Floats:
-        """The return's standard deviation at each of these states. It rises with the state."""
+    `initial` must use the first noise alone. The move's others are covered in one of two ways.
 
-    def predictive_sd(self, states: Floats) -> float:
-        """The return's standard deviation when the state is any of these with equal chance."""
+    Attributes:
+        smooth_noise: Whether a second noise shifts the mean smoothly, as Gauss-Hermite needs.
+        branches: Values of the further noises, one set for each branch that the move can take.
+        share: With several branches, a function with the arguments of a move, which gives the
+            chance of the branch that its `noise` selects.
+    """
 
-    def value_at_risk(
-        self, states: Floats, params: Mapping[str, Floats], risks: Sequence[float]
-    ) -> Floats:
-        """The loss that is exceeded with each chance, in an array shaped (time, risk).
-
-        The states and each parameter are equally likely draws, shaped (time, draw).
-        """
-
-    def futures(
-        self,
-        params: Mapping[str, Floats],
-        states: Floats,
-        last_return: float,
-        rng: np.random.Generator,
-    ) -> Iterator[tuple[Floats, Floats]]:
-        """Draws of the state and the return in each later period, from today's states."""
+    smooth_noise: bool = False
+    branches: tuple[tuple[float, ...], ...] = ((),)
+    share: Callable[..., Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +39,7 @@ class Family:
         prior_limits: Intervals, tighter than the model's bounds, to which priors are cut.
         horizon: The number of time steps for which the model is given, if that is limited.
         law: The law of the returns, if the observations are returns.
+        transition: What is known of the move, if the state is a scalar.
         suits_guide: Whether the guided filter is known to suit the model, on any data.
         covariates: What the functions take at each time, if not the columns of a user's table.
         saved: The plain values that rebuild the model, under the name of their builder in
@@ -57,6 +49,7 @@ class Family:
     prior_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     horizon: int | None = None
     law: ReturnLaw | None = None
+    transition: Transition | None = None
     suits_guide: bool = False
     covariates: Covariates | None = None
     saved: Mapping[str, Any] = field(default_factory=dict)

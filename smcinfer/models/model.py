@@ -12,7 +12,8 @@ import pandas as pd
 from smcinfer.errors import InputError, ModelError, require_count
 from smcinfer.models.compiler.python_rng import ModelGenerator
 from smcinfer.models.covariates import Covariates, as_table, extended, numeric
-from smcinfer.models.family import Family, ReturnLaw
+from smcinfer.models.family import Family
+from smcinfer.models.law import ReturnLaw
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names, asks_for, names_taken
 from smcinfer.models.simulation import (

@@ -31,14 +31,29 @@ def forecast_report(table: pd.DataFrame, level: float) -> str:
         "Units": table.attrs["units"] + (f"; {per_year:.0f} periods a year" if per_year else ""),
     }
     places = decimals_for(table["volatility"].iloc[0] / 10)
-    rows = table.drop(columns="origin").reset_index()
+    rows = table.drop(columns=["origin", "return_sd"]).reset_index()
     body = rows.to_string(index=False, float_format=lambda value: f"{value:.{places}f}")
     return (
         f"{labelled(lines)}\n\n{body}\n\n"
-        f"volatility: the sd of that period's return; lower to upper is a {level:.0%} band.\n"
+        f"volatility: the sd of that period's return. The median and the {level:.0%} band are "
+        "of exp(h / 2).\n"
         "var, es: value at risk and expected shortfall, at that percentage, of the loss from the "
-        "origin on."
+        "origin on.\nAbove 50 that is the upper tail, where a short position loses."
     )
+
+
+def next_period(table: pd.DataFrame, risks: Iterable[float]) -> str:
+    """The first row of a forecast, in words."""
+    row = table.iloc[0]
+    places = decimals_for(row["volatility"] / 10)
+    annual = f" ({row['annualised']:.{places - 1}f} a year)" if "annualised" in row else ""
+    lines = {"Volatility": f"{row['volatility']:.{places}f}{annual}, as the sd of the return"}
+    for risk in risks:
+        limit, shortfall = (row[f"{stem}_{100 * risk:g}"] for stem in ("var", "es"))
+        lines[f"{100 * min(risk, 1 - risk):g}% {'rise' if risk > 0.5 else 'fall'}"] = (
+            f"value at risk {limit:.{places}f}, expected shortfall {shortfall:.{places}f}"
+        )
+    return f"The period after {label(row['origin'])}, in {table.attrs['units']}:\n{labelled(lines)}"
 
 
 def setting_lines(model: ModelRecord, y: "pd.Series | pd.DataFrame") -> dict[str, str]:

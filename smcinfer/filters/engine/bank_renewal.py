@@ -36,7 +36,9 @@ def _constrain(u: float, low: float, high: float) -> float:
 
 
 @allocating
-def _jitter(values: Floats, limits: Floats, first_sds: Floats, stream: Stream) -> None:
+def _jitter(
+    values: Floats, limits: Floats, first_sds: Floats, growth: float, stream: Stream
+) -> None:
     count = values.shape[1]
     for row in range(len(values)):
         low, high = limits[row, 0], limits[row, 1]
@@ -49,7 +51,7 @@ def _jitter(values: Floats, limits: Floats, first_sds: Floats, stream: Stream) -
         roots[row] = math.sqrt(min(_RENEWAL * min(learnt, 20.0) / count**1.5, 0.1))
     for row in range(len(values)):
         for other in range(len(values)):
-            cov[row, other] *= roots[row] * roots[other]
+            cov[row, other] *= roots[row] * roots[other] + growth
         cov[row, row] += first_sds[row] ** 2 / count**1.5
         kept = math.sqrt(1.0 - roots[row] ** 2)
         for k in range(count):
@@ -64,16 +66,24 @@ def _jitter(values: Floats, limits: Floats, first_sds: Floats, stream: Stream) -
 
 @entry_point
 def shrinking_jitter(
-    values: Floats, limits: Floats, first_sds: Floats, stream: Stream, seed: np.uint64
+    values: Floats,
+    limits: Floats,
+    first_sds: Floats,
+    growth: float,
+    stream: Stream,
+    seed: np.uint64,
 ) -> None:
     """In place and on the transformed scale, keeping means and variances (Liu & West 2001).
 
     A row of `limits` has the support, and the prior's sd on that scale.
     The jitter's variance is of order K^-1.5, as Crisan & Miguez require. A small part is in units
     of the starting spread, which lets a cloud that has collapsed spread out again.
+
+    `growth` widens the cloud by that share of its covariance. At c / t it weights the observation
+    at s by (s / t)^c, so that what the particles got wrong early on fades.
     """
     seed_stream(stream, seed)
-    _jitter(values, limits, first_sds, stream)
+    _jitter(values, limits, first_sds, growth, stream)
 
 
 @inline

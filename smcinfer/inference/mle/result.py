@@ -19,9 +19,10 @@ from smcinfer.inference.result import (
     required_model,
 )
 from smcinfer.inference.states.draws import Run
-from smcinfer.inference.states.result import HiddenStates
-from smcinfer.models.model import Model
+from smcinfer.inference.states.result import STATE_PLOTS, HiddenStates
+from smcinfer.models.model import Model, spec_of
 from smcinfer.models.records import ModelRecord
+from smcinfer.models.support import WHOLE_LINE, Support
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import storage, text
 from smcinfer.series.observations import Observations
@@ -60,6 +61,7 @@ class MLEResult(HiddenStates):
     seed: int
     _cov: pd.DataFrame
     _model_record: ModelRecord
+    _bounds: dict[str, tuple[float, float]]
 
     @property
     def bse(self) -> "pd.Series[float]":
@@ -82,9 +84,22 @@ class MLEResult(HiddenStates):
         return self._cov.copy()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, in columns 0 and 1. Near a bound, `profile` is the better guide."""
+        """Wald intervals, in columns 0 and 1. Near a bound, `profile` is the better guide.
+
+        One that would leave the support is taken on the log or logit scale instead.
+        """
         width = stats.norm.isf(require_between("alpha", alpha, 0, 1) / 2) * self.bse
-        return pd.DataFrame({0: self.params - width, 1: self.params + width})
+        table = pd.DataFrame({0: self.params - width, 1: self.params + width})
+        for name, (lower, upper) in zip(table.index, table.to_numpy().tolist(), strict=True):
+            support = Support(*self._bounds.get(name, WHOLE_LINE))
+            if lower <= support.low or upper >= support.high:
+                centre = support.unconstrain(self.params[name])
+                reach = width[name] / support.slope(centre)
+                ends = [support.constrain(centre + sign * reach) for sign in (-1, 1)]
+                table.loc[name] = np.clip(
+                    ends, *np.nextafter([support.low, support.high], self.params[name])
+                )
+        return table
 
     def summary(self) -> pd.DataFrame:
         """The estimates with their two kinds of error, and 95% intervals."""
@@ -118,13 +133,13 @@ class MLEResult(HiddenStates):
         return pd.Series(found, index, name="llf")
 
     def plot(self, kind: str = "profile", horizon: int = 20) -> "Figure":
-        """A figure: "profile", or "volatility" with a forecast up to `horizon`."""
+        """A figure: "profile", "residuals", or "volatility" with a forecast up to `horizon`."""
         from smcinfer.report.plots.profile import plot_profiles
 
-        require_choice("kind", kind, ("profile", "volatility"))
+        require_choice("kind", kind, ("profile", *STATE_PLOTS))
         title = f"{self._model_record.name}, maximum likelihood with {self.estimator}"
-        if kind == "volatility":
-            return self._plot_volatility(title, horizon)
+        if kind in STATE_PLOTS:
+            return self._plot_states(kind, title, horizon)
         if self.params.empty:
             raise InputError("Every parameter is fixed, so there is no profile to plot.")
         profiles = [self.profile(name) for name in self.params.index]
@@ -140,6 +155,7 @@ class MLEResult(HiddenStates):
         )
         settings = {name: getattr(self, name) for name in _PLAIN_FIELDS} | {
             "names": list(self.params.index),
+            "bounds": self._bounds,
             "starts": self.starts.to_dict("list"),
             "estimator": describe_estimator(self.estimator),
         }
@@ -163,7 +179,9 @@ class MLEResult(HiddenStates):
 
 
 def new_result(cov: pd.DataFrame, record: ModelRecord, **attributes: Any) -> MLEResult:
-    return MLEResult(**attributes, _cov=cov, _model_record=record)
+    bounds, model = attributes.pop("bounds", {}), attributes["model"]
+    bounds = bounds if model is None else spec_of(model).parameters.bounds
+    return MLEResult(**attributes, _cov=cov, _model_record=record, _bounds=bounds)
 
 
 def read_mle(saved: storage.Saved, model: Model | None, estimator: Estimator | None) -> MLEResult:
@@ -176,6 +194,7 @@ def read_mle(saved: storage.Saved, model: Model | None, estimator: Estimator | N
         params=pd.Series(estimates["params"].to_numpy(), names),
         simulation_error=pd.Series(estimates["simulation_error"].to_numpy(), names),
         starts=pd.DataFrame(settings["starts"]),
+        bounds=settings.get("bounds", {}),
         y=saved.y,
         model=model,
         estimator=rebuild_estimator(settings["estimator"], estimator),

@@ -5,25 +5,28 @@ every filter takes one step under its new values, and the parameters are resampl
 likelihoods. The past is never rerun, which is what makes the method online, and approximate.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcinfer.errors import InputError, ModelError
+from smcinfer.errors import InputError
 from smcinfer.filters.engine.bank import GROUP, Bank, BankStep, new_bank
 from smcinfer.filters.engine.bank_renewal import resample_bank, shrinking_jitter
 from smcinfer.filters.engine.filter import FilterEvaluator
-from smcinfer.filters.estimator import Estimator
+from smcinfer.inference.nested.banks import ParticleBank
+from smcinfer.inference.nested.history import Draws, Snapshot
 from smcinfer.inference.nested.jitter import fixed_jitter
+from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.seeds import NESTED, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.kernels.random import new_stream
 from smcinfer.kernels.resampling import new_resampler
-from smcinfer.models.records import ModelRecord
 from smcinfer.parallel.workers import Workers
 from smcinfer.series.observations import label
 
+_DISCOUNT_FROM = 50  # observations
+_CHUNK = 12  # times summarised at once
 _SPACING = np.uint64(0xD1B54A32D192ED03)  # odd, and unrelated to the step of the seeding sequence
 
 
@@ -35,29 +38,9 @@ class ParameterParticles:
     bank: Bank
     first_sds: Floats  # of the transformed parameters, at the start
 
-    def require_shape(self, filters: int, estimator: Estimator, model: ModelRecord) -> None:
-        """Compiled code trusts these, so a file's word for them is checked."""
-        expected = new_bank(filters, len(model.state_names), estimator)
-        shapes = [a.shape for a in expected] + [
-            (len(model.priors), filters),
-            (len(model.priors),),
-        ]
-        arrays = [*self.bank, self.values, self.first_sds]
-        if [(a.shape, a.dtype) for a in arrays] != [(shape, np.float64) for shape in shapes]:
-            raise ValueError("the particles do not fit the settings")
-
-
-class Snapshot(NamedTuple):
-    """Equally weighted draws at one time, and its scores."""
-
-    values: Floats
-    filtered: Floats  # (filter, state, sample)
-    values_before: Floats
-    predicted: Floats
-    log_score: float
-    nudged_log_score: float
-    ess: float
-    trouble: float  # the share of the weight on filters that found this step unreliable
+    def evenly(self) -> tuple[Floats, Floats]:
+        """The values and the draws of the states, which have equal weights."""
+        return self.values, self.bank.samples
 
 
 class NestedFilter:
@@ -65,12 +48,15 @@ class NestedFilter:
         self,
         evaluator: FilterEvaluator,
         cloud: ParameterParticles,
-        variances: dict[str, float] | None,
-        seed: int,
-        workers: Workers,
+        settings: Settings,
+        pool: Workers,
     ) -> None:
-        self._evaluator, self._workers = evaluator, workers
-        self._variances, self._seed = variances, seed
+        self._evaluator, self._bank = evaluator, ParticleBank(evaluator, pool)
+        self._variances, self._seed, self._discount = (
+            settings.jitter,
+            settings.seed,
+            settings.discount,
+        )
         self._parameters = evaluator.parameters
         # A copy, so that the caller keeps its state if a step fails.
         count, supports = cloud.values.shape[1], self._parameters.free.values()
@@ -83,13 +69,19 @@ class NestedFilter:
             new_stream(cloud.values.size, 1),
             new_resampler("systematic", count),
         )
-        self._key = next_seed(generator(seed, NESTED))
+        self._key = next_seed(generator(self._seed, NESTED))
 
-    def step(self, t: int) -> Snapshot:
+    def advance(self, start: int, stop: int) -> Iterator[list[Snapshot]]:
+        """Take in those times, giving the snapshots of a few at once."""
+        for first in range(start, stop, _CHUNK):
+            yield [self._step(t) for t in range(first, min(first + _CHUNK, stop))]
+
+    def _step(self, t: int) -> Snapshot:
         cloud, seeds = self.cloud, self._seeds(t)
         if self._variances is None:
             values = cloud.values.copy()
-            shrinking_jitter(values, self._limits, cloud.first_sds, self._stream, seeds[0])
+            growth = self._discount / max(t, _DISCOUNT_FROM)
+            shrinking_jitter(values, self._limits, cloud.first_sds, growth, self._stream, seeds[0])
         else:
             supports, variances = (
                 list(self._parameters.free.values()),
@@ -105,7 +97,12 @@ class NestedFilter:
         self._resample(values, weights, seeds[1])
         filtered, ess = cloud.bank.samples.copy(), float(1 / (weights @ weights))
         scores = score, nudged_score, ess, float(weights[step.troubles == t].sum())
-        return Snapshot(self.cloud.values, filtered, values, step.predicted, *scores)
+        even = np.full(len(weights), 1 / len(weights))
+        before, after = (
+            Draws(values, even, step.predicted),
+            Draws(self.cloud.values, even, filtered),
+        )
+        return Snapshot(before, after, *scores)
 
     def catch_up(self, stop: int) -> Floats:
         """Filter the first stretch, under parameters that have already learnt from it.
@@ -127,31 +124,9 @@ class NestedFilter:
         )
 
     def _advance(self, values: Floats, start: int, stop: int, seeds: Words) -> BankStep:
-        evaluator, bank, count = self._evaluator, self.cloud.bank, values.shape[1]
-        columns: dict[str, Any] = dict(zip(self._parameters.free, values, strict=True))
-        typical = self._values_of(values, 0)
-        packed, covs = evaluator.program(typical).load_many(columns | self._parameters.fixed, count)
-        step = BankStep(
-            packed,
-            covs,
-            seeds,
-            np.zeros(count),
-            np.zeros(count),
-            np.zeros(bank.samples.shape),
-            np.zeros(count),
-        )
-
-        def work(share: int, shares: int) -> None:
-            runner = evaluator.runner_at(typical)
-            runner.advance_bank(bank, step, start, stop, share, shares)
-
-        self._workers.share(work)
-        if np.isnan(step.increments).any():
-            k = int(np.isnan(step.increments).argmax())
-            where = evaluator.where(int(bank.status[k, 0]), self._values_of(values, k))
-            raise ModelError(f"The model gave NaN or +inf {where}.")
+        step = self._bank.run(values, self.cloud.bank, start, stop, seeds)
         if step.increments.max() == -np.inf:
-            when = label(evaluator.y.index[stop - 1])
+            when = label(self._evaluator.y.index[stop - 1])
             raise InputError(f"No particle can explain the data up to {when}: use more particles.")
         return step
 
@@ -159,10 +134,6 @@ class NestedFilter:
         values = values.copy()
         resample_bank(self.cloud.bank, values, weights, self._resampler, self._stream, seed)
         self.cloud = ParameterParticles(values, self.cloud.bank, self.cloud.first_sds)
-
-    def _values_of(self, values: Floats, k: int) -> dict[str, float]:
-        free = zip(self._parameters.free, values[:, k].tolist(), strict=True)
-        return dict(free) | self._parameters.fixed
 
 
 def _normalised(log_weights: Floats) -> tuple[float, Floats]:

@@ -1,16 +1,27 @@
 """The nested filter's dated summaries. A row depends on its own time alone."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from smcinfer.filters.engine.bank import SAMPLES
-from smcinfer.inference.nested.filter import Snapshot
+from smcinfer.inference.states.predictive import (
+    STRATA,
+    Predictive,
+    covariates_at,
+    given_at,
+    ranked_places,
+    with_filtered,
+)
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.law import ReturnLaw
 from smcinfer.models.model import Model, spec_of
+from smcinfer.series.observations import Observations
 
 STATISTICS = ("mean", "sd", "q5", "q50", "q95")
-RISKS = (0.01, 0.05)
+KINDS = ("filtered", "predicted")
+BAND = ("lower", "upper", "median", "return_sd")
 # The dimensions of each summary, after time.
 DIMENSIONS = {
     "params": ("parameter", "statistic"),
@@ -18,20 +29,52 @@ DIMENSIONS = {
     "predicted": ("state", "statistic"),
     "filtered_volatility": (),
     "predicted_volatility": (),
+    "filtered_band": ("band",),
+    "predicted_band": ("band",),
     "value_at_risk": ("risk",),
+    "expected_shortfall": ("risk",),
+    "residual": (),
+    "return_score": (),
     "log_score": (),
     "nudged_log_score": (),
     "ess": (),
     "trouble": (),
 }
+_EVEN_STRATA = np.linspace(0.0, 1.0, 201)
 
 
-def blank(model: Model, times: int) -> dict[str, Floats]:
+class Draws(NamedTuple):
+    """The parameter particles with draws of their states. In a list, each gains a time axis."""
+
+    values: Floats  # (parameter, filter)
+    weights: Floats  # which sum to 1
+    states: Floats  # (filter, state, sample)
+
+
+class Snapshot(NamedTuple):
+    """The draws before and after one observation, and its scores.
+
+    Attributes:
+        trouble: The share of the weight on filters that found this step unreliable.
+        paired: From grid filters, the predicted particles' own filtered draws and log ratios.
+    """
+
+    predicted: Draws
+    filtered: Draws
+    log_score: float
+    nudged_log_score: float
+    ess: float
+    trouble: float
+    paired: tuple[Floats, Floats] | None = None
+
+
+def blank(parameters: int, states: int, risks: int, times: int) -> dict[str, Floats]:
     sizes = {
-        "parameter": len(spec_of(model).parameters.free),
-        "state": model.state_dim,
+        "parameter": parameters,
+        "state": states,
         "statistic": len(STATISTICS),
-        "risk": len(RISKS),
+        "band": len(BAND),
+        "risk": risks,
     }
     return {
         name: np.full((times, *(sizes[dimension] for dimension in dimensions)), np.nan)
@@ -39,14 +82,16 @@ def blank(model: Model, times: int) -> dict[str, Floats]:
     }
 
 
-def statistics(draws: Floats) -> Floats:
+def statistics(draws: Floats, weights: Floats) -> Floats:
     """Of the last axis. The quantiles are order statistics, so they suit any rising function."""
-    ordered = np.sort(draws, axis=-1)
-    places = (np.array([0.05, 0.5, 0.95]) * draws.shape[-1]).astype(int)
-    quantiles, mean = ordered[..., places], ordered.mean(axis=-1, keepdims=True)
-    ordered -= mean
-    sd = np.sqrt(np.square(ordered, out=ordered).mean(axis=-1, keepdims=True))
-    return np.concatenate([mean, sd, quantiles], axis=-1)
+    shape = draws.shape
+    weights = np.ascontiguousarray(np.broadcast_to(weights, shape)).reshape(-1, shape[-1])
+    draws = np.where(weights > 0, np.ascontiguousarray(draws).reshape(weights.shape), 0.0)
+    mean = (draws * weights).sum(axis=1, keepdims=True)
+    sd = np.sqrt((np.square(draws - mean) * weights).sum(axis=1, keepdims=True))
+    places = ranked_places(draws, weights, np.array([0.05, 0.5, 0.95]))
+    found = np.hstack([mean, sd, np.take_along_axis(draws, places, axis=1)])
+    return found.reshape(*shape[:-1], len(STATISTICS))
 
 
 def by_state(samples: Floats) -> Floats:
@@ -55,22 +100,61 @@ def by_state(samples: Floats) -> Floats:
     return swapped.reshape(*swapped.shape[:-2], -1)
 
 
-def summarise(snapshots: Sequence[Snapshot], model: Model) -> dict[str, Floats]:
-    stacked = Snapshot(*map(np.array, zip(*snapshots, strict=True)))  # type: ignore[arg-type]
-    rows = blank(model, len(snapshots))
-    rows["params"] = statistics(stacked.values)
-    for name in ("log_score", "nudged_log_score", "ess", "trouble"):
-        rows[name] = getattr(stacked, name)
-    draws = {kind: by_state(getattr(stacked, kind)) for kind in ("filtered", "predicted")}
-    for kind, states in draws.items():
-        rows[kind] = statistics(states)
-    spec = spec_of(model)
-    if (law := spec.family.law) is not None:
-        for kind, states in draws.items():
-            rows[f"{kind}_volatility"] = law.volatility(states[:, 0]).mean(axis=-1)
-        predicted, parameters = draws["predicted"][:, 0], spec.parameters
-        values = np.repeat(stacked.values_before, SAMPLES, axis=-1).swapaxes(0, 1)
-        params = dict(zip(parameters.free, values, strict=True))
-        params |= {name: np.full(predicted.shape, x) for name, x in parameters.fixed.items()}
-        rows["value_at_risk"] = law.value_at_risk(predicted, params, RISKS)
-    return rows
+class Summariser:
+    def __init__(self, y: Observations, model: Model, risks: Sequence[float], even: bool) -> None:
+        """With `even`, risks come from evenly ranked draws, as for the jittered filter."""
+        self._spec, self._risks = spec_of(model), risks
+        self._padded, self._strata = self._spec.padded_data(y), _EVEN_STRATA if even else STRATA
+
+    def blank(self, times: int) -> dict[str, Floats]:
+        sizes = len(self._spec.parameters.free), self._spec.sizes.state, len(self._risks)
+        return blank(*sizes, times)
+
+    @np.errstate(over="ignore", invalid="ignore")  # draws from a vague prior can be anything
+    def __call__(self, snapshots: Sequence[Snapshot], first: int) -> dict[str, Floats]:
+        rows, times = self.blank(len(snapshots)), range(first, first + len(snapshots))
+        for name in ("log_score", "nudged_log_score", "ess", "trouble"):
+            rows[name] = np.array([getattr(snapshot, name) for snapshot in snapshots])
+        for kind in KINDS:
+            fields = zip(*(getattr(snapshot, kind) for snapshot in snapshots), strict=True)
+            values, weights, samples = map(np.array, fields)
+            if kind == "filtered":
+                rows["params"] = statistics(values, weights[:, None])
+            states, weights = by_state(samples), np.repeat(weights / SAMPLES, SAMPLES, axis=1)
+            rows[kind] = statistics(states, weights[:, None])
+            if (law := self._spec.family.law) is None:
+                continue
+            predictive = self._predictive(law, values, weights, states[:, 0], times)
+            found = statistics(law.volatility(predictive.given), weights)
+            rows[f"{kind}_volatility"] = found[:, 0]
+            rows[f"{kind}_band"] = np.column_stack([found[:, [2, 4, 3]], predictive.sd()])
+            if kind == "predicted":
+                rows |= self._risk_figures(predictive, snapshots, times, rows["log_score"])
+        return rows
+
+    def _predictive(
+        self, law: ReturnLaw, values: Floats, weights: Floats, states: Floats, times: range
+    ) -> Predictive:
+        parameters, draws = self._spec.parameters, np.repeat(values, SAMPLES, axis=-1)
+        params = dict(zip(parameters.free, draws.swapaxes(0, 1), strict=True))
+        covariates = covariates_at(self._spec, self._padded, times)
+        return Predictive(law, given_at(states, params | parameters.fixed, covariates), weights)
+
+    def _risk_figures(
+        self, before: Predictive, snapshots: Sequence[Snapshot], times: range, log_scores: Floats
+    ) -> dict[str, Floats]:
+        returns, fuller = self._padded[times.start + 1 : times.stop + 1, 0], before
+        if paired := [snapshot.paired for snapshot in snapshots if snapshot.paired is not None]:
+            filtered, ratios = map(np.array, zip(*paired, strict=True))
+            fuller = with_filtered(
+                before, by_state(filtered)[:, 0], by_state(ratios).reshape(len(times), -1)
+            )
+        thinned = before.thinned(self._strata)
+        limits, shortfalls = thinned.losses(self._risks)
+        scores = log_scores if before.law.sees_returns_alone else fuller.log_density(returns)
+        return {
+            "value_at_risk": limits,
+            "expected_shortfall": shortfalls,
+            "residual": thinned.normal_scores(returns, fuller),
+            "return_score": np.where(np.isnan(returns), np.nan, scores),
+        }

@@ -1,4 +1,4 @@
-"""The result of the nested particle filter, which can take in more data."""
+"""The result of online learning, which can take in more data."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -6,26 +6,34 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from smcinfer.errors import require_choice, warn
-from smcinfer.filters.engine.bank import SAMPLES, Bank
+from smcinfer.filters.engine.bank import SAMPLES
 from smcinfer.filters.estimator import Estimator, traits_of
 from smcinfer.filters.particle.nudged import NuPF
-from smcinfer.filters.registry import describe_estimator, rebuild_estimator
-from smcinfer.inference.nested import history as summaries
-from smcinfer.inference.nested.filter import ParameterParticles
-from smcinfer.inference.nested.history import DIMENSIONS, RISKS, STATISTICS
-from smcinfer.inference.nested.state import Settings, State, advanced
-from smcinfer.inference.result import (
-    Contents,
-    required_model,
-)
+from smcinfer.inference.nested import saving
+from smcinfer.inference.nested.checks import check_warnings
+from smcinfer.inference.nested.exact import Population
+from smcinfer.inference.nested.history import BAND, KINDS, STATISTICS, by_state
+from smcinfer.inference.nested.settings import Settings
+from smcinfer.inference.nested.state import State, advanced
+from smcinfer.inference.result import Contents, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import tables
-from smcinfer.inference.states.draws import StateDraws
+from smcinfer.inference.states.draws import Run, StateDraws
+from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table
 from smcinfer.inference.states.futures import Futures, with_covariates
+from smcinfer.inference.states.predictive import RISKS, risk_name
+from smcinfer.inference.states.residuals import residuals, returns_of
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.model import Model, required_law, spec_of, with_more_covariates
+from smcinfer.models.model import (
+    Model,
+    order_concerns,
+    required_law,
+    spec_of,
+    with_more_covariates,
+)
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import arviz_bridge, storage, text
 from smcinfer.series.continuation import continued
@@ -34,14 +42,12 @@ from smcinfer.series.observations import Data, Observations, as_observations, la
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KINDS = ("filtered", "predicted")
 _LEAST_ESS_SHARE, _LEAST_ESS = 0.03, 5
 _MOST_TROUBLE = 0.05  # of the weight; stray parameter particles that die out do no harm
-_FROM_THE_START = ("covered", "first_log_evidence", "first_warnings")
 
 
 class Nested(Futures):
-    """An approximate posterior at every date, none of which uses later data.
+    """A posterior and a forecast at every date, none of which uses later data.
 
     Tables have a row per observation; those that the starting fit covers are NaN.
     """
@@ -61,7 +67,14 @@ class Nested(Futures):
 
     @property
     def estimator(self) -> Estimator:
-        return self._settings.estimator
+        """The inner filter. With exact moves it may have gained particles along the way."""
+        cloud = self._state.cloud
+        return cloud.estimator if isinstance(cloud, Population) else self._settings.estimator
+
+    @property
+    def exact(self) -> bool:
+        """Whether the moves are exact, so that the only error is Monte Carlo error."""
+        return self._settings.moves == "exact"
 
     @property
     def seed(self) -> int:
@@ -101,27 +114,45 @@ class Nested(Futures):
 
     @property
     def ess(self) -> "pd.Series[float]":
-        """The effective number of parameter particles after each observation: the degeneracy."""
+        """The effective number of parameter particles after each observation, before renewal."""
         return self._series("ess")
 
     @property
     def value_at_risk(self) -> pd.DataFrame:
-        """The 1% and 5% loss of each date's return, from the data before it."""
+        """The loss that each date's return exceeds with each risk, from the data before it."""
+        return self._by_risk("value_at_risk", "var")
+
+    @property
+    def expected_shortfall(self) -> pd.DataFrame:
+        """The mean of the losses beyond that, from the data before each date."""
+        return self._by_risk("expected_shortfall", "es")
+
+    @property
+    def pit(self) -> "pd.Series[float]":
+        """The predictive CDF at each date's return, which is uniform if the model holds."""
         required_law(required_model(self))
-        names = [f"var_{100 * risk:g}" for risk in RISKS]
-        return pd.DataFrame(self._state.history["value_at_risk"], self.y.index, names, copy=True)
+        return self._series("residual").pipe(special.ndtr).rename("pit")
 
     @property
     def posterior(self) -> xr.Dataset:
         """The final parameter particles as one chain, for which R-hat means nothing."""
-        cloud = self._state.cloud
-        rows = zip(self._names, cloud.values[:, None].copy(), strict=True)
-        coordinates = {"chain": [0], "draw": np.arange(cloud.values.shape[1])}
+        values = self._state.cloud.evenly()[0]
+        rows = zip(self._names, values[:, None].copy(), strict=True)
+        coordinates = {"chain": [0], "draw": np.arange(values.shape[1])}
         return xr.Dataset({name: (("chain", "draw"), row) for name, row in rows}, coordinates)
 
     @property
     def warnings(self) -> list[str]:
-        found = list(self._state.first_warnings)
+        found, cloud = list(self._state.first_warnings), self._state.cloud
+        if isinstance(cloud, Population):
+            if poor := cloud.poor_renewals:
+                found.append(
+                    f"Few parameter particles moved at {len(poor)} renewal(s), last at "
+                    f"{label(self.y.index[poor[-1]])}, so the bands may be too narrow: use more "
+                    "param_particles or a less noisy estimator, and compare with fit."
+                )
+            return found
+        found += check_warnings(self._state.checks, self.y)
         count, ess = self._settings.param_particles, self.ess.dropna()
         low = ess[ess < min(max(_LEAST_ESS_SHARE * count, _LEAST_ESS), count / 2)]
         if not low.empty:
@@ -154,8 +185,12 @@ class Nested(Futures):
         With `whole`, `y` is the entire series from its start, which is checked against the old.
         `covariates` are further rows of the model's, which the result then keeps.
         """
-        data = continued(self.y, as_observations(y), whole) if np.size(y) else self.y
-        model = with_more_covariates(required_model(self), covariates, self.y.index)
+        model, data = with_more_covariates(required_model(self), covariates, self.y.index), self.y
+        if np.size(y):
+            new = as_observations(y)
+            data = continued(self.y, new, whole)
+            for concern in order_concerns(model, new):
+                warn(concern)
         self._state = advanced(self._state, data, model, self._settings, workers, progress)
         self.model = model
         for sentence in self.warnings:
@@ -169,16 +204,28 @@ class Nested(Futures):
 
     def states(self, kind: str = "filtered") -> pd.DataFrame:
         """Columns (state, statistic), given the data up to each date or ("predicted") before it."""
-        require_choice("kind", kind, _KINDS)
+        require_choice("kind", kind, KINDS)
         return self._table(kind, self._model_record.state_names)
 
     def volatility(self, kind: str = "filtered") -> pd.DataFrame:
-        """The mean of exp(h / 2), "filtered" or "predicted", with a 90% band."""
-        law = required_law(required_model(self))
-        quantiles = self.states(kind)[self._model_record.state_names[0]][["q5", "q95"]]
-        band = pd.DataFrame(law.volatility(quantiles.to_numpy()), self.y.index, ["lower", "upper"])
+        """As `Fit.volatility`, "filtered" or "predicted", with a 90% band."""
+        required_law(required_model(self))
+        require_choice("kind", kind, KINDS)
+        band = pd.DataFrame(self._state.history[f"{kind}_band"], self.y.index, BAND, copy=True)
         band.insert(0, "volatility", self._series(f"{kind}_volatility"))
         return tables.with_units(band, self.y)
+
+    def residuals(self) -> Observations:
+        """The normal score of each observation under its one-step predictive law.
+
+        For returns that law uses only earlier data. Other models' use the final parameters.
+        """
+        model = required_model(self)
+        if spec_of(model).family.law is not None:
+            return self._series("residual")
+        draws = self._last_states(0, None)[0]
+        runs = [Run(draws[k * len(draws) // 100], self.seed) for k in range(100)]
+        return residuals(self.y, model, runs, self.seed)
 
     def forecast(
         self,
@@ -191,30 +238,34 @@ class Nested(Futures):
         """As `Fit.forecast`, from the last date."""
         if covariates is not None:
             return with_covariates(self, covariates).forecast(horizon, level, risks)
-        law = spec_of(required_model(self)).family.law
-        if law is None:
-            return self._forecast_observations(horizon, tables.band(level), 1000)
-        horizon, risks = tables.checked_forecast_settings(horizon, risks)
+        model, limits = required_model(self), tables.band(level)
+        if spec_of(model).family.law is None:
+            return self._forecast_observations(horizon, limits, 1000)
+        horizon, risks = checked_forecast_settings(horizon, risks)
         values, h = self._last_states(0, None)
         draws = StateDraws(
             np.zeros((1, 1)), h[:, None].astype(np.float32), values, self.y.index[-1:]
         )
-        limits, rng = tables.band(level), generator(self.seed, FORECAST)
-        return tables.forecast_table(
-            law, draws, self.y, self.y.iloc[-1], horizon, limits, risks, rng
-        )
+        rng = generator(self.seed, FORECAST)
+        table = forecast_table(model, self.y, draws, horizon, limits, risks, rng)
+        return tables.with_units(table, self.y)
 
     def plot(self, kind: str = "params", horizon: int = 20) -> "Figure":
-        """A figure: "params" with the degeneracy, or "volatility" with a forecast."""
+        """A figure: "params" with the degeneracy, "volatility" with a forecast, or "residuals"."""
         from smcinfer.report.plots.online import plot_learning
+        from smcinfer.report.plots.residuals import plot_residuals
         from smcinfer.report.plots.volatility import plot_volatility
 
-        require_choice("kind", kind, ("params", "volatility"))
-        title = f"{self._model_record.name}, nested filter with {self.estimator} (approximate)"
+        require_choice("kind", kind, ("params", "volatility", "residuals"))
+        title = f"{self._model_record.name}, {self._method} with {self.estimator}"
         if kind == "params":
             return plot_learning(self.param_quantiles, self.ess, title)
+        if kind == "residuals":
+            return plot_residuals(self.residuals(), title)
         past, future = self.volatility(), self.forecast(horizon)
-        return plot_volatility(self.y, past, future, title, "filtered", self.value_at_risk)
+        limits = self.value_at_risk * np.sign(np.array(self._settings.risks) - 0.5)
+        limits.columns = pd.Index(self._settings.risks)
+        return plot_volatility(self.y, past, future, title, "filtered", limits)
 
     def to_arviz(self) -> Any:
         return arviz_bridge.container(
@@ -222,26 +273,22 @@ class Nested(Futures):
         )
 
     def _last_states(self, paths: int, y: Data | None) -> tuple[list[dict[str, float]], Floats]:
-        cloud, fixed = self._state.cloud, self._model_record.fixed
-        rows = np.repeat(cloud.values, SAMPLES, axis=1).T
-        values = [dict(zip(self._names, row, strict=True)) | fixed for row in rows]
-        return values, summaries.by_state(cloud.bank.samples).T
+        (values, samples), fixed = self._state.cloud.evenly(), self._model_record.fixed
+        rows = np.repeat(values, SAMPLES, axis=1).T.tolist()
+        draws = [dict(zip(self._names, row, strict=True)) | fixed for row in rows]
+        return draws, by_state(samples).T
 
     def _contents(self) -> Contents:
-        state, cloud = self._state, self._state.cloud
-        arrays = {**cloud.bank._asdict(), **{k: v for k, v in vars(cloud).items() if k != "bank"}}
-        groups = {
-            "posterior": self.posterior,
-            "history": xr.Dataset(
-                {k: (("time", *DIMENSIONS[k]), v) for k, v in state.history.items()}
-            ),
-            "cloud": xr.Dataset(
-                {k: ([f"{k}_{axis}" for axis in range(v.ndim)], v) for k, v in arrays.items()}
-            ),
-        }
-        settings = vars(self._settings) | {"estimator": describe_estimator(self.estimator)}
-        start = {name: getattr(state, name) for name in _FROM_THE_START}
-        return Contents("nested", groups, {"nested": settings, "start": start})
+        return saving.contents(self._state, self._settings, self.posterior)
+
+    @property
+    def _method(self) -> str:
+        return f"nested filter ({'exact moves' if self.exact else 'approximate'})"
+
+    def _by_risk(self, name: str, stem: str) -> pd.DataFrame:
+        required_law(required_model(self))
+        names = [risk_name(stem, risk) for risk in self._settings.risks]
+        return pd.DataFrame(self._state.history[name], self.y.index, names, copy=True)
 
     @property
     def _names(self) -> list[str]:
@@ -263,7 +310,7 @@ class Nested(Futures):
     def _text(self) -> str:
         first = self.start_dates
         lines = text.setting_lines(self._model_record, self.y) | {
-            "Method": f"nested filter (approximate), {self._settings.param_particles} parameter "
+            "Method": f"{self._method}, {self._settings.param_particles} parameter "
             f"particles with {self.estimator}, seed {self.seed}",
             "Start": f"a fit of {label(first[0])} to {label(first[-1])}"
             if len(first)
@@ -272,11 +319,16 @@ class Nested(Futures):
         evidence = f"Log evidence {self.log_evidence:.2f}"
         if isinstance(self.estimator, NuPF):
             evidence += f" before the nudge, and {self.log_evidence_nudged:.2f} after it (too high)"
-        least = (
-            f" At least {self.ess.min():.0f} effective particles." if self.ess.notna().any() else ""
-        )
+        state, upkeep = self._state, ""
+        if isinstance(state.cloud, Population):
+            upkeep = f" The particles were renewed {len(state.cloud.renewals)} time(s)."
+        elif self.ess.notna().any():
+            upkeep = f" At least {self.ess.min():.0f} effective particles."
+        if state.checks and np.isfinite(error := state.checks[-1].error):
+            when = label(self.y.index[state.checks[-1].seen - 1])
+            upkeep += f"\nAt {when} it was at most {abs(error):.1f} sds from an exact fit."
         return (
-            f"{text.labelled(lines)}\n\n{text.summary_table(self.summary())}\n\n{evidence}.{least}"
+            f"{text.labelled(lines)}\n\n{text.summary_table(self.summary())}\n\n{evidence}.{upkeep}"
         )
 
 
@@ -284,16 +336,34 @@ def settings_of(result: Nested) -> Settings:
     return result._settings
 
 
-def read_nested(saved: storage.Saved, model: Model | None, estimator: Estimator | None) -> Nested:
-    history, arrays = (
-        {str(name): np.array(values, order="C") for name, values in saved.groups[group].items()}
-        for group in ("history", "cloud")
+def daily_table(result: Nested) -> pd.DataFrame:
+    """Each date's forecast from the data before it, and how that turned out."""
+    table, risks = result.volatility("predicted"), settings_of(result).risks
+    daily = daily_outcomes(
+        pd.Series(returns_of(result.y), result.y.index),
+        risks,
+        result.value_at_risk.to_numpy(),
+        result.expected_shortfall.to_numpy(),
     )
-    cloud = ParameterParticles(bank=Bank(*(arrays.pop(name) for name in Bank._fields)), **arrays)
-    written, record = saved.settings["nested"], ModelRecord.from_saved(saved.settings["model"])
-    inner = rebuild_estimator(written["estimator"], estimator)
-    settings = Settings(**written | {"estimator": inner})
-    cloud.require_shape(settings.param_particles, settings.estimator, record)
-    history.setdefault("trouble", np.full(len(saved.y), np.nan))  # older files have none
-    state = State(saved.y, cloud, history, **saved.settings["start"])
+    daily = daily.assign(
+        pit=result.pit, residual=result.residuals(), log_score=result._series("return_score")
+    )
+    return table.join(daily).__finalize__(table)
+
+
+def daily_outcomes(
+    returns: "pd.Series[float]", risks: Sequence[float], limits: Floats, shortfalls: Floats
+) -> pd.DataFrame:
+    """The return, and for each risk its forecasts and whether it was hit, as 1, 0 or NaN."""
+    columns = {"return": returns.to_numpy()}
+    for risk, limit, shortfall in zip(risks, limits.T, shortfalls.T, strict=True):
+        excess = np.sign(risk - 0.5) * columns["return"] - limit
+        figures = {"var": limit, "es": shortfall, "hit": np.heaviside(excess, 0.0)}
+        columns |= {risk_name(stem, risk): figure for stem, figure in figures.items()}
+    return pd.DataFrame(columns, returns.index)
+
+
+def read_nested(saved: storage.Saved, model: Model | None, estimator: Estimator | None) -> Nested:
+    record = ModelRecord.from_saved(saved.settings["model"])
+    state, settings = saving.read_state(saved, record, estimator)
     return Nested(state, model, settings, record)

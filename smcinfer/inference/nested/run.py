@@ -1,28 +1,29 @@
-"""`nested`: the front door to the nested particle filter."""
+"""`nested`: the front door to online learning."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from smcinfer.errors import InputError, require_choice, require_count, resolve_seed, warn
 from smcinfer.filters.engine.filter import bind_filter
-from smcinfer.filters.estimator import Estimator, traits_of
+from smcinfer.filters.estimator import Estimator, Evaluator, bind
+from smcinfer.filters.grid.filter import GridEvaluator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.nested.jitter import checked_variances
 from smcinfer.inference.nested.result import Nested
-from smcinfer.inference.nested.state import Settings, begin
+from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings, bank_bytes
+from smcinfer.inference.nested.state import begin
 from smcinfer.inference.pmmh.result import Fit
-from smcinfer.inference.result import (
-    required_model,
-)
+from smcinfer.inference.result import required_model
+from smcinfer.inference.states.predictive import RISKS, checked_risks
 from smcinfer.limits import require_memory, require_within
-from smcinfer.models.model import Model, spec_of
+from smcinfer.models.model import Model
 from smcinfer.models.records import ModelRecord
 from smcinfer.series.continuation import begins_with
 from smcinfer.series.observations import Data
 
-_INNER_PARTICLES = 128
-_FIRST_STRETCH = 50
+_FIRST_STRETCH = {"exact": 50, "jitter": 250}
+_DISCOUNT = 1.0
 
 
 def nested(
@@ -33,41 +34,55 @@ def nested(
     seed: int | None = None,
     workers: int | None = None,
     *,
-    start: int | str | Fit = _FIRST_STRETCH,
+    start: int | str | Fit | None = None,
     jitter: Mapping[str, float] | None = None,
     progress: bool = True,
+    moves: str | None = None,
+    risks: Sequence[float] = RISKS,
 ) -> Nested:
-    """Learn parameters and states online, at a constant cost per observation. It is approximate.
+    """Learn parameters and states online, with a posterior and a forecast at every date.
 
     Args:
-        estimator: The filter that each parameter particle carries; by default `BPF(128)`. Any
-            online one will do; `Kalman`, `EKF`, `UKF` or `EnKF` makes a nested hybrid filter.
-        start: How many first observations to fit exactly, which a vague prior needs; or a `Fit` of
-            the data's beginning, or of the data just before; or "prior".
+        estimator: The filter that each parameter particle carries. By default it is `GridFilter`
+            where that applies, and otherwise `BPF`. `Kalman`, `EKF`, `UKF` or `EnKF` makes a
+            nested hybrid filter.
+        start: How many first observations to fit at once, which a vague prior needs: by default 50,
+            or 250 for the default jitter. Or a `Fit` of the data's beginning, or of the data just
+            before; or "prior".
         jitter: A variance for each free parameter, in its own units, as in the paper. By default
-            the jitter follows the particles' own spread, and shrinks as their number grows.
+            the jitter follows the particles' own spread.
+        moves: "exact" is SMC^2, which needs an unbiased estimator, and is the default unless a
+            particle filter or a jitter is named. "jitter" is the nested particle filter, which
+            never reruns the past and is approximate.
+        risks: The levels of the value at risk and the expected shortfall. One above a half is in
+            the upper tail, where a short position loses.
     """
     if isinstance(start, Fit) and model is None:
         model = required_model(start)
-    evaluator = bind_filter(y, model, estimator or BPF(), "nested")
-    model, inner = evaluator.model, evaluator.estimator
-    if not inner.online:
-        raise InputError(
-            f"{inner} looks at later data, which an online method does not have: "
-            "use BPF, NuPF or PSPF."
-        )
-    inner = replace(inner, particles=inner.particles or _INNER_PARTICLES)
+    evaluator = bind(y, model, BPF() if estimator is None else estimator)
+    if moves is None:
+        unnamed = estimator is None or isinstance(evaluator, GridEvaluator)
+        moves = "exact" if unnamed and jitter is None else "jitter"
+    require_choice("moves", moves, _FIRST_STRETCH)
+    model, inner = evaluator.model, _checked_inner(evaluator, moves, jitter is not None)
     count = require_count("param_particles", param_particles, 2)
     require_within("particles", count)
-    rows = model.state_dim + traits_of(inner).carried_rows(model.state_dim) + 2
-    size = 3 * 8 * count * (inner.particles or 0) * rows
-    require_memory(f"{count:,} filters of {inner}", size)
-    if isinstance(start, str):
+    require_memory(f"{count:,} filters of {inner}", bank_bytes(count, model, inner))
+    if start is None:
+        start = _FIRST_STRETCH[moves if jitter is None else "exact"]
+    elif isinstance(start, str):
         require_choice("start", start, ("prior",))
     stretch = len(start.y) if isinstance(start, Fit) else 0 if start == "prior" else start
-    variances = None if jitter is None else checked_variances(jitter, spec_of(model).parameters)
     settings = Settings(
-        inner, count, require_count("start", stretch, 0), variances, resolve_seed(seed)
+        estimator=inner,
+        param_particles=count,
+        stretch=require_count("start", stretch, 0),
+        jitter=None if jitter is None else checked_variances(jitter, evaluator.parameters),
+        seed=resolve_seed(seed),
+        moves=moves,
+        risks=checked_risks(risks),
+        automatic=estimator is None and moves == "exact",
+        discount=_DISCOUNT,
     )
     for concern in data_concerns(evaluator):
         warn(concern)
@@ -77,3 +92,27 @@ def nested(
     result = Nested(state, model, settings, ModelRecord.of(model))
     whole = given is None or begins_with(evaluator.y, given.y)
     return result.update(evaluator.y, whole=whole, workers=workers, progress=progress)
+
+
+def _checked_inner(evaluator: Evaluator, moves: str, jittered: bool) -> Estimator:
+    """The filter that each parameter particle carries, with its number of particles."""
+    if moves == "exact" and jittered:
+        raise InputError('Exact moves take no jitter: leave out either that or moves="exact".')
+    if isinstance(evaluator, GridEvaluator):
+        if moves == "jitter":
+            raise InputError(
+                "GridFilter goes with exact moves: for a jitter use BPF, NuPF or PSPF."
+            )
+        return evaluator.estimator
+    inner = bind_filter(evaluator.y, evaluator.model, evaluator.estimator, "nested").estimator
+    if not inner.online:
+        raise InputError(
+            f"{inner} looks at later data, which an online method does not have: "
+            "use GridFilter, BPF, NuPF or PSPF."
+        )
+    if moves == "exact" and not inner.unbiased:
+        raise InputError(
+            f"{inner} gives a biased likelihood, so its moves would not be exact: "
+            'use GridFilter or BPF, or moves="jitter".'
+        )
+    return replace(inner, particles=inner.particles or INNER_PARTICLES)

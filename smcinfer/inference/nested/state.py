@@ -1,23 +1,24 @@
 """The nested filter's state: how it begins, and how it takes in more data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.filters.defaults import choose_evaluator
 from smcinfer.filters.engine.bank import new_bank
-from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.gaussian.kalman import Kalman
-from smcinfer.inference.nested import history as summaries
+from smcinfer.filters.engine.filter import bind_filter
+from smcinfer.filters.estimator import bind
+from smcinfer.filters.grid.filter import GridFilter, usable_grid
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.inference.nested.banks import named
+from smcinfer.inference.nested.checks import Check, check, exact_fit, next_check
+from smcinfer.inference.nested.exact import ExactMoves, Population
 from smcinfer.inference.nested.filter import NestedFilter, ParameterParticles
+from smcinfer.inference.nested.history import Summariser, statistics
+from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.pmmh.result import Fit, sampling_warnings
-from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.settings import SamplerSettings
-from smcinfer.inference.result import (
-    model_record_of,
-)
+from smcinfer.inference.result import model_record_of
 from smcinfer.inference.seeds import START, generator, next_seed
 from smcinfer.inference.states.result import parameter_draws
 from smcinfer.kernels.compiler.jit import Floats
@@ -25,33 +26,60 @@ from smcinfer.models.model import Model, spec_of
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Observations
 
-_CHUNK = 12  # times summarised at once
-
-
-@dataclass(frozen=True)
-class Settings:
-    estimator: Estimator
-    param_particles: int
-    stretch: int  # observations that the starting fit is to cover
-    jitter: dict[str, float] | None
-    seed: int
+_MOST_GRID_TERMS = 12_000  # beyond which bootstrap filters are the quicker
 
 
 @dataclass(frozen=True)
 class State:
     y: Observations  # all the data so far
-    cloud: ParameterParticles
+    cloud: ParameterParticles | Population
     history: dict[str, Floats]
     covered: int  # observations that the starting fit covers
     first_log_evidence: float
     first_warnings: list[str]
+    checks: list[Check] = field(default_factory=list)
 
 
 def _workers(
-    evaluator: FilterEvaluator, workers: int | None, steps: int, progress: bool
+    y: Observations, model: Model, settings: Settings, workers: int | None, steps: int
 ) -> Workers:
+    """`steps` is 0 for no progress bar."""
+    evaluator = bind(y, model, settings.estimator)
     threads = thread_count(evaluator, evaluator.guess(), workers)
-    return Workers(threads, steps, progress, "nested filter")
+    return Workers(threads, steps, steps > 0, f"nested filter, {model.name}")
+
+
+def _first_values(model: Model, fit: Fit | None, count: int, rng: np.random.Generator) -> Floats:
+    free = spec_of(model).parameters.free
+    if fit is None:
+        strata = [(rng.permutation(count) + rng.random(count)) / count for _ in free]
+        rows = [[p.quantile(u) for u in us] for p, us in zip(free.values(), strata, strict=True)]
+    elif not model_record_of(fit).describes(model):
+        raise InputError("The starting fit is of another model, or has other priors.")
+    else:
+        draws = parameter_draws(fit, count)
+        rows = [[draw[name] for draw in draws] for name in free]
+    return np.reshape(rows, (len(free), count))
+
+
+def _first_population(
+    y: Observations, model: Model, values: Floats, settings: Settings
+) -> Population:
+    """`y` must not go beyond the first stretch, or later data would choose the filter."""
+    inner, even = settings.estimator, np.zeros(values.shape[1])
+    if settings.automatic:
+        typical = named(spec_of(model).parameters, np.median(values, axis=1))
+        usable = usable_grid(y, model, typical, _MOST_GRID_TERMS)
+        inner = GridFilter() if usable else BPF(INNER_PARTICLES)
+    return Population(inner, values, even, even, ())
+
+
+def _first_particles(model: Model, values: Floats, settings: Settings) -> ParameterParticles:
+    quartiles = np.quantile(values, (0.25, 0.75), axis=1).T
+    pairs = zip(spec_of(model).parameters.free.values(), quartiles, strict=True)
+    ranges = [p.unconstrain(b) - p.unconstrain(a) for p, (a, b) in pairs]
+    bank = new_bank(values.shape[1], model.state_dim, settings.estimator)
+    return ParameterParticles(values, bank, np.maximum(np.abs(ranges) / 1.349, 1e-12))
 
 
 def begin(
@@ -64,10 +92,7 @@ def begin(
 ) -> State:
     """The state after the first stretch, or after all of `y` if that is shorter."""
     count, rng = settings.param_particles, generator(settings.seed, START)
-    free = spec_of(model).parameters.free
     if fit is None and settings.stretch:
-        exact = settings.estimator if isinstance(settings.estimator, Kalman) else None
-        first = choose_evaluator(y.iloc[: settings.stretch], model, exact)
         sampling = SamplerSettings(
             draws=max(2500, count),
             warmup=500,
@@ -76,39 +101,30 @@ def begin(
             progress=progress,
             title="first stretch:",
         )
-        fit = sample(first, sampling)
+        fit = exact_fit(y.iloc[: settings.stretch], model, settings.estimator, sampling)
+    values, covered = _first_values(model, fit, count, rng), 0 if fit is None else len(fit.y)
+    known = y.iloc[:1] if fit is None else fit.y
+    history = Summariser(known, model, settings.risks, False).blank(covered)
+    inner: ExactMoves | NestedFilter
+    with _workers(known, model, settings, workers, 0) as pool:
+        if settings.moves == "exact":
+            inner = ExactMoves(
+                known, model, _first_population(known, model, values, settings), settings, pool
+            )
+            inner.begin(covered)
+        else:
+            evaluator = bind_filter(known, model, settings.estimator)
+            inner = NestedFilter(
+                evaluator, _first_particles(model, values, settings), settings, pool
+            )
+            if covered:
+                history["trouble"] = inner.catch_up(covered)
     if fit is None:
-        strata = [(rng.permutation(count) + rng.random(count)) / count for _ in free]
-        values = np.array(
-            [[p.quantile(u) for u in us] for p, us in zip(free.values(), strata, strict=True)]
-        )
-    else:
-        if not model_record_of(fit).describes(model):
-            raise InputError("The starting fit is of another model, or has other priors.")
-        draws = parameter_draws(fit, count)
-        values = np.array([[draw[name] for draw in draws] for name in free])
-    values = values.reshape(len(free), count)
-    quartiles = np.quantile(values, (0.25, 0.75), axis=1).T
-    ranges = [
-        p.unconstrain(b) - p.unconstrain(a)
-        for p, (a, b) in zip(free.values(), quartiles, strict=True)
-    ]
-    sds = np.maximum(np.abs(ranges) / 1.349, 1e-12)
-    bank = new_bank(count, model.state_dim, settings.estimator)
-    cloud = ParameterParticles(values, bank, sds)
-    if fit is None:
-        return State(y.iloc[:0], cloud, summaries.blank(model, 0), 0, 0.0, [])
-
-    evaluator, covered = bind_filter(fit.y, model, settings.estimator), len(fit.y)
-    history = summaries.blank(model, covered)
-    with _workers(evaluator, workers, 1, False) as pool:
-        inner = NestedFilter(evaluator, cloud, settings.jitter, settings.seed, pool)
-        history["trouble"] = inner.catch_up(covered)
-    history["params"][-1] = summaries.statistics(values)
+        return State(y.iloc[:0], inner.cloud, history, 0, 0.0, [])
+    history["params"][-1] = statistics(values, np.full(count, 1 / count))
     warnings = [f"The starting fit: {line}" for line in sampling_warnings(fit)]
-    return State(
-        fit.y, inner.cloud, history, covered, replace(fit, model=model).log_evidence, warnings
-    )
+    evidence = replace(fit, model=model).log_evidence
+    return State(fit.y, inner.cloud, history, covered, evidence, warnings)
 
 
 def advanced(
@@ -122,12 +138,22 @@ def advanced(
     """`y` is the state's data followed by the new."""
     if state.covered < min(settings.stretch, len(y)):  # the first stretch was cut short
         state = begin(y, model, settings, None, workers, progress)
-    evaluator, pieces = bind_filter(y, model, settings.estimator), [state.history]
-    with _workers(evaluator, workers, len(y) - len(state.y), progress) as pool:
-        inner = NestedFilter(evaluator, state.cloud, settings.jitter, settings.seed, pool)
-        for first in range(len(state.y), len(y), _CHUNK):
-            snapshots = [inner.step(t) for t in range(first, min(first + _CHUNK, len(y)))]
-            pieces.append(summaries.summarise(snapshots, model))
+    t, cloud, pieces = len(state.y), state.cloud, [state.history]
+    summarise = Summariser(y, model, settings.risks, even=settings.moves == "jitter")
+    inner: ExactMoves | NestedFilter
+    with _workers(y, model, settings, workers, (len(y) - t) * progress) as pool:
+        if isinstance(cloud, Population):
+            inner = ExactMoves(y, model, cloud, settings, pool)
+        else:
+            inner = NestedFilter(bind_filter(y, model, settings.estimator), cloud, settings, pool)
+        for snapshots in inner.advance(t, len(y)):
+            pieces.append(summarise(snapshots, t))
             pool.add_done(len(snapshots))
+            t += len(snapshots)
     history = {name: np.concatenate([piece[name] for piece in pieces]) for name in state.history}
-    return replace(state, y=y, cloud=inner.cloud, history=history)
+    checks = list(state.checks)
+    if settings.moves == "jitter" and len(cloud.values):
+        # A state from before there were checks is checked where it stands, and not from its start.
+        while (due := max(next_check(checks, state.covered, settings), len(state.y))) <= len(y):
+            checks.append(check(y.iloc[:due], model, history["params"][due - 1], settings, workers))
+    return replace(state, y=y, cloud=inner.cloud, history=history, checks=checks)

@@ -29,7 +29,7 @@ from smcinfer.inference.result import (
     required_model,
 )
 from smcinfer.inference.states.draws import Run
-from smcinfer.inference.states.result import HiddenStates
+from smcinfer.inference.states.result import STATE_PLOTS, HiddenStates
 from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
@@ -173,15 +173,15 @@ class Fit(HiddenStates):
         return diagnostics.autocorrelation(self.posterior, max_lag)
 
     def plot(self, kind: str = "trace", horizon: int = 20) -> "Figure":
-        """A figure: "trace", "acf", "pair", or "volatility" with a forecast up to `horizon`."""
+        """A figure: "trace", "acf", "pair", "residuals", or "volatility" with a forecast."""
         from smcinfer.report.plots.chains import KINDS, plot_chains
 
-        require_choice("kind", kind, (*KINDS, "volatility"))
+        require_choice("kind", kind, (*KINDS, *STATE_PLOTS))
         bias = "" if self.exact else " (biased)"
         method = sampler_of(self.proposal).title
         title = f"{self._model_record.name}, {method} with {self.estimator}{bias}"
-        if kind == "volatility":
-            return self._plot_volatility(title, horizon)
+        if kind in STATE_PLOTS:
+            return self._plot_states(kind, title, horizon)
         return plot_chains(self.posterior, kind, title)
 
     def to_arviz(self) -> Any:

@@ -14,6 +14,8 @@ from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
 from smcinfer.filters.engine.paths import PathDrawer, online_draws
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.gaussian import update as gaussian
+from smcinfer.filters.grid.filter import GridError, usable_grid
+from smcinfer.filters.grid.workspace import new_grid_record
 from smcinfer.filters.guided.batched import BatchedEvaluator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.particle.optimal import OptimalPF
@@ -27,6 +29,7 @@ KINDS = ("smoothed", "filtered", "predicted")
 PER_ONLINE_RUN = 10  # draws taken from each run of an online filter
 _ONLINE_PARTICLES = 1024
 _LEAST_ESS = 5.0
+_MOST_GRID_TERMS = 300_000
 
 
 class Run(NamedTuple):
@@ -45,6 +48,10 @@ class StateDraws(NamedTuple):
 
     def at(self, times: Any) -> NDArray[np.float64]:
         return self.origin[times] + self.offsets[:, times]
+
+    def columns(self) -> dict[str, NDArray[np.float64]]:
+        """Each parameter's value in each draw."""
+        return {name: np.array([row[name] for row in self.values]) for name in self.values[0]}
 
 
 def _collect(
@@ -126,11 +133,37 @@ def smoothed_draws(evaluator: Evaluator, runs: Sequence[Run], seed: int) -> Stat
     return result
 
 
+def grid_draws(y: Data, model: Model, runs: Sequence[Run], seed: int) -> StateDraws | None:
+    """Evenly spread quantiles from the grid filter, or None if it does not apply.
+
+    In place of the states are four rows: the predicted state, the filtered state, and at each of
+    them the log of the filtered density over the predicted.
+    """
+    evaluator = usable_grid(y, model, runs[0].values, _MOST_GRID_TERMS)
+    if evaluator is None:
+        return None
+    offsets = (generator(seed, STATES).permutation(len(runs)) + 0.5) / len(runs)
+
+    def draw(number: int) -> NDArray[np.float64]:
+        places = (np.arange(PER_ONLINE_RUN) + offsets[number]) / PER_ONLINE_RUN
+        record = new_grid_record(len(evaluator.y), places)
+        evaluator.filter(runs[number].values, record)
+        return np.hstack([record.draws, record.log_ratios.clip(-700, 700)]).transpose(2, 0, 1)
+
+    try:
+        return _collect(evaluator, runs, lambda: draw, evaluator.y.index)
+    except GridError:
+        return None
+
+
 def unsmoothed_draws(
     y: Data, model: Model, runs: Sequence[Run], seed: int, filtered: bool
 ) -> StateDraws:
-    """By the bootstrap filter, which sees no later data."""
+    """By the grid filter, or else the bootstrap filter. Neither sees later data."""
     y = as_observations(y)
+    if paired := grid_draws(y, model, runs, seed):
+        row = slice(int(filtered), int(filtered) + 1)
+        return paired._replace(origin=paired.origin[:, row], offsets=paired.offsets[..., row])
     extended, model = with_blank_step(y, model)
     evaluator = bind_filter(extended, model, BPF(_ONLINE_PARTICLES, ess_threshold=1))
     offsets = generator(seed, STATES).random(len(runs))

@@ -6,23 +6,27 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from smcinfer.errors import InputError, require_choice, require_count
+from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters.estimator import bind, traits_of
 from smcinfer.inference.result import required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import draws as state_draws
 from smcinfer.inference.states import tables
 from smcinfer.inference.states.draws import Run, StateDraws
+from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table
 from smcinfer.inference.states.futures import Futures, with_covariates
+from smcinfer.inference.states.residuals import residuals
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.limits import require_memory
-from smcinfer.models.model import required_law, spec_of
+from smcinfer.models.model import order_concerns, required_law, spec_of
 from smcinfer.models.simulation import paths_table
-from smcinfer.series.observations import Data, as_observations
+from smcinfer.series.mismatch import other_observations
+from smcinfer.series.observations import Data, Observations, as_observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+STATE_PLOTS = ("volatility", "residuals")
 _PATHS = 1000
 
 
@@ -38,7 +42,7 @@ class HiddenStates(Futures):
     ) -> pd.DataFrame:
         """The mean, sd and band of each state, with the arguments of `volatility`."""
         limits, names = tables.band(level), required_model(self).state_names or ()
-        return tables.states_table(self._draws(kind, paths, y), names, limits)
+        return tables.states_table(self._draws(kind, paths, self._other(y)), names, limits)
 
     def state_paths(self, paths: int = _PATHS) -> pd.DataFrame:
         """Draws of the states' whole path given all the data, in columns (state, path)."""
@@ -51,6 +55,9 @@ class HiddenStates(Futures):
     ) -> pd.DataFrame:
         """The posterior mean of exp(h / 2) at each date, per period, with a band.
 
+        `median` is that of exp(h / 2), and `return_sd` is the sd of the return, which is a little
+        higher than either. Those two columns mean the same in `forecast`.
+
         With dates, `annualised` is that mean times the root of the returns in a year. The units
         are those of the returns, and are named in `.attrs`.
 
@@ -61,9 +68,11 @@ class HiddenStates(Futures):
             paths: Draws of the states behind each figure.
             y: Other data, such as a longer series, to filter under the same parameter draws.
         """
-        law = required_law(required_model(self))
-        limits = tables.band(level)
-        return tables.volatility_table(law, self._draws(kind, paths, y), self.y, limits)
+        model, limits = required_model(self), tables.band(level)
+        required_law(model)
+        y = self._other(y)
+        draws, data = self._draws(kind, paths, y), self.y if y is None else y
+        return tables.with_units(tables.volatility_table(model, data, draws, limits), data, self.y)
 
     def forecast(
         self,
@@ -77,31 +86,62 @@ class HiddenStates(Futures):
     ) -> pd.DataFrame:
         """A row for each period after the last, which is the `origin`.
 
-        `volatility` is the sd of that period's return, and the band is that of exp(h / 2). `var_1`
-        and `es_1` are the 1% value at risk and expected shortfall of the summed returns from the
-        origin to that period, as positive losses. With `y`, the forecast starts from its end.
+        `volatility` is the sd of that period's return, and so equals `return_sd`. The band and the
+        `median` are those of exp(h / 2). `var_1` and `es_1` are the 1% value at risk and expected
+        shortfall of the summed returns from the origin to that period, as positive losses. A risk
+        above a half is in the upper tail, where a short position loses. With `y`, the forecast
+        starts from its end.
 
         A model of anything but returns gives the `mean`, `sd`, `lower` and `upper` of the
         observation instead. `covariates` are further rows, if the model's own stop too soon.
         """
         if covariates is not None:
             return with_covariates(self, covariates).forecast(horizon, level, risks, paths, y)
-        law, limits = spec_of(required_model(self)).family.law, tables.band(level)
-        if law is None:
+        model, limits, y = required_model(self), tables.band(level), self._other(y)
+        if spec_of(model).family.law is None:
             return self._forecast_observations(horizon, limits, paths, y)
-        horizon, risks = tables.checked_forecast_settings(horizon, risks)
-        draws = self._draws("smoothed" if y is None else "filtered", paths, y)
-        last = float((self.y if y is None else as_observations(y)).to_numpy()[-1])
+        horizon, risks = checked_forecast_settings(horizon, risks)
+        draws, data = self._to_the_end(paths, y), self.y if y is None else y
         rng = generator(self.seed, FORECAST)
-        return tables.forecast_table(law, draws, self.y, last, horizon, limits, risks, rng)
+        return tables.with_units(
+            forecast_table(model, data, draws, horizon, limits, risks, rng), data, self.y
+        )
+
+    def residuals(self) -> Observations:
+        """The normal score of each observation under its one-step predictive law.
+
+        They are independent and standard normal if the model holds. The parameter draws have seen
+        all the data; `backtest` gives residuals that have not.
+        """
+        runs = self._runs(_PATHS // state_draws.PER_ONLINE_RUN)
+        return residuals(self.y, required_model(self), runs, self.seed)
+
+    def _other(self, y: Data | None) -> Observations | None:
+        """Data that are not the result's own, checked against those."""
+        if y is None:
+            return None
+        other = other_observations(self.y, y)
+        for concern in order_concerns(required_model(self), other):
+            warn(concern)
+        return other
+
+    def _to_the_end(self, paths: int, y: Data | None) -> StateDraws:
+        """Draws whose last time is wanted. At a single estimate, a grid gives that exactly."""
+        varied = len({tuple(values.values()) for values in parameter_draws(self, 1000)}) > 1
+        exact = not varied and spec_of(required_model(self)).family.transition is not None
+        return self._draws("smoothed" if y is None and not exact else "filtered", paths, y)
 
     def _last_states(self, paths: int, y: Data | None) -> tuple[list[dict[str, float]], Floats]:
-        draws = self._draws("smoothed" if y is None else "filtered", max(paths, 10), y)
+        draws = self._to_the_end(max(paths, 10), y)
         return draws.values, draws.at(-1)
 
-    def _plot_volatility(self, title: str, horizon: int) -> "Figure":
+    def _plot_states(self, kind: str, title: str, horizon: int) -> "Figure":
+        """One of `STATE_PLOTS`."""
+        from smcinfer.report.plots.residuals import plot_residuals
         from smcinfer.report.plots.volatility import plot_volatility
 
+        if kind == "residuals":
+            return plot_residuals(self.residuals(), title)
         return plot_volatility(self.y, self.volatility(), self.forecast(horizon), title)
 
     def _draws(self, kind: str, paths: int, y: Data) -> StateDraws:

@@ -1,4 +1,4 @@
-"""The laws that the error of a return can have. Each has mean 0 and variance 1.
+"""The laws that the error of a return can have. Each is symmetric, with variance 1.
 
 An error is a standard normal shock times an independent stretch, and leverage acts through the
 shock. A new law is a subclass of `ErrorLaw` with its compiled functions in `equations`.
@@ -30,8 +30,15 @@ class ErrorLaw(ABC):
         """The model's functions, as arguments of `Model`."""
 
     @abstractmethod
-    def tail_and_density(self, errors: Floats, params: Draws) -> tuple[Floats, Floats]:
-        """The chance of an error above each of these, and the density there."""
+    def log_density(self, errors: Floats, params: Draws) -> Floats: ...
+
+    @abstractmethod
+    def tail(self, errors: Floats, params: Draws) -> Floats:
+        """The chance of an error above each of these."""
+
+    @abstractmethod
+    def tail_mean(self, errors: Floats, params: Draws) -> Floats:
+        """The mean of the error times the indicator of that event."""
 
     @abstractmethod
     def draw_stretch(self, params: Draws, rng: np.random.Generator) -> Floats | float:
@@ -52,8 +59,14 @@ class Normal(ErrorLaw):
             "observe": equations.observe,
         }
 
-    def tail_and_density(self, errors: Floats, params: Draws) -> tuple[Floats, Floats]:
-        return special.ndtr(-errors), np.exp(-errors * errors / 2) / np.sqrt(2 * np.pi)
+    def log_density(self, errors: Floats, params: Draws) -> Floats:
+        return np.asarray(-0.5 * (errors * errors + np.log(2 * np.pi)))
+
+    def tail(self, errors: Floats, params: Draws) -> Floats:
+        return special.ndtr(-errors)
+
+    def tail_mean(self, errors: Floats, params: Draws) -> Floats:
+        return np.exp(self.log_density(errors, params))
 
     def draw_stretch(self, params: Draws, rng: np.random.Generator) -> float:
         return 1.0
@@ -78,11 +91,18 @@ class StudentT(ErrorLaw):
             "noise_dim": 2 if leverage else None,
         }
 
-    def tail_and_density(self, errors: Floats, params: Draws) -> tuple[Floats, Floats]:
+    def log_density(self, errors: Floats, params: Draws) -> Floats:
         nu = params["nu"]
-        log_density = -(nu + 1) / 2 * np.log1p(errors**2 / (nu - 2)) - special.betaln(nu / 2, 0.5)
-        tail = special.stdtr(nu, -errors * np.sqrt(nu / (nu - 2)))
-        return tail, np.exp(log_density) / np.sqrt(nu - 2)
+        log_peak = -special.betaln(nu / 2, 0.5) - 0.5 * np.log(nu - 2)
+        return np.asarray(log_peak - (nu + 1) / 2 * np.log1p(errors**2 / (nu - 2)))
+
+    def tail(self, errors: Floats, params: Draws) -> Floats:
+        nu = params["nu"]
+        return special.stdtr(nu, -errors * np.sqrt(nu / (nu - 2)))
+
+    def tail_mean(self, errors: Floats, params: Draws) -> Floats:
+        nu = params["nu"]
+        return (nu - 2 + errors**2) / (nu - 1) * np.exp(self.log_density(errors, params))
 
     def draw_stretch(self, params: Draws, rng: np.random.Generator) -> Floats:
         return np.sqrt((params["nu"] - 2) / rng.chisquare(params["nu"]))

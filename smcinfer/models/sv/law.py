@@ -1,59 +1,62 @@
 """The `ReturnLaw` of stochastic volatility, whose state h is the log variance of the return."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.covariates import Covariates
+from smcinfer.models.law import Future, Given
 from smcinfer.models.sv import equations
-from smcinfer.models.sv.errors import Draws, ErrorLaw
-
-_RISK_NODES, _NEWTON_STEPS = 200, 6
+from smcinfer.models.sv.errors import ErrorLaw
+from smcinfer.series.observations import Observations
 
 
 @dataclass(frozen=True)
 class VolatilityLaw:
     errors: ErrorLaw
     leverage: bool
+    sees_returns_alone = True
 
-    def volatility(self, states: Floats) -> Floats:
-        return np.exp(states / 2)
+    def volatility(self, given: Given) -> Floats:
+        return np.exp(given.states / 2)
 
-    def predictive_sd(self, states: Floats) -> float:
-        return float(np.sqrt(np.exp(states).mean()))
+    def moments(self, given: Given) -> tuple[Floats, Floats]:
+        return np.zeros(given.states.shape), np.exp(given.states)
 
-    def value_at_risk(self, states: Floats, params: Draws, risks: Sequence[float]) -> Floats:
-        """It is found by Newton's method, on evenly ranked draws of the state."""
-        ranks = ((np.arange(_RISK_NODES) + 0.5) / _RISK_NODES * states.shape[1]).astype(int)
-        chosen, chances = np.argsort(states, axis=1)[:, ranks], np.array(risks)[:, None, None]
+    def log_density(self, returns: Floats, given: Given) -> Floats:
+        errors = self._errors(returns, given)
+        return self.errors.log_density(errors, given.params) - given.states / 2
 
-        def ranked(draws: Floats) -> Floats:
-            # One memory layout makes sums round alike, however many rows there are.
-            return np.ascontiguousarray(np.take_along_axis(draws, chosen, axis=1))
+    def tail(self, returns: Floats, given: Given, upper: bool) -> Floats:
+        return self.errors.tail(self._errors(returns if upper else -returns, given), given.params)
 
-        log_scale = ranked(states) / 2
-        shapes = {name: ranked(params[name]) for name in self.errors.parameters}
-        log_loss = np.log(-special.ndtri(chances)) + (log_scale.mean(1) + log_scale.var(1))[:, None]
-        log_loss = np.minimum(log_loss, log_scale.max(axis=1, keepdims=True) + 0.7)
-        for _ in range(_NEWTON_STEPS):
-            z = np.exp(np.minimum(log_loss - log_scale, 100.0))
-            tail, density = self.errors.tail_and_density(z, shapes)
-            tail, slope = tail.mean(-1, keepdims=True), (z * density).mean(-1, keepdims=True)
-            log_loss = log_loss + np.clip(np.log(tail / chances) * tail / slope, -2.0, 2.0)
-        return np.exp(log_loss[..., 0]).T
+    def tail_mean(self, returns: Floats, given: Given, upper: bool) -> Floats:
+        above = self.errors.tail_mean(self._errors(returns, given), given.params)
+        return self.volatility(given) * (above if upper else -above)
 
     def futures(
-        self, params: Draws, states: Floats, last_return: float, rng: np.random.Generator
-    ) -> Iterator[tuple[Floats, Floats]]:
-        h, rho = states, params["rho"] if self.leverage else 0.0
+        self, last: Given, y: Observations, covariates: Covariates | None, rng: np.random.Generator
+    ) -> Iterator[Future]:
+        h, params, last_return = last.states, last.params, y.to_numpy()[-1]
+        mu, phi, sigma = params["mu"], params["phi"], params["sigma"]
+        rho = params["rho"] if self.leverage else 0.0
+        # Given the last shock h is normal at every horizon, with this mean and variance.
+        mean, variance = mu + phi * (h - mu), sigma**2
         if np.isnan(last_return):
             shock = rng.standard_normal(h.shape)
         else:
-            shock = self.errors.draw_shock(last_return * np.exp(-h / 2), params, rng)
+            shock = self.errors.draw_shock(self._errors(last_return, last), params, rng)
+            mean, variance = mean + sigma * rho * shock, variance * (1 - rho**2)
+        t = last.covariates["t"]
         while True:
             noise = rho * shock + np.sqrt(1 - rho**2) * rng.standard_normal(h.shape)
-            h = equations.move(h, noise, params["mu"], params["phi"], params["sigma"])  # type: ignore[arg-type, assignment]
-            shock = rng.standard_normal(h.shape)
-            yield h, self.volatility(h) * self.errors.draw_stretch(params, rng) * shock
+            h, t = equations.move(h, noise, mu, phi, sigma), t + 1  # type: ignore[arg-type, assignment]
+            given, shock = Given(h, params, {"t": t}), rng.standard_normal(h.shape)
+            returns = self.volatility(given) * self.errors.draw_stretch(params, rng) * shock
+            yield Future(given, returns, 0.0, np.exp(mean + variance / 2))
+            mean, variance = mu + phi * (mean - mu), phi**2 * variance + sigma**2
+
+    def _errors(self, returns: Floats, given: Given) -> Floats:
+        return np.clip(returns * np.exp(np.minimum(-given.states / 2, 300.0)), -1e100, 1e100)

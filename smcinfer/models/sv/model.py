@@ -9,7 +9,7 @@ from scipy import stats
 
 from smcinfer.errors import require_choice
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.family import Family
+from smcinfer.models.family import Family, Transition
 from smcinfer.models.model import Model
 from smcinfer.models.priors import from_record, to_record
 from smcinfer.models.sv.errors import ERROR_LAWS, ErrorLaw
@@ -123,6 +123,7 @@ class StochasticVolatility(Model):
         return _Family(
             prior_limits=_PRIOR_LIMITS,
             law=VolatilityLaw(ERROR_LAWS[self.errors], self.leverage),
+            transition=Transition(smooth_noise=self.noise_dim == 2) if as_built else None,
             suits_guide=as_built,
             saved={SAVED_AS: settings} if as_built and all(records.values()) else {},
         )

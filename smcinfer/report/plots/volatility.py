@@ -9,6 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+RISK_COLOURS = ("C3", "C1", "C4", "C2")
+
 
 def time_axis(index: pd.Index, axes: Axes) -> Any:
     """What to plot against, with ticks to suit."""
@@ -35,18 +37,20 @@ def plot_volatility(
     future: pd.DataFrame,
     title: str,
     kind: str = "smoothed",
-    losses: pd.DataFrame | None = None,
+    limits: pd.DataFrame | None = None,
 ) -> Figure:
+    """`limits` are the predicted quantiles of each return, in a column per risk."""
     figure, ((returns, risk), (history, ahead)) = plt.subplots(
         2, 2, figsize=(12, 6.5), sharex="col", width_ratios=(3.5, 1), layout="constrained"
     )
     times, units = time_axis(y.index, history), past.attrs["units"]
     returns.plot(times, y, color="0.3", linewidth=0.6)
     returns.set(title="returns", ylabel=units)
-    if losses is not None:
-        returns.plot(times, -losses["var_1"], color="C3", linewidth=0.8)
-        returns.plot(times, -losses["var_5"], color="C1", linewidth=0.8)
-        returns.set_title("returns, with the 1% and 5% value at risk from the day before")
+    if limits is not None:
+        for number, (_, limit) in enumerate(limits.items()):
+            returns.plot(times, limit, color=RISK_COLOURS[number % 4], linewidth=0.8)
+        levels = " and ".join(f"{100 * risk:g}%" for risk in limits.columns.to_numpy())
+        returns.set_title(f"returns, with the {levels} value at risk from the day before")
     draw_band(history, times, past, "volatility")
     history.set(title=f"{kind} volatility per period, with 90% band", ylabel=units)
     ahead.sharey(history)

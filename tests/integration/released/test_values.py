@@ -15,13 +15,16 @@ from tests.helpers import allow
 from tests.integration.released import cases
 
 RELEASED = json.loads((Path(__file__).parent / "values.json").read_text())
+_SIMULATION_ERROR = 0.03
 
 
 def assert_as_released(name, numbers, tolerance):
     found = cases.plain(numbers)
     assert found.keys() == RELEASED[name].keys()
     for key, expected in RELEASED[name].items():
-        np.testing.assert_allclose(found[key], expected, tolerance, tolerance, err_msg=key)
+        # The release simulated some figures of a forecast that are now computed.
+        allowed = _SIMULATION_ERROR if key == "forecast" else tolerance
+        np.testing.assert_allclose(found[key], expected, allowed, tolerance, err_msg=key)
 
 
 @pytest.mark.parametrize("name", cases.LIKELIHOODS)

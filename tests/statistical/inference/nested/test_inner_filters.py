@@ -8,7 +8,7 @@ from tests.helpers.exact import kalman
 from tests.helpers.problems import VECTOR, vector_data
 
 
-@pytest.mark.parametrize("estimator", ONLINE, ids=str)
+@pytest.mark.parametrize("estimator", [*ONLINE, smc.GridFilter()], ids=str)
 def test_each_online_one_works_in_nested(level, estimator):
     """The mean of mu, the last state's mean and the evidence, over independent runs."""
     model, y, exact, mean, sd = level

@@ -42,7 +42,7 @@ def test_it_starts_from_a_given_fit(small_fit, eurusd):
 
 def test_degeneracy_brings_a_warning(eurusd):
     with pytest.warns(smc.SmcinferWarning, match="degenerated.*2015-01-02"):
-        smc.nested(eurusd[:1], **SMALL_NESTED)
+        smc.nested(eurusd[:1], moves="jitter", **SMALL_NESTED)
 
 
 @allow.split_like_return
@@ -76,6 +76,11 @@ def test_nan_from_the_model_is_named(eurusd, own_sv):
         ({"param_particles": 10**7, "estimator": smc.BPF(10**6)}, "GB of memory"),
         ({"jitter": {"mu": 1.0}}, "variance for each"),
         ({"start": "posterior"}, "start must be"),
+        ({"moves": "gibbs"}, "moves must be"),
+        ({"moves": "exact", "jitter": dict.fromkeys(PARAMS, 1.0)}, "take no jitter"),
+        ({"moves": "exact", "estimator": smc.NuPF(16)}, "biased likelihood"),
+        ({"moves": "jitter", "estimator": smc.GridFilter()}, "goes with exact moves"),
+        ({"risks": [0.5]}, "neither tail"),
     ],
 )
 def test_bad_input_is_refused(eurusd, arguments, cause):

@@ -52,6 +52,8 @@ def test_a_model_that_has_changed_since_the_fit_is_noticed(eurusd, own_sv, tmp_p
 
 
 @allow.short_series
-def test_a_jump_beyond_the_online_filter_is_named(eurusd):
+@allow.split_like_return
+def test_a_jump_beyond_the_grid_and_the_bootstrap_filter_is_named(eurusd):
+    calm = PARAMS | {"sigma": 0.005}
     with pytest.warns(smc.SmcinferWarning, match="2015-01-16 lies beyond"):
-        fit_at(eurusd[:20].mask(np.arange(20) == 10, 30.0), PARAMS).volatility("filtered")
+        fit_at(eurusd[:9], calm).volatility("filtered", y=eurusd[:20].mask(np.arange(20) == 10, 90))

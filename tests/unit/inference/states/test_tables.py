@@ -53,7 +53,7 @@ def test_risk_at_constant_volatility(eurusd):
         (lambda fit: fit.volatility(level=90), "level"),
         (lambda fit: fit.volatility(y=[1.0]), "refit"),
         (lambda fit: fit.forecast(0), "horizon"),
-        (lambda fit: fit.forecast(risks=[0.99]), "risk"),
+        (lambda fit: fit.forecast(risks=[99]), "risk"),
     ],
 )
 def test_bad_requests_are_refused(small_fit, call, cause):

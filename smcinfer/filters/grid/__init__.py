@@ -1,0 +1,1 @@
+"""The grid filter: exact filtering of a scalar state by quadrature."""

@@ -1,0 +1,188 @@
+"""The grid filter's loop. When a step finds its grid wanting, the past is rerun on a better one.
+
+What was reported for earlier times stands, so nothing depends on later data, and a series gives
+the same results however it is cut into pieces.
+"""
+
+import math
+
+import numpy as np
+
+from smcinfer.filters.engine.model_calls import is_observed, log_density
+from smcinfer.filters.grid.step import predict, trim, update
+from smcinfer.filters.grid.workspace import (
+    COARSE,
+    COARSE_BEFORE,
+    COUNT,
+    DEPTH,
+    FINENESS,
+    FIRST,
+    FIRST_FINENESS,
+    HEADER,
+    MOST_DEPTH,
+    NOT_A_NUMBER,
+    ORIGIN,
+    PROBLEM,
+    RESOLVED,
+    SHALLOW,
+    SPACING,
+    TIME,
+    TOTAL,
+    WORST_DOUBT,
+    WORST_ROUGHNESS,
+    Accuracy,
+    GridRecord,
+    Rule,
+    Workspace,
+)
+from smcinfer.kernels.compiler.jit import Floats, entry_point, inline, kernel
+from smcinfer.kernels.memory import copy, fill, shaped
+from smcinfer.models.compiler.program import BoundModel
+
+_FINEST, _FINEST_FIRST = 1e-4, 1e-6
+
+
+@kernel
+def _quantiles(masses: Floats, header: Floats, places: Floats, out: Floats) -> None:
+    """A node's cell has its mass, corrected for curvature, and an exponential slope within."""
+    n, i, passed = int(header[COUNT]), 0, 0.0
+    for k in range(places.size):
+        while i < n - 1:
+            if passed + masses[i] + (masses[i + 1] - masses[i]) * (1 / 24) > places[k]:
+                break
+            i, passed = i + 1, passed + masses[i]
+        within = 0.5
+        if 0 < i < n - 1:
+            below, mass, above = masses[i - 1], masses[i], masses[i + 1]
+            share = (places[k] - passed - (mass - below) / 24) / (
+                mass + (above - 2 * mass + below) / 24
+            )
+            within = min(max(share, 0.0), 1.0)
+            growth = math.sqrt(above / below)
+            if abs(growth - 1.0) > 1e-6 and 1e-9 < growth < 1e9:
+                within = math.log(1.0 + within * (growth - 1.0)) / math.log(growth)
+        out[k] = header[FIRST] + (i + within - 0.5) * header[SPACING]
+
+
+@kernel
+def _report(
+    work: Workspace, model: BoundModel, t: int, increment: float, record: GridRecord, row: int
+) -> None:
+    header = work.header
+    record.increments[row] = increment
+    if len(record.moments):
+        mean = variance = 0.0
+        for i in range(int(header[COUNT])):
+            mean += i * work.masses[i]
+        for i in range(int(header[COUNT])):
+            variance += (i - mean) ** 2 * work.masses[i]
+        record.moments[row, 0] = header[FIRST] + mean * header[SPACING]
+        record.moments[row, 1] = math.sqrt(variance) * header[SPACING]
+    if len(record.draws):
+        _quantiles(work.masses, header, record.places, record.draws[row, 1])
+        size = 2 * record.places.size
+        ratios = shaped(record.log_ratios[row], (size,))
+        fill(ratios, 0.0)
+        if is_observed(model, t):
+            log_density(model, t, shaped(record.draws[row], (1, size)), ratios)
+            for k in range(size):
+                ratios[k] -= increment
+
+
+@inline
+def _restart(work: Workspace) -> None:
+    """A single node of mass 1, from which the move is the initial law."""
+    header = work.header
+    header[FIRST], header[SPACING], header[COUNT] = 0.0, 0.0, 1.0
+    header[TOTAL], header[WORST_DOUBT], header[WORST_ROUGHNESS] = 0.0, 0.0, 0.0
+    work.masses[0], work.doubts[0] = 1.0, 0.0
+
+
+@kernel
+def _improve(header: Floats, ending: int, error: float, t: int) -> bool:
+    """Choose a better grid after the filter's step number t has ended so, if there is one."""
+    if ending == SHALLOW:
+        header[DEPTH] = min(1.5 * header[DEPTH] + 10.0, MOST_DEPTH)
+        return True
+    if ending not in (COARSE, COARSE_BEFORE):
+        return False
+    first = t == (0 if ending == COARSE else 1)
+    factor = 0.4 if error > 0.5 else 0.85 if header[FINENESS] > 0.4 and not first else 0.7
+    header[FIRST_FINENESS if first else FINENESS] *= factor
+    return bool(header[FINENESS] > _FINEST and header[FIRST_FINENESS] > _FINEST_FIRST)
+
+
+@kernel
+def _judge(
+    work: Workspace, accuracy: Accuracy, t: int, increment: float, doubt: float, roughness: float
+) -> int:
+    header = work.header
+    if math.isnan(increment):
+        return NOT_A_NUMBER
+    if not doubt <= accuracy.doubt:
+        if header[DEPTH] < MOST_DEPTH:
+            return SHALLOW
+        # The likelihood is now only a lower bound, which still shows that it is tiny.
+        if header[PROBLEM] == RESOLVED:
+            header[PROBLEM], header[TIME] = SHALLOW, t
+        fill(work.doubts[: int(header[COUNT])], 0.0)
+    elif roughness > accuracy.roughness and header[PROBLEM] == RESOLVED:
+        return COARSE
+    header[WORST_DOUBT] = max(header[WORST_DOUBT], doubt)
+    header[WORST_ROUGHNESS] = max(header[WORST_ROUGHNESS], roughness if t > header[ORIGIN] else 0.0)
+    return RESOLVED
+
+
+@entry_point
+def advance(
+    work: Workspace,
+    model: BoundModel,
+    rule: Rule,
+    accuracy: Accuracy,
+    state: Floats,
+    start: int,
+    stop: int,
+    record: GridRecord,
+) -> None:
+    """Filter times start to stop - 1 from `state`, and leave the new one in the workspace.
+
+    A filter that has seen nothing first catches up from its origin.
+    If the grid fails for good, the total becomes -inf and the header says why.
+    """
+    header, count = work.header, int(state[COUNT])
+    copy(state[:HEADER], header)
+    copy(state[HEADER : HEADER + count], work.masses)
+    copy(state[HEADER + count :], work.doubts)
+    t = predicted = filtered = start  # the last two are the first times not yet reported
+    used, origin = 0, int(header[ORIGIN])
+    if count == 0:
+        t = origin
+    while t < stop and header[TOTAL] > -np.inf:
+        if t == origin:
+            _restart(work)
+            used = 0
+        ending, error = predict(work, model, rule, accuracy, t if t > origin else 0)
+        if ending == RESOLVED:
+            if t == predicted and len(record.draws):
+                _quantiles(work.predicted, header, record.places, record.draws[t - start, 0])
+                predicted += 1
+            if len(record.windows):
+                copy(header[:3], record.windows[t])
+                count = int(header[COUNT])
+                if used + count <= record.trail.size:
+                    copy(work.predicted[:count], record.trail[used:])
+                used += count
+            increment, doubt, error = update(work, model, t)
+            ending = _judge(work, accuracy, t, increment, doubt, error)
+            if ending == RESOLVED:
+                header[TOTAL] += increment
+                if t == filtered and len(record.increments) and increment > -np.inf:
+                    _report(work, model, t, increment, record, t - start)
+                    filtered += 1
+                trim(work)
+                t += 1
+                continue
+        if _improve(header, ending, error, t - origin):
+            t, header[PROBLEM] = origin, RESOLVED
+        else:
+            header[PROBLEM], header[TIME], header[TOTAL] = ending, t, -np.inf

@@ -1,0 +1,271 @@
+"""The nested filter with exact moves: SMC^2 (Chopin, Jacob & Papaspiliopoulos 2013).
+
+Each observation reweights the parameter particles by their filters' predictive densities. When too
+few are effective they are renewed on all the data so far, which happens ever more rarely.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from smcinfer.errors import InputError
+from smcinfer.filters.engine.bank import new_bank
+from smcinfer.filters.engine.filter import bind_filter
+from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
+from smcinfer.filters.grid.filter import GridError, GridEvaluator, GridFilter
+from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.inference.nested.banks import Estimates, GridBank, ParticleBank, Rows, Steps, named
+from smcinfer.inference.nested.history import Draws, Snapshot
+from smcinfer.inference.nested.renewal import (
+    RENEW_BELOW,
+    TEMPER_BELOW,
+    Particles,
+    Renewal,
+    effective_size,
+    systematic,
+)
+from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings, bank_bytes
+from smcinfer.inference.pmmh.pilot import choose_particles
+from smcinfer.inference.pmmh.run import sampling_evaluator
+from smcinfer.inference.seeds import NESTED, generator, next_seed
+from smcinfer.inference.target import Target
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.limits import machine_memory
+from smcinfer.models.model import Model, spec_of
+from smcinfer.parallel.workers import Workers
+from smcinfer.series.observations import Observations, label
+
+_STEP, _RENEWAL, _REDRAW = range(3)
+_GUIDED_FROM = 32  # observations; before that the grid is as quick
+_TRIES = 3  # guided runs per particle, for an importance sample
+_POOR_ACCEPTANCE, _POORLY_MOVED = 0.2, 0.25
+_MOST_PARTICLES = 4096
+_MOST_TROUBLE = 0.01
+
+
+@dataclass(frozen=True)
+class Population:
+    """All that is carried from one time to the next.
+
+    Attributes:
+        estimator: The inner filter, with the particles that it has by now.
+        log_likelihoods: Of all the data so far, unless renewals are by the guided filter.
+        renewals: The times at which the particles were renewed.
+        poor_renewals: Those at which few of them moved.
+    """
+
+    estimator: Estimator
+    values: Floats  # (parameter, filter)
+    log_weights: Floats
+    log_likelihoods: Floats
+    rows: Rows
+    renewals: tuple[int, ...] = ()
+    poor_renewals: tuple[int, ...] = ()
+
+    def draws(self) -> Draws:
+        return Draws(self.values, special.softmax(self.log_weights), self.rows[-1])
+
+    def evenly(self) -> tuple[Floats, Floats]:
+        """The values and the draws of the states, resampled to equal weights."""
+        chosen = systematic(self.log_weights, len(self.log_weights), 0.5)
+        return self.values[:, chosen], self.rows[-1][chosen]
+
+
+class ExactMoves:
+    def __init__(
+        self, y: Observations, model: Model, cloud: Population, settings: Settings, pool: Workers
+    ) -> None:
+        self._y, self._model, self._settings, self._pool = y, model, settings, pool
+        # A copy, so that the caller keeps its state if a step fails.
+        self.cloud = replace(cloud, rows=tuple(part.copy() for part in cloud.rows))
+        self._bank = self._bank_of(cloud.estimator)
+
+    def begin(self, covered: int) -> None:
+        """Give filters to particles that are from the posterior after so many observations."""
+        cloud, bank, t = self.cloud, self._bank, covered - 1
+        count = len(cloud.log_weights)
+        if not covered:
+            states, inner = self._model.state_dim, cloud.estimator
+            rows = (
+                bank.fresh(count) if isinstance(bank, GridBank) else new_bank(count, states, inner)
+            )
+            self.cloud = replace(cloud, rows=tuple(rows))
+        elif isinstance(bank, GridBank):
+            try:
+                self._refilter(bank, cloud.values, t)
+            except GridError as error:
+                self._leave_the_grid(error, covered)
+        else:
+            self._redraw(cloud.estimator, t)
+
+    def advance(self, start: int, stop: int) -> Iterator[list[Snapshot]]:
+        """Take in those times, giving the snapshots of a few at once."""
+        t, singly_until = start, start
+        while t < stop:
+            stride = 1 if t < singly_until else self._bank.stride(t)
+            before, end = self.cloud, min(t + stride, stop)
+            try:
+                snapshots = self._take(t, end)
+            except GridError as error:
+                self.cloud, singly_until = before, end  # to find the very time
+                if end == t + 1:
+                    self._leave_the_grid(error, t)
+                continue
+            t += len(snapshots)
+            yield snapshots
+
+    def _take(self, start: int, stop: int) -> list[Snapshot]:
+        """It stops early after a renewal."""
+        cloud, rng = self.cloud, self._rng(start, _STEP)
+        values, log_weights, totals = cloud.values, cloud.log_weights, cloud.log_likelihoods
+        rows, steps = self._bank.advance(values, cloud.rows, start, stop, rng)
+        snapshots = []
+        for row, t in enumerate(range(start, stop)):
+            last, weights = (
+                np.ascontiguousarray(steps.increments[row]),
+                special.softmax(log_weights),
+            )
+            after = log_weights + last
+            if not (ess := effective_size(after)):
+                self._refuse(rows, steps, t)
+            score = float(special.logsumexp(after) - special.logsumexp(log_weights))
+            predicted, filtered = steps.draws[row]
+            drawn = Draws(values, special.softmax(after), filtered)
+            renewing = ess < RENEW_BELOW * len(last)
+            if renewing:
+                if t + 1 < stop and not self._is_guided(t):
+                    rows = self._bank.advance(values, cloud.rows, start, t + 1, rng)[0]
+                score = self._renew(Particles(values, log_weights, totals, last, rows), t, score)
+                drawn = self.cloud.draws()
+            elif drawn.weights[steps.troubles <= t].sum() > _MOST_TROUBLE and isinstance(
+                self._bank, GridBank
+            ):
+                self._refuse(rows, steps, t)
+            paired = None if steps.log_ratios is None else (filtered, steps.log_ratios[row])
+            before = Draws(values, weights, predicted)
+            snapshots.append(Snapshot(before, drawn, score, score, ess, 0.0, paired))
+            if renewing:
+                return snapshots
+            log_weights, totals = after - after.max(), totals + last
+        self.cloud = replace(cloud, log_weights=log_weights, log_likelihoods=totals, rows=rows)
+        return snapshots
+
+    def _renew(self, particles: Particles, t: int, score: float) -> float:
+        """`particles` are weighted by the data before t. Returns the log score of time t."""
+        bank, rng, count = self._bank, self._rng(t, _RENEWAL), len(particles.last)
+        after = particles.log_weights + particles.last
+        severe = effective_size(after) < TEMPER_BELOW * count
+        guided = self._is_guided(t)
+        if guided:
+            centre = particles.values[:, systematic(after, count, 0.5)]
+            typical = named(bank.parameters, np.median(centre, axis=1))
+            earlier = self._quiet_filter(t, typical, rng) if severe else None
+            estimates = Estimates(self._quiet_filter(t + 1, typical, rng), earlier, self._pool)
+            renewal = Renewal(estimates, t, rng, wanted=0.85)
+            log_weights = particles.log_weights if severe else after
+            particles = renewal.redraw(particles.values, log_weights, _TRIES * count, 0.0)
+        else:
+            renewal = Renewal(bank, t, rng)
+        if severe:
+            particles, score = renewal.temper(particles)
+        else:
+            particles = renewal.move(particles if guided else particles._replace(log_weights=after))
+        self.cloud = replace(self.cloud, renewals=(*self.cloud.renewals, t))
+        if guided and isinstance(bank, GridBank):
+            self._refilter(bank, particles.values, t)
+        else:
+            self._keep(particles)
+            if renewal.acceptance < _POOR_ACCEPTANCE and (inner := self._quieter(t, rng)):
+                renewal = self._redraw(inner, t)
+        if renewal.least_moved < _POORLY_MOVED:
+            self.cloud = replace(self.cloud, poor_renewals=(*self.cloud.poor_renewals, t))
+        return score
+
+    def _is_guided(self, t: int) -> bool:
+        """Whether a renewal takes its likelihoods from the guided filter, which is far quicker."""
+        suited = isinstance(self._bank, GridBank) and spec_of(self._model).family.suits_guide
+        return suited and t >= _GUIDED_FROM
+
+    def _quiet_filter(
+        self, stop: int, typical: dict[str, float], rng: np.random.Generator
+    ) -> Evaluator:
+        """The filter that `fit` would choose for the first data, with twice the particles."""
+        position = self._bank.parameters.position_of(typical)
+        target = Target(sampling_evaluator(self._y.iloc[:stop], self._model, None)).around(position)
+        chosen = choose_particles(target, position, 32, rng).evaluator
+        return chosen.with_particles(min(2 * chosen.particles, _MOST_PARTICLES // 8))
+
+    def _refilter(self, bank: GridBank, values: Floats, t: int) -> None:
+        origin = bank.forgotten_before(values, t) if self._is_guided(t) else 0
+        run = bank.rerun(values, t, origin=origin)
+        log_weights = np.where(run.last > -np.inf, 0.0, -np.inf)
+        if log_weights.max() == -np.inf:
+            raise GridError(bank.refusal(values, run.rows, 0))
+        self._keep(Particles(values, log_weights, *run))
+
+    def _quieter(self, t: int, rng: np.random.Generator) -> Estimator | None:
+        """The inner filter with more particles, if its noise is what makes moves fail."""
+        inner, bank, values = self.cloud.estimator, self._bank, self.cloud.values
+        if isinstance(bank, GridBank):
+            return None
+        typical = named(bank.parameters, np.median(values, axis=1))
+        noise = bind(self._y.iloc[: t + 1], self._model, inner).estimate(
+            typical, 32, next_seed(rng)
+        )
+        count = traits_of(inner).particles or 0
+        more = min(count * math.ceil(min(noise.sd**2, 4.0)), _MOST_PARTICLES)
+        if more <= count:
+            return None
+        larger = bank.evaluator.with_particles(more).estimator
+        fits = 2 * bank_bytes(values.shape[1], self._model, larger) < machine_memory()
+        return larger if fits else None
+
+    def _redraw(self, inner: Estimator, t: int) -> Renewal:
+        """Replace the particles by ones for the same posterior that carry another filter."""
+        self._bank, cloud = self._bank_of(inner), self.cloud
+        renewal = Renewal(self._bank, t, self._rng(t, _REDRAW))
+        particles = renewal.redraw(cloud.values, cloud.log_weights, len(cloud.log_weights), 1.0)
+        if not effective_size(particles.log_weights):
+            raise self._unexplained(t)
+        self.cloud = replace(cloud, estimator=inner)
+        self._keep(renewal.move(particles))
+        return renewal
+
+    def _leave_the_grid(self, error: GridError, seen: int) -> None:
+        """Go on with bootstrap filters, unless the user asked for the grid."""
+        if not self._settings.automatic:
+            raise error
+        self.cloud = replace(self.cloud, estimator=BPF(INNER_PARTICLES))
+        self._bank = self._bank_of(self.cloud.estimator)
+        self.begin(seen)
+
+    def _keep(self, particles: Particles) -> None:
+        values, log_weights, past, last, rows = particles
+        self.cloud = replace(
+            self.cloud,
+            values=values,
+            log_weights=log_weights,
+            log_likelihoods=past + last,
+            rows=rows,
+        )
+
+    def _refuse(self, rows: Rows, steps: Steps, t: int) -> None:
+        if isinstance(self._bank, GridBank):
+            k = int(np.argmax(steps.troubles <= t))
+            raise GridError(self._bank.refusal(self.cloud.values, rows, k))
+        raise self._unexplained(t)
+
+    def _unexplained(self, t: int) -> InputError:
+        when = label(self._y.index[t])
+        return InputError(f"No particle can explain the data up to {when}: use more particles.")
+
+    def _bank_of(self, inner: Estimator) -> GridBank | ParticleBank:
+        if isinstance(inner, GridFilter):
+            return GridBank(GridEvaluator(self._y, self._model, inner, quick=True), self._pool)
+        return ParticleBank(bind_filter(self._y, self._model, inner), self._pool)
+
+    def _rng(self, t: int, use: int) -> np.random.Generator:
+        return generator(self._settings.seed, NESTED, t, use)

@@ -1,0 +1,169 @@
+"""Renewing the parameter particles exactly, by resampling and particle MH on all the data so far.
+
+The target is prior x past x last^power, where `past` and `last` are the estimated likelihoods of
+the earlier data and of the newest observation. An observation that would leave few particles is
+taken in by raising the power from 0 to 1 in stages.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from smcinfer.inference.nested.banks import Likelihoods, Rerun, Rows
+from smcinfer.inference.pmmh.proposals.mixture import Density, Mixture, fit_mixture
+from smcinfer.inference.target import free_columns
+from smcinfer.kernels.compiler.jit import Floats
+
+RENEW_BELOW = 0.5  # of the particles, as their effective number
+TEMPER_BELOW = 0.2
+_STAGE_SHARE = 0.35
+_MOST_ROUNDS, _MOST_STAGES = 10, 200
+
+
+def effective_size(log_weights: Floats) -> float:
+    if (peak := log_weights.max()) == -np.inf:
+        return 0.0
+    weights = np.exp(log_weights - peak)
+    return float(weights.sum() ** 2 / np.square(weights).sum())
+
+
+def systematic(log_weights: Floats, count: int, uniform: float) -> np.ndarray:
+    """The ancestors of so many equally weighted particles."""
+    sums = np.cumsum(special.softmax(log_weights))
+    return np.searchsorted(sums, (np.arange(count) + uniform) / count * sums[-1], side="right")
+
+
+def _powered(logs: Floats, power: float) -> Floats:
+    return power * logs if power else np.zeros(len(logs))
+
+
+class Particles(NamedTuple):
+    values: Floats  # (parameter, particle)
+    log_weights: Floats
+    past: Floats
+    last: Floats
+    rows: Rows
+
+    def at(self, chosen: np.ndarray) -> "Particles":
+        """Those particles, with equal weights."""
+        rows = tuple(part[chosen] for part in self.rows)
+        even = np.zeros(len(chosen))
+        return Particles(self.values[:, chosen], even, self.past[chosen], self.last[chosen], rows)
+
+
+class Renewal:
+    """The moves at one time.
+
+    Attributes:
+        acceptance: The rate of the last move.
+        least_moved: The least share of the particles that any move replaced.
+    """
+
+    def __init__(
+        self, bank: Likelihoods, t: int, rng: np.random.Generator, wanted: float = 0.7
+    ) -> None:
+        """`wanted` is the share of the particles that a move tries to replace."""
+        self._bank, self._t, self._rng, self._wanted = bank, t, rng, wanted
+        self._parameters, self.acceptance, self.least_moved = bank.parameters, 1.0, 1.0
+
+    def temper(self, particles: Particles) -> tuple[Particles, float]:
+        """From a power of 0 to 1. Returns the particles, and the log predictive density."""
+        count, power, score = len(particles.last), 0.0, 0.0
+        for stage in range(_MOST_STAGES):
+            before, last, rise = particles.log_weights, particles.last, 1.0 - power
+            if (
+                effective_size(before + rise * last) < TEMPER_BELOW * count
+                and stage < _MOST_STAGES - 1
+            ):
+                rise = self._rise(before, last, rise)
+            after = before + rise * last
+            score += float(special.logsumexp(after) - special.logsumexp(before))
+            final, power = rise == 1.0 - power, power + rise
+            particles = self.move(particles._replace(log_weights=after), power)
+            if final:
+                break
+        return particles, score
+
+    def move(self, particles: Particles, power: float = 1.0) -> Particles:
+        """Resample, and move by independent proposals until enough have been accepted."""
+        count, rng = len(particles.last), self._rng
+        chosen = systematic(particles.log_weights, count, rng.random())
+        if not self._parameters.free:
+            return particles.at(chosen)
+        positions = self._positions(particles.values)
+        proposal = self._fitted(positions, particles.log_weights)
+        now, moved = particles.at(chosen), np.zeros(count, bool)
+        rates: list[float] = []
+        ratios = (
+            self._log_ratios(positions, proposal)[chosen] + now.past + _powered(now.last, power)
+        )
+        while moved.mean() < self._wanted and len(rates) < _MOST_ROUNDS:
+            new = self._proposed(proposal, count, power, now.values[:, 0])
+            with np.errstate(invalid="ignore"):
+                accepted = np.log(rng.random(count)) < new.log_weights - ratios
+            pairs = (
+                (now.values.T, now.past, now.last, *now.rows, ratios),
+                (new.values.T, new.past, new.last, *new.rows, new.log_weights),
+            )
+            for kept, offered in zip(*pairs, strict=True):
+                kept[accepted] = offered[accepted]
+            moved |= accepted
+            rates.append(accepted.mean())
+        self.acceptance = float(np.mean(rates))
+        self.least_moved = min(self.least_moved, float(moved.mean()))
+        return now
+
+    def redraw(self, values: Floats, log_weights: Floats, tries: int, power: float) -> Particles:
+        """Weighted particles for this bank, given some for the same posterior from another.
+
+        They are an importance sample from a law fitted to those, resampled if `tries` is more.
+        """
+        count = values.shape[1]
+        if not self._parameters.free:
+            past, last, rows = self._bank.rerun(values, self._t, self._rng)
+            return Particles(values, past + _powered(last, power), past, last, rows)
+        proposal = self._fitted(self._positions(values), log_weights)
+        new = self._proposed(proposal, tries, power, values[:, log_weights.argmax()])
+        if tries == count or not effective_size(new.log_weights):
+            return new
+        return new.at(systematic(new.log_weights, count, self._rng.random()))
+
+    def _rise(self, before: Floats, last: Floats, most: float) -> float:
+        """The rise of the power that leaves a fair share of the particles effective."""
+        wanted = min(_STAGE_SHARE * len(last), 0.7 * effective_size(before + 1e-300 * last))
+
+        def excess(log_rise: float) -> float:
+            return effective_size(before + math.exp(log_rise) * last) - wanted
+
+        if excess(math.log(most)) >= 0:
+            return most
+        return math.exp(optimize.brentq(excess, -690.0, math.log(most), xtol=1e-3))
+
+    def _positions(self, values: Floats) -> Floats:
+        pairs = zip(self._parameters.free.values(), values.tolist(), strict=True)
+        return np.array([[prior.unconstrain(value) for value in row] for prior, row in pairs]).T
+
+    def _fitted(self, positions: Floats, log_weights: Floats) -> Mixture:
+        weights = special.softmax(log_weights) * effective_size(log_weights)
+        spreads = np.subtract(*np.quantile(positions, [0.75, 0.25], axis=0))
+        least = [1e-6 * prior.spread for prior in self._parameters.free.values()]
+        rough = np.diag(np.maximum(spreads / 1.349, least) ** 2)
+        return fit_mixture(positions, weights, rough, degrees=6.0)
+
+    def _log_ratios(self, positions: Floats, proposal: Mixture) -> Floats:
+        """Of the prior over the proposal."""
+        pairs = zip(self._parameters.free.values(), positions.T, strict=True)
+        return sum((prior.log_densities(u) for prior, u in pairs), -Density(proposal)(positions))
+
+    def _proposed(self, proposal: Mixture, count: int, power: float, safe: Floats) -> Particles:
+        """With importance weights. The model sees `safe` in place of what the prior rules out."""
+        positions = proposal.draw(self._rng, count)
+        ratios = self._log_ratios(positions, proposal)
+        values = np.array(list(free_columns(self._parameters, positions).values()))
+        for prior, row in zip(self._parameters.free.values(), values, strict=True):
+            ratios[(row <= prior.low) | (row >= prior.high)] = -np.inf
+        values[:, ratios == -np.inf] = safe[:, None]
+        run: Rerun = self._bank.rerun(values, self._t, self._rng)
+        return Particles(values, ratios + run.past + _powered(run.last, power), *run)

@@ -1,0 +1,37 @@
+"""What decides a nested filter's results. A saved state keeps it."""
+
+from dataclasses import dataclass
+
+from smcinfer.filters.estimator import Estimator, traits_of
+from smcinfer.inference.states.predictive import RISKS
+from smcinfer.models.model import Model
+
+INNER_PARTICLES = 128
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults describe a file of format version 1.
+
+    Attributes:
+        stretch: The observations that the starting fit is to cover.
+        automatic: Whether the estimator was not named, and so may be replaced.
+        discount: How fast the default jitter lets the particles forget; see `shrinking_jitter`.
+    """
+
+    estimator: Estimator
+    param_particles: int
+    stretch: int
+    jitter: dict[str, float] | None
+    seed: int
+    moves: str = "jitter"
+    risks: tuple[float, ...] = RISKS
+    automatic: bool = False
+    discount: float = 0.0
+
+
+def bank_bytes(filters: int, model: Model, inner: Estimator) -> int:
+    """The memory for so many inner filters, with the copies that a step makes."""
+    traits = traits_of(inner)
+    rows = model.state_dim + traits.carried_rows(model.state_dim) + 2
+    return 3 * 8 * filters * (traits.particles or INNER_PARTICLES) * rows
