@@ -37,7 +37,7 @@ from smcinfer.series.observations import Data
 _REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 1e-3, 0.05, 2.0
 _INTERVALS = (64, 8)
 _SHORT = 2000  # observations
-_MOST_WORK = 2**24  # particle-steps in one call, so that Ctrl-C is soon heard
+_MOST_WORK = 2**27  # particle-steps in one call
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,6 +108,21 @@ class _Buffers(NamedTuple):
     stream: Stream
 
 
+class _Batch(NamedTuple):
+    """Rows of parameter values, both as they were given and packed for compiled code."""
+
+    columns: Mapping[str, Floats]
+    packed: Floats
+    seeds: Words
+
+    def only(self, rows: NDArray[np.bool_]) -> "_Batch":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return _Batch(columns, self.packed[rows], self.seeds[rows])
+
+    def values(self, row: int) -> dict[str, float]:
+        return {name: float(column[row]) for name, column in self.columns.items()}
+
+
 class BatchedEvaluator(Evaluator):
     """A lane's result depends on its own parameters and seed, and never on its neighbours."""
 
@@ -126,20 +141,23 @@ class BatchedEvaluator(Evaluator):
         return float(self.run_many(columns, np.array([seed], np.uint64))[0])
 
     def run_many(self, columns: Mapping[str, Floats], seeds: Words) -> Floats:
-        found = np.empty(len(seeds))
-        batches = max(_MOST_WORK // (LANES * len(self.rows) * (self.particles + 4)), 1)
-        # A single batch, or one with no reference, has nothing to gain from deferring.
-        refitting = len(seeds) <= LANES or self._reference is None
-        waiting = np.arange(len(seeds))
-        while waiting.size:
-            deferred = []
-            for first in range(0, waiting.size, batches * LANES):
-                rows = waiting[first : first + batches * LANES]
-                chosen = {name: column[rows] for name, column in columns.items()}
-                found[rows], far = self._filter(chosen, seeds[rows], refitting)
-                deferred.append(rows[far])
-            waiting, refitting = np.concatenate(deferred), True
+        found, most = np.empty(len(seeds)), self._most_rows
+        for first in range(0, len(seeds), most):
+            rows = slice(first, first + most)
+            batch = self._batch(
+                {name: column[rows] for name, column in columns.items()}, seeds[rows]
+            )
+            # A single batch, or one with no reference, has nothing to gain from deferring.
+            totals, far = self._filter(batch, len(batch.seeds) <= LANES or self._reference is None)
+            if far.any():
+                totals[far] = self._filter(batch.only(far), True)[0]
+            found[rows] = totals
         return found
+
+    @property
+    def _most_rows(self) -> int:
+        """The rows of one call, which is short enough for Ctrl-C to be heard soon."""
+        return LANES * max(_MOST_WORK // (LANES * len(self.rows) * (self.particles + 4)), 1)
 
     def paths(
         self, columns: Mapping[str, Floats], seeds: Words, uniforms: Floats
@@ -149,16 +167,17 @@ class BatchedEvaluator(Evaluator):
         The first pass finds the chosen particle's ancestors, and a second one follows them.
         """
         times, count, lanes = len(self.rows), len(seeds), np.arange(LANES)
+        batch = self._batch(columns, seeds)
         stretches = -(-times // self.estimator.resample_every)
         ancestors = np.zeros((stretches, self.particles, LANES), np.int32)
-        totals, _ = self._filter(columns, seeds, True, NO_TRACE._replace(ancestors=ancestors))
+        totals, _ = self._filter(batch, True, NO_TRACE._replace(ancestors=ancestors))
         cumulative = np.cumsum(self._local.buffers.particles.particles[WEIGHT], axis=0)[:, :count]
         lineage = np.zeros((stretches, LANES), np.int32)
         lineage[-1, :count] = (cumulative < uniforms * cumulative[-1]).sum(axis=0)
         for number in range(stretches - 2, -1, -1):
             lineage[number] = ancestors[number, lineage[number + 1], lanes]
         trace = NO_TRACE._replace(lineage=lineage, paths=np.empty((times, LANES)))
-        self._filter(columns, seeds, True, trace)
+        self._filter(batch, True, trace)
         return trace.paths.T[:count, :, None], totals
 
     def is_shareable(self, values: dict[str, float]) -> bool:
@@ -221,39 +240,48 @@ class BatchedEvaluator(Evaluator):
             new_stream(LANES * noises * particles, LANES),
         )
 
-    def _filter(
-        self, columns: Mapping[str, Floats], seeds: Words, refitting: bool, trace: Trace = NO_TRACE
-    ) -> tuple[Floats, NDArray[np.bool_]]:
-        """The log-likelihoods, and which rows were deferred instead."""
-
-        def row(k: int) -> dict[str, float]:
-            return {name: float(column[k]) for name, column in columns.items()}
-
-        program = self.program(row(0))
+    def _batch(self, columns: Mapping[str, Floats], seeds: Words) -> _Batch:
+        program = self.program({name: float(column[0]) for name, column in columns.items()})
         if not hasattr(self._local, "buffers"):
             tolerance = _COLD_TOLERANCE if self._reference is None else _TOLERANCE
             self._local.program = program  # its addresses must outlive the buffers
             self._local.buffers = self._new_buffers(
                 program, self._reference, tolerance, self.particles
             )
-        packed, (totals, deferred) = (
-            program.load_many(dict(columns), len(seeds))[0],
-            np.zeros((2, len(seeds))),
-        )
+        packed, _ = program.load_many(dict(columns), len(seeds))
+        return _Batch(columns, packed, np.array(seeds, np.uint64))
+
+    def _filter(
+        self, batch: _Batch, refitting: bool, trace: Trace = NO_TRACE
+    ) -> tuple[Floats, NDArray[np.bool_]]:
+        """The log-likelihoods, and which rows were deferred instead."""
         guide, model, own, stream = self._local.buffers
-        seeds = np.ascontiguousarray(seeds)
+        totals, deferred = np.zeros((2, len(batch.seeds)))
         try:
             filter_lanes(
-                guide, model, own, stream, trace, packed, seeds, refitting, totals, deferred
+                guide,
+                model,
+                own,
+                stream,
+                trace,
+                batch.packed,
+                batch.seeds,
+                refitting,
+                totals,
+                deferred,
             )
         except Exception:
-            for k in range(len(seeds)):  # one at a time, the error comes with its time and values
-                self._alone.run(row(k), int(seeds[k]))
+            self._explain(batch)
             raise
-        for k in np.flatnonzero(np.isnan(totals) & (deferred == 0))[:1]:
-            self._alone.run(row(k), int(seeds[k]))
+        if (failed := np.isnan(totals) & (deferred == 0)).any():
+            self._explain(batch.only(failed))
             raise ModelError(
                 "The model's state or its log_density became NaN or +inf "
-                f"with {describe_values(row(k))}."
+                f"with {describe_values(batch.values(int(failed.argmax())))}."
             )
         return totals, deferred > 0
+
+    def _explain(self, batch: _Batch) -> None:
+        """Run the rows one at a time, so that an error comes with its time step and values."""
+        for row, seed in enumerate(batch.seeds.tolist()):
+            self._alone.run(batch.values(row), seed)

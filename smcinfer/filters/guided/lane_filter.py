@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from smcinfer.filters.guided import lane_guide as planes
 from smcinfer.filters.guided.formulas import bounded, quadratic
 from smcinfer.filters.guided.lane_guide import WINDOW, LaneGuide, evaluate, fit_window
-from smcinfer.kernels.compiler.hints import across_lanes
+from smcinfer.kernels.compiler.hints import widest
 from smcinfer.kernels.compiler.jit import Floats, Words, entry_point, inline, kernel
 from smcinfer.kernels.compiler.lanes import LANES, Lanes, any_lane, load, select, splat, store
 from smcinfer.kernels.memory import aligned_zeros, shaped
@@ -74,7 +74,7 @@ def new_lane_particles(count: int, noise_dim: int, interval: int) -> LaneParticl
 @kernel
 def _take_logs(values: Floats) -> None:
     for lane in range(LANES):
-        across_lanes()
+        widest(4)
         values[lane] = log(values[lane])
 
 
@@ -148,7 +148,7 @@ def _weigh(fitted: Floats, row: int, own: LaneParticles) -> None:
         store(particles, WEIGHT, i, load(particles, WEIGHT, i) - peak)
         weights = particles[WEIGHT, i]
         for lane in range(LANES):
-            across_lanes()
+            widest(4)
             weights[lane] = exp(weights[lane])
         total += load(particles, WEIGHT, i)
     mean = total * (1.0 / count)

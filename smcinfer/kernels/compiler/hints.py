@@ -1,4 +1,4 @@
-"""Promises and requests to LLVM for a loop over the lanes. Neither changes an answer."""
+"""Promises and requests to LLVM that make a loop faster, and change no answer."""
 
 from typing import Any
 
@@ -7,17 +7,19 @@ from numba import types
 from numba.extending import intrinsic
 
 from smcinfer.kernels.compiler.bits import hint_loop
-from smcinfer.kernels.compiler.lanes import LANES
-
-_WIDTH = 8  # doubles in the widest register, which LLVM would not use unasked
 
 
-def _type_across_lanes(typing_context: Any) -> Any:
+def _type_widest(typing_context: Any, count: Any) -> Any:
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        hint_loop(builder, {"vectorize.width": _WIDTH, "interleave.count": LANES // _WIDTH})
+        # LLVM would not use registers of eight doubles unasked.
+        wide = {"vectorize.width": 8} if "+avx512f" in context.codegen().magic_tuple()[2] else {}
+        hint_loop(builder, wide | {"interleave.count": count.literal_value})
         return context.get_dummy_value()
 
-    return types.none(), lower
+    return types.none(count), lower
 
 
 def _type_unaliased(typing_context: Any) -> Any:
@@ -30,7 +32,8 @@ def _type_unaliased(typing_context: Any) -> Any:
     return types.none(), lower
 
 
-# In a loop's body, it asks for all the lanes to be in flight at once.
-across_lanes: Any = intrinsic(_type_across_lanes)
+# In a loop's body, it is `bits.interleave` with the widest registers that the CPU has. A loop that
+# sums would round differently under it.
+widest: Any = intrinsic(prefer_literal=True)(_type_widest)
 # In a function, it promises that nothing is written through one pointer and read through another.
 unaliased: Any = intrinsic(_type_unaliased)

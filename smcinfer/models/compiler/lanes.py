@@ -6,7 +6,7 @@ path. The values follow twice, as (value, lane) and then as (lane, value).
 """
 
 from smcinfer.kernels.compiler.calls import BlockFunction
-from smcinfer.kernels.compiler.hints import across_lanes, unaliased
+from smcinfer.kernels.compiler.hints import unaliased, widest
 from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.models.compiler.blocks import HEADER, compile_source, data_arguments, is_observed
@@ -34,7 +34,7 @@ class LaneProgram(Program):
     def _build(self, wanted: str) -> BlockFunction:
         takes = self._tried(wanted)[0].takes
         source = _source(takes, wanted, self._sizes, self.layout)
-        hints = {"across_lanes": across_lanes, "unaliased": unaliased}
+        hints = {"widest": widest, "unaliased": unaliased}
         return compile_source(getattr(self._model, wanted), takes, source, hints)
 
 
@@ -73,7 +73,7 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
     def each_lane(*body: str) -> list[str]:
         return [f"for lane in range({LANES}):", *_indented(*body)]
 
-    loop = each_lane(call) if blockwise else each_lane("across_lanes()", f"out[i, lane] = {call}")
+    loop = each_lane(call) if blockwise else each_lane("widest(4)", f"out[i, lane] = {call}")
     if role == "log_density":  # which is never shown a missing observation
         nothing = each_lane("out[i, lane] = 0.0")
         loop = [

@@ -30,6 +30,17 @@ class Layout:
             else:
                 raise ModelError(f"The constant {name} changed its shape with the parameters.")
 
+    def pack_column(self, name: str, values: list[Any], out: Floats) -> None:
+        """Put one value in each row of `out`, or a single value in all of them."""
+        start, stop, shape = self.places[name]
+        try:
+            stacked = np.array(values, np.float64)
+        except ValueError:
+            stacked = None
+        if stacked is None or stacked.shape[1:] != shape:
+            raise ModelError(f"The constant {name} changed its shape with the parameters.")
+        out[:, start:stop] = stacked.reshape(len(values), -1)
+
     def unpack(self, packed: Floats) -> dict[str, Any]:
         return {
             name: packed[start:stop].reshape(shape) if shape else packed[start]

@@ -83,16 +83,31 @@ class Program:
             np.empty((count, bound.packed.size)),
             np.empty((count, bound.observation_cov.size)),
         )
-        if self._model.constants is None and not covs.size:
-            for name, (start, _, _) in self.layout.places.items():
-                for k, entry in enumerate(self._spec.parameters.entries[name]):
-                    packed[:, start + k] = params[entry]
+        if not covs.size:
+            self._pack_columns(params, packed)
             return packed, covs
         columns = {name: np.broadcast_to(column, count).tolist() for name, column in params.items()}
         for k in range(count):
             self.load(bound, {name: column[k] for name, column in columns.items()})
             packed[k], covs[k] = bound.packed, bound.observation_cov.ravel()
         return packed, covs
+
+    def _pack_columns(self, params: dict[str, Any], packed: Floats) -> None:
+        """Only the model's `constants` is called row by row."""
+        spec, count, taken = self._spec, len(packed), {}
+        for name, entries in spec.parameters.entries.items():
+            values = np.column_stack([np.broadcast_to(params[entry], count) for entry in entries])
+            if name in spec.constants_take:
+                shape = spec.parameters.shapes[name]
+                taken[name] = list(values.reshape(-1, *shape)) if shape else values[:, 0].tolist()
+            start, stop, _ = self.layout.places[name]
+            packed[:, start : start + len(entries)] = values[:, : stop - start]
+        if spec.constants is None or not count:
+            return
+        rows = zip(*taken.values(), strict=True) if taken else [()]
+        found = [spec.constants(**dict(zip(taken, row, strict=True))) for row in rows]
+        for name in found[0]:
+            self.layout.pack_column(name, [constants[name] for constants in found], packed)
 
     def _build(self, wanted: str) -> BlockFunction:
         role, along_time = wanted.removesuffix(_ALONG), wanted.endswith(_ALONG)
