@@ -53,7 +53,7 @@ class Contents:
         return self._dated[number]
 
     def _title(self, number: int) -> str:
-        title = self._tables[number].title
+        title = self._tables[number].title.rpartition("\n")[2]
         shown = title if len(title) <= 60 else f"...{title[-57:]}"
         return f"{number + 1} ({shown!r})" if title else str(number + 1)
 

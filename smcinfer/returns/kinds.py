@@ -29,7 +29,11 @@ def evident_kind(column: Column, present: np.ndarray) -> str:
         return named
     # Returns computed from a column called Close often keep its name.
     centred = np.mean(present < 0) >= 0.25 and np.median(present) < np.ptp(present / 2)
-    if named == "prices" and not centred:
+    if (
+        named == "prices"
+        and not centred
+        and not (np.median(present) < 0.1 and _are_erratic(present))
+    ):
         return named
     if not look_like_prices(present):
         return "returns"

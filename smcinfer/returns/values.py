@@ -8,13 +8,11 @@ import numpy as np
 from smcinfer.errors import InputError
 from smcinfer.returns.cells.codes import find_codes, suspected_code
 from smcinfer.returns.cells.numbers import decimal_mark, is_number, parse_numbers, to_number
-from smcinfer.returns.cells.vocabulary import PERCENT, words
+from smcinfer.returns.cells.vocabulary import LETTER_CODE, PERCENT, words
 from smcinfer.returns.kinds import evident_kind
 from smcinfer.returns.layout.columns import holds_numbers
 from smcinfer.returns.options import Options
 from smcinfer.returns.table import Column, Table, quote, refuse
-
-_LETTER = r"\.?[A-Z]"  # as statistical packages mark why a value is missing
 
 
 class Values(NamedTuple):
@@ -45,7 +43,7 @@ def _decoded(
         if not column.is_text:
             raise
         texts = column.cells.str.strip()
-        letters = texts[texts.str.fullmatch(_LETTER)].unique().tolist()
+        letters = texts[texts.str.fullmatch(LETTER_CODE.pattern)].unique().tolist()
         for code in [*letters, *(code for code in given if not is_number(code))]:
             codes[code] = (texts == code).to_numpy(bool)
         column = replace(column, cells=column.cells.mask(texts.isin(list(codes)), ""))

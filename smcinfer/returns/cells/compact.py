@@ -1,5 +1,6 @@
 """Dates written as numbers: 2016, 2016.12, 161230, 20161230, spreadsheet days and Unix time."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -46,6 +47,15 @@ def fit_yymmdd(values: np.ndarray) -> bool:
     month, day = values // 100 % 100, values % 100
     fits = (values < 1e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     return bool((fits & (values == np.floor(values))).all())
+
+
+def fit_yyyymm(values: np.ndarray) -> bool:
+    return bool(((values % 100 >= 1) & (values % 100 <= 12)).all() and np.ptp(values % 100) > 0)
+
+
+def are_grouped(texts: list[str]) -> bool:
+    """Whether a spreadsheet has set them out in thousands, as in 20,161,230."""
+    return all(re.fullmatch(r"\d{1,3}([,.'\s]\d{3})+", text) for text in texts)
 
 
 def _lost_leading_zeros(values: np.ndarray) -> bool:

@@ -106,6 +106,7 @@ def month_number(word: str) -> int | None:
     return next((k + 1 for k, names in enumerate(_MONTHS) if names.fullmatch(word)), None)
 
 
+LETTER_CODE = re.compile(r"\.?[A-Z]")  # as statistical packages mark why a value is missing
 _MISSING = re.compile(
     r"[-.\u2013\u2014\u2026?*:]*|-?nan|n[./]? ?[acdv]\.?|null|none|nil|nat|missing|<na>|\\n|"
     r"k\. ?a\.|#(n/?[adv]\b.*|[^\W\d]+(/0)?[!?])|no data|not available|closed|(bank )?holiday",

@@ -16,6 +16,7 @@ from smcinfer.returns.formats.limits import require_shape
 from smcinfer.returns.formats.separators import NO_SEPARATOR, find_separator, split_line
 from smcinfer.returns.layout.body import find_table, too_many_fields
 from smcinfer.returns.layout.sections import find_tables
+from smcinfer.returns.layout.spaced import with_aligned_heading
 from smcinfer.returns.table import SAMPLE, TEXT, Table, filled
 
 _WINDOW = 200_000
@@ -34,6 +35,7 @@ def text_tables(text: str, name: str, decimal: str | None) -> list[Table]:
         return split_line((top if line <= len(top) else lines())[line - 1], separator)
 
     def build(part: pd.DataFrame) -> Table:
+        part = with_aligned_heading(part) if separator == " " else part
         table = find_table(part, name, lambda line: len(fields(line)))
         if len(table.columns) > 2:
             _refuse_short_rows(table, fields)

@@ -9,8 +9,8 @@ import pandas as pd
 from smcinfer.errors import InputError
 from smcinfer.returns.cells.moments import is_date
 from smcinfer.returns.cells.numbers import is_number, to_number
-from smcinfer.returns.cells.vocabulary import DATE, TOTAL, is_missing, words
-from smcinfer.returns.layout.headers import Row, header_labels
+from smcinfer.returns.cells.vocabulary import DATE, LETTER_CODE, TOTAL, is_missing, words
+from smcinfer.returns.layout.headers import Row, header_labels, known_names
 from smcinfer.returns.table import SAMPLE, Table, filled, name_columns
 
 
@@ -32,7 +32,7 @@ def find_table(
     first = max((k + 1 for k in range(first, numbered) if not is_data(head[k])), default=first)
     if len(head[0]) > 1 and head[0] == ["", *map(str, range(len(head[0]) - 1))]:
         first = max(first, 1)  # The header of a table whose columns are only numbered.
-    first -= _lacks_only_its_date(head, first)
+    first -= _is_data_after_all(head, first)
     tail = text_rows(grid.iloc[max(first, len(grid) - SAMPLE) :])
     footer = next((k for k, row in enumerate(reversed(tail)) if is_data(row)), 0)
     body = grid.iloc[first : len(grid) - footer]
@@ -43,7 +43,8 @@ def find_table(
     if main is not None and any(above[main]):
         lines = grid.index[[main, first]].tolist()
         complete = count_fields is None or len(set(map(count_fields, lines))) == 1
-        labels = _check_width(body, above[main], labels, complete)
+        if _has_row_names(body, above[main], labels, complete):
+            labels, above = [(), *labels[:-1]], [["", *row[:-1]] for row in above]
     elif body.shape[1] > 1:
         _refuse_stray_fields(body)
     # A line that has numbers where the data do may be a row whose date is not one.
@@ -52,14 +53,16 @@ def find_table(
         any(is_number(row[k]) for k in numbers) for row in above[0 if main is None else main + 1 :]
     )
     skipped = {"footer line(s)": footer, "line(s) with numbers above the data": numbered_above}
-    title = " ".join(" ".join(filter(None, row)) for row in above[: main or None][-2:])
+    title = "\n".join(" ".join(filter(None, row)) for row in above[: main or None][-2:])
     return Table(name_columns(body, labels, above), skipped, title=title if main != 0 else "")
 
 
-def _lacks_only_its_date(head: list[Row], first: int) -> bool:
-    """Whether the row above the first is like it, but for an empty cell where the date is."""
+def _is_data_after_all(head: list[Row], first: int) -> bool:
+    """Whether the row above the first is data too, but for an empty date or a code."""
     if first < 2 or any(map(is_number, head[first - 2][1:])):
         return False
+    if len(head[first]) == 1:
+        return bool(LETTER_CODE.fullmatch(head[first - 1][0]) and known_names(head[first - 2]))
     alike = []
     for cell, below in zip(head[first - 1], head[first], strict=True):
         value, following = (to_number(text, ".") or to_number(text, ",") for text in (cell, below))
@@ -116,13 +119,18 @@ def _data_test(rows: list[Row]) -> Callable[[Row], bool]:
             return False
         if any(map(_is_damaged_number, values)):
             return True
-        if is_number(values[0]):
+        if is_number(values[0]) or (LETTER_CODE.fullmatch(values[0]) and _mostly_numbers(values)):
             return sum(map(bool, row)) >= min(fewest, 2)
         if len(values) > 1 and not any(map(is_number, values)):
             return False
         return any(values) and all(is_number(cell) or is_missing(cell) for cell in values)
 
     return is_dated_data if dates else is_undated_data
+
+
+def _mostly_numbers(cells: Row) -> bool:
+    """With a fraction among them, which tells them from a heading such as T, 1, 2."""
+    return 2 * sum(map(is_number, cells)) > len(cells) and any("." in c or "," in c for c in cells)
 
 
 def _is_damaged_number(cell: str) -> bool:
@@ -139,26 +147,26 @@ def too_many_fields(line: int) -> InputError:
     )
 
 
-def _check_width(
+def _has_row_names(
     body: pd.DataFrame, header: Row, labels: list[tuple[str, ...]], complete: bool
-) -> list[tuple[str, ...]]:
-    """Cells beyond the header mean a split number, or row names that have no heading.
+) -> bool:
+    """Cells beyond the header mean row names that have no heading, or else a split number.
 
     If the header is `complete`, it has as many fields as the data, so its last ones may be blank.
     """
     width = max(k + 1 for k, own in enumerate(labels) if any(own))
     beyond = [filled(body.iloc[:, k]) for k in range(width, body.shape[1])]
     if not any(used.any() for used in beyond):
-        return labels
+        return False
     firsts = [cell.strip() for cell in body.iloc[:SAMPLE, 0]]
     counted = firsts == [str(k + 1) for k in range(len(firsts))]
     row_names = counted or (is_date(firsts[0]) and header[0] and not DATE.search(words(header[0])))
     if row_names and beyond[0].all() and not any(used.any() for used in beyond[1:]):
-        return [(), *labels[:-1]]
+        return True
     for k, used in enumerate(beyond, width):
         if not (complete and used.mean() > 0.9):
             _refuse_numbers(body.iloc[:, k][used])
-    return labels
+    return False
 
 
 def _refuse_stray_fields(body: pd.DataFrame) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.cells.compact import parse_numeric
+from smcinfer.returns.cells.compact import are_grouped, parse_numeric
 from smcinfer.returns.cells.moments import parse_clocks, parse_written
 from smcinfer.returns.cells.numbers import is_number, parse_numbers
 from smcinfer.returns.cells.patterns import parse_formatted
@@ -79,6 +79,8 @@ def _parse(columns: list[Column], options: Options) -> pd.DatetimeIndex:
     elif holds_written_dates(first) or (first.is_text and not any(map(is_number, first.sample()))):
         dates = pd.DatetimeIndex(parse_written(cells, order))
     else:
+        if first.is_text and are_grouped(first.sample()):
+            cells = cells.str.replace(r"\D", "", regex=True)
         mark = "," if any("," in text for text in first.sample()) else "."
         numbers = parse_numbers(cells, mark)
         dates = pd.DatetimeIndex(parse_numeric(cells, numbers, order, intraday=bool(clock)))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.cells.compact import fit_yymmdd
+from smcinfer.returns.cells.compact import are_grouped, fit_yymmdd, fit_yyyymm
 from smcinfer.returns.cells.days import is_monotonic
 from smcinfer.returns.cells.moments import is_clock, is_date
 from smcinfer.returns.cells.numbers import is_number
@@ -33,7 +33,11 @@ def date_blocks(table: Table, options: Options) -> list[list[Column]]:
     found = [column for column in columns if holds_written_dates(column)]
     if not found and (parts := _calendar_parts(columns)):
         return [parts]
-    if not found and len(columns) > 1:
+    if found:  # another block may have its dates as numbers
+        later = [column for column in columns[found[0].position :] if column not in found]
+        named = [column for column in later if column.label == found[0].label != ""]
+        found = sorted([*found, *filter(_holds_other_dates, named)], key=lambda each: each.position)
+    elif len(columns) > 1:
         found = [column for column in columns if _holds_other_dates(column)]
         found = [column for column in found if DATE.search(words(column.label))] or found
         found = [column for column in found if not _is_compact_clock(column)] or found
@@ -103,21 +107,33 @@ def _holds_other_dates(column: Column) -> bool:
     if not sample:
         return False
     named = DATE.search(name) is not None
+    if named and are_grouped(sample):
+        sample = [re.sub(r"\D", "", text) for text in sample]
     values = pd.to_numeric(pd.Series([text.replace(",", ".") for text in sample]), errors="coerce")
     if 2 * values.isna().sum() > len(values):
         has_digits = any(character.isdigit() for character in sample[0])
         return named and has_digits and not is_number(sample[0]) and not _holds_clocks(column)
-    numbers = values.dropna().to_numpy(dtype=float)
-    if not np.isfinite(numbers).all():
+    numbers = values[np.isfinite(values)].to_numpy(dtype=float)
+    if not len(numbers):
         return False
     compact = len(numbers) >= 10 and numbers.max() > 1e4 and fit_yymmdd(numbers)
     if DATE.fullmatch(name) and (numbers.min() >= 1000 or compact):
         return True
+    if column.position == 0 and not name and _are_years_in_turn(column):
+        return True
     plausible = any(low <= numbers.min() and numbers.max() < high for low, high in _NUMERIC_RANGES)
     whole = bool((numbers == np.floor(numbers)).all()) and (len(numbers) < 3 or np.ptp(numbers) > 0)
-    unmistakable = len(numbers) == _GLANCE and numbers.min() > 1.8e7 and not named_kind(column)
+    spelt = numbers.min() > 1.8e7 or (numbers.min() > 190000 and fit_yyyymm(numbers))
+    unmistakable = len(numbers) == _GLANCE and spelt and not named_kind(column)
     expected = named or (whole and (column.position == 0 or unmistakable))
     return bool(expected and (plausible or compact) and is_monotonic(numbers))
+
+
+def _are_years_in_turn(column: Column) -> bool:
+    texts = [str(cell).strip() for cell in column.cells.iloc[:_GLANCE].tolist()]
+    if len(column.cells) > 300 or not all(re.fullmatch(r"(1[7-9]|20)\d\d", t) for t in texts):
+        return False
+    return set(np.diff(list(map(int, texts))).tolist()) in ({1}, {-1})
 
 
 def _looks_like_dates(column: Column) -> bool:

@@ -41,19 +41,22 @@ def split_long(columns: list[Column], dates: pd.DatetimeIndex) -> Split | None:
     if not keys:
         return None
     keys.sort(key=lambda key: (not is_identifier(key.column), holds_numbers(key.column)))
-    chosen = _telling_keys(keys, pd.factorize(dates, use_na_sentinel=False)[0])
+    moments = pd.factorize(dates, use_na_sentinel=False)[0]
+    keys = [_respelt(key, moments) for key in keys]
+    chosen = _telling_keys(keys, moments)
     in_turn = False
     if not chosen:
         if not is_identifier(keys[0].column):
             return None
         chosen = keys[:1]
         changes = np.count_nonzero(np.diff(keys[0].codes[dates.argsort()]))
-        in_turn = bool(changes < len(keys[0].values))
+        in_turn = bool(0 < changes < len(keys[0].values))
     identifying = {key.column for key in keys if key in chosen or is_identifier(key.column)}
     fields = [
         c for c in columns if c not in identifying and holds_numbers(c) and not is_identifier(c)
     ]
     others = [key for key in keys if key not in chosen and key.column not in fields]
+    fields = [c for c in fields if is_field(c.label) or len(set(c.sample())) > 1] or fields
     return Split(chosen[0].column, _by_group(fields, chosen, others), in_turn)
 
 
@@ -72,6 +75,18 @@ def _key(column: Column) -> _Key:
         np.array([str(each).strip() for each in distinct.tolist()], object)
     )
     return _Key(column, merged[codes], [value or "(blank)" for value in values.tolist()])
+
+
+def _respelt(key: _Key, moments: np.ndarray) -> _Key:
+    """BRK.B and brk-b are one ticker, under its commoner spelling, unless they share a date."""
+    groups, plain = pd.factorize(np.array([words(value) or value for value in key.values], object))
+    if len(plain) == len(key.values):
+        return key
+    values = [""] * len(plain)
+    for code in np.argsort(np.bincount(key.codes), kind="stable").tolist():
+        values[groups[code]] = key.values[code]
+    merged = _Key(key.column, groups[key.codes], values)
+    return merged if _combined(moments, merged).max() == _combined(moments, key).max() else key
 
 
 def _combined(codes: np.ndarray, key: _Key) -> np.ndarray:

@@ -41,7 +41,8 @@ def find_tables(grid: pd.DataFrame, build: Callable[[pd.DataFrame], Table]) -> l
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
+    """A sentence that happens to hold a month and two numbers is not a date."""
+    return is_number(cell) or (is_date(cell) and len(re.findall(r"[^\W\d]+", cell)) <= 4)
 
 
 def _headings(grid: pd.DataFrame) -> list[int]:
@@ -107,7 +108,10 @@ def _carries_on(grid: pd.DataFrame, top: int, heading: int) -> bool:
     firsts = grid.iloc[:, 0]
     last, following = (firsts.iloc[heading + step].strip() for step in (-1, 1))
     if not _is_value(last):  # a ticker, which tells the parts apart
-        return True
+        return bool(last)
+    has_dates = is_date(last) or (last.isdigit() and len(last) >= 4)
+    if not has_dates and grid.index[heading] - grid.index[heading - 1] > 1:
+        return False
     shapes = {
         len(text) if text.isdigit() else re.sub(r"\w+", "", text) for text in (last, following)
     }

@@ -78,6 +78,23 @@ LAYOUTS = {
         {},
     ),
     "yymmdd": ("Date,Close\n" + lines("{d:%y%m%d},{p}"), {"date_order": "ymd"}),
+    "dates set out in thousands": (
+        "Date;Close\n" + lines("{n:,};{p}", n=DAYS.strftime("%Y%m%d").astype(int)),
+        {},
+    ),
+    "long, with a ticker spelt two ways": (LONG.replace("AAA", "aaa.", 1), {"column": "AAA"}),
+    "a letter code first of all": (
+        "RET,Close,date\n" + lines("{r},{p},{d:%Y%m%d}", r=["C", *STEPS[0]]),
+        {},
+    ),
+    "spaces, a title and no heading for the dates": (
+        "Value Weighted Daily Closing Figures\n  Toys  Food\n" + lines("{d:%Y%m%d}  {o}  {p}"),
+        {"column": "Food"},
+    ),
+    "a second block with dates as numbers": (
+        "Date,AB,Date,CD\n" + lines("{e:%F},{o},{d:%Y%m%d},{p}", e=EARLIER),
+        {"column": "CD"},
+    ),
     "ddmmyyyy": ("Date,Close\n" + lines("{d:%d%m%Y},{p}"), {}),
     "year, month and day in short": ("yr mon dd rate\n" + lines("{d:%Y %m %d} {p}"), {}),
     "tabs and spaces": (
@@ -154,6 +171,7 @@ HOURS = pd.DatetimeIndex(
     [f"2023-05-{day:02} {hour}:30" for day in (2, 3, 4) for hour in range(9, 17)]
 )
 MONTHS = pd.date_range("1990-01-01", periods=24, freq="MS")
+YEARS = pd.date_range("1990-01-01", periods=24, freq="YS")
 QUARTERS = pd.date_range("1990-01-01", periods=24, freq="QS")
 
 
@@ -168,9 +186,11 @@ QUARTERS = pd.date_range("1990-01-01", periods=24, freq="QS")
         ("Time,Close\n" + lines("{d:%y%m%d%H%M},{p}", HOURS), HOURS),
         ("Time,Close\n" + lines("{d:%y%m%d%H%M%S},{p}", HOURS), HOURS),
         ("year,month,day,hour,minute,x\n" + lines("{d:%Y,%m,%d,%H,%M},{p}", HOURS), HOURS),
+        ("Close,\n" + lines("{p},{d:%Y%m}", MONTHS), MONTHS),
         ("Date,P\n" + lines("{m:g},{p}", m=MONTHS.year + MONTHS.month / 100), MONTHS),
         ("Date,P\n" + lines("{m:.3f},{p}", m=1990 + np.arange(24) / 12), MONTHS),
         ("Date,P\n" + lines("{d.year}.{d.quarter},{p}", QUARTERS), QUARTERS),
+        (",P\n" + lines("{d.year},{p}", YEARS), YEARS),
         ("Year,Quarter,P\n" + lines("{d.year},{d.quarter},{p}", QUARTERS), QUARTERS),
     ],
     ids=lambda value: value.splitlines()[1] if isinstance(value, str) else "",
