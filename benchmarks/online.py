@@ -1,7 +1,12 @@
-"""The nested filter's cost: against BPF, on two cores, and as the series grows."""
+"""The cost of a backtest and of a daily update, and that of the jittered filter against BPF.
+
+The yardstick is a fit of all of EUR/USD by `GuidedPF`, which was the first release's default.
+"""
 
 import warnings
 from copy import copy
+
+import numpy as np
 
 import smcinfer as smc
 from benchmarks.harness import one_core, report, take_turns, timed
@@ -12,36 +17,45 @@ PARAMS = {"mu": -1.0, "phi": 0.97, "sigma": 0.17}
 STEPS = 320
 
 
-def updating(state, workers):
-    new = FULL[len(state.y) :][:STEPS]
-    return lambda seed: timed(copy(state).update, new, workers=workers)
+def backtests():
+    yardstick, _ = timed(smc.fit, FULL, None, smc.GuidedPF(), seed=1, progress=False)
+    print(f"  The fit takes {yardstick:.1f} s")
+    for name, goal in [("sv", "<= 1"), ("sv-t", "<= 4"), ("sv-leverage", "<= 4")]:
+        smc.backtest(FULL[:100], name, seed=1, param_particles=50, progress=False)  # to compile
+        seconds, study = timed(
+            smc.backtest, FULL[:"2026-11-13"], name, "2020", seed=1, progress=False
+        )
+        score = study.table["log_score"][name]
+        report(
+            f"Backtest of {name} from 2020 (log score {score:.1f}), over the fit",
+            seconds / yardstick,
+            goal,
+        )
+    online = smc.nested(FULL[:-21], start=len(FULL) - 21, seed=1, progress=False)
+    days = [timed(online.update, FULL.iloc[[k]], progress=False)[0] for k in range(-21, 0)]
+    report(
+        "The median daily update, in hundredths of the fit",
+        100 * np.median(days) / yardstick,
+        "< 1",
+    )
+
+
+def jittered():
+    """Between two of its checks."""
+    state = smc.nested(FULL[:6000], SV, smc.BPF(128), 1000, seed=1, start=6000, progress=False)
+    new = FULL[6000:][:STEPS]
+    plain = smc.likelihood(new, SV, smc.BPF(128))
+    rivals = {
+        "plain": lambda seed: timed(lambda: [plain(PARAMS, run) for run in range(1000)]),
+        "nested": lambda seed: timed(copy(state).update, new, workers=1, progress=False),
+    }
+    with one_core():
+        seconds, _ = take_turns(rivals, 3)
+    ratio = seconds["nested"] / seconds["plain"]
+    report("Jittered 1,000 x 128, cost per particle-step over BPF(128)'s", ratio, "about 2")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", smc.SmcinferWarning)
-    early, late = (
-        smc.nested(FULL[:length], SV, smc.BPF(128), 1000, seed=1) for length in (100, 6500)
-    )
-    plain = smc.likelihood(FULL[100:][:STEPS], SV, smc.BPF(128))
-
-    def thousand_filters(seed):
-        return timed(lambda: [plain(PARAMS, run) for run in range(1000)])
-
-    with one_core():
-        rivals = {"plain": thousand_filters, "early": updating(early, 1), "late": updating(late, 1)}
-        seconds, _ = take_turns(rivals, 9)
-    print(f"  {seconds['early'] / STEPS / 128_000 * 1e9:.1f} ns per particle-step")
-    report(
-        "Nested 1,000 x 128, cost per particle-step over BPF(128)'s",
-        seconds["early"] / seconds["plain"],
-        "<= 2",
-    )
-    report(
-        "Time per observation after 6,500, over that after 100",
-        seconds["late"] / seconds["early"],
-        "about 1",
-    )
-    sizes = [sum(array.nbytes for array in state._state.cloud.bank) for state in (early, late)]
-    report("The particles' memory after 6,500, over that after 100", sizes[1] / sizes[0], "1")
-    seconds, _ = take_turns({workers: updating(early, workers) for workers in (1, 2)}, 9)
-    report("Two cores over one", seconds[1] / seconds[2], "> 1")
+    backtests()
+    jittered()

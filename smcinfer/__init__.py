@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from smcinfer.filters.single_run import FilterResult, run_filter
     from smcinfer.filters.smoothed.presmoothed import PSPF
     from smcinfer.filters.smoothed.regularised import RPF
+    from smcinfer.inference.backtest.result import Backtest
+    from smcinfer.inference.backtest.run import backtest
     from smcinfer.inference.loading import load
     from smcinfer.inference.mle.result import MLEResult
     from smcinfer.inference.mle.run import mle
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "APF": "filters.particle.auxiliary",
     "BPF": "filters.particle.bootstrap",
+    "Backtest": "inference.backtest.result",
     "Comparison": "inference.studies.estimators",
     "EKF": "filters.gaussian.kalman",
     "EPF": "filters.gaussian.kalman_proposals",
@@ -79,6 +82,7 @@ _HOMES = {
     "Tracking": "models.systems.tracking",
     "UKF": "filters.gaussian.kalman",
     "UPF": "filters.gaussian.kalman_proposals",
+    "backtest": "inference.backtest.run",
     "compare": "inference.studies.estimators",
     "datasets": "returns.datasets",
     "fit": "inference.pmmh.run",
@@ -100,6 +104,7 @@ __all__ = [
     "RPF",
     "UKF",
     "UPF",
+    "Backtest",
     "Comparison",
     "EnKF",
     "Estimator",
@@ -128,6 +133,7 @@ __all__ = [
     "StochasticVolatility",
     "Tracking",
     "__version__",
+    "backtest",
     "compare",
     "datasets",
     "fit",

@@ -13,11 +13,15 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     reading = dict(inspect.signature(read_data).parameters)
     del reading["all_columns"]  # a command that can use it declares it
     _, *own = inspect.signature(command).parameters.values()
-    data, *data_options = reading.values()
+    # A command that has a --start of its own takes the data's first date as --since.
+    flags = {name: name for name in reading}
+    if "start" in (each.name for each in own):
+        flags["start"] = "since"
+    data, *data_options = (each.replace(name=flags[name]) for name, each in reading.items())
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in reading}
+        given = {name: arguments.pop(flag) for name, flag in flags.items()}
         command(read_data(**given, all_columns=arguments.get("all_columns", False)), **arguments)
 
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (data, *own, *data_options)]

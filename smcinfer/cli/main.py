@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from smcinfer.cli.backtest import backtest
 from smcinfer.cli.compare import compare
 from smcinfer.cli.fit import fit
 from smcinfer.cli.forecast import forecast
@@ -31,6 +32,7 @@ app.command()(fit)
 app.command()(compare)
 app.command()(mle)
 app.command()(nested)
+app.command()(backtest)
 app.command()(forecast)
 app.command()(returns)
 app.command()(simulate)

@@ -60,7 +60,7 @@ def nested(
     step: options.Step = None,
     first: Annotated[
         int | None,
-        Option(help="Returns fitted at once first: by default 50, or 250 if jittered. 0 is none."),
+        Option(help="Returns fitted at once first; 0 starts from the prior.  [default: 50]"),
     ] = None,
     jitter: Annotated[
         list[str] | None, Option(metavar="NAME=VARIANCE,...", help="A fixed jitter.")

@@ -22,7 +22,7 @@ from smcinfer.parallel.workers import Workers
 Rows: TypeAlias = tuple[np.ndarray, ...]
 
 _BATCH = 512  # likelihoods in one task, whatever the number of workers
-_SHORTEST_MEMORY, _FORGOTTEN = 32, 1e-3
+_SHORTEST_MEMORY, _FORGOTTEN = 24, 1e-3
 _MOST_TOO_WIDE = 0.05
 
 
@@ -211,9 +211,8 @@ class GridBank(Likelihoods):
     def forgotten_before(self, values: Floats, t: int) -> int:
         """An origin from which filters reach, at time t, the densities that they would from 0.
 
-        A filter forgets geometrically. The memory is doubled until that moves none of the most
-        extreme particles' draws by more than a thousandth of their spread, so the error that is
-        left is about a millionth.
+        A filter forgets geometrically. The memory grows by halves until that moves none of the
+        most extreme particles' draws by a thousandth of their spread.
         """
         extreme = values[:, np.r_[0, values.argmin(axis=1), values.argmax(axis=1)]]
         memory, before = _SHORTEST_MEMORY, np.full(1, np.nan)
@@ -221,5 +220,5 @@ class GridBank(Likelihoods):
             draws = self.rerun(extreme, t, origin=t - memory).rows[-1]
             if np.all(np.abs(draws - before) <= _FORGOTTEN * np.ptp(draws, axis=-1, keepdims=True)):
                 return t - memory
-            memory, before = 2 * memory, draws
+            memory, before = memory * 3 // 2, draws
         return 0

@@ -84,7 +84,10 @@ class ExactMoves:
         self._bank = self._bank_of(cloud.estimator)
 
     def begin(self, covered: int) -> None:
-        """Give filters to particles that are from the posterior after so many observations."""
+        """Give filters to a chain's draws from the posterior after so many observations.
+
+        The draws only shape a proposal, so they may be few, repeated or a little wrong.
+        """
         cloud, bank, t = self.cloud, self._bank, covered - 1
         count = len(cloud.log_weights)
         if not covered:
@@ -93,13 +96,16 @@ class ExactMoves:
                 bank.fresh(count) if isinstance(bank, GridBank) else new_bank(count, states, inner)
             )
             self.cloud = replace(cloud, rows=tuple(rows))
-        elif isinstance(bank, GridBank):
-            try:
-                self._refilter(bank, cloud.values, t)
-            except GridError as error:
-                self._leave_the_grid(error, covered)
-        else:
-            self._redraw(cloud.estimator, t)
+            return
+        try:
+            if self._is_guided(t):
+                renewal, drawn = self._guided(cloud.values, cloud.log_weights, t, False, _REDRAW)
+                self._refilter(renewal.move(drawn).values, t)
+            else:
+                renewal = self._redraw(cloud.estimator, t)
+            self._note(renewal, t)
+        except GridError as error:
+            self._leave_the_grid(error, covered)
 
     def advance(self, start: int, stop: int) -> Iterator[list[Snapshot]]:
         """Take in those times, giving the snapshots of a few at once."""
@@ -155,34 +161,40 @@ class ExactMoves:
 
     def _renew(self, particles: Particles, t: int, score: float) -> float:
         """`particles` are weighted by the data before t. Returns the log score of time t."""
-        bank, rng, count = self._bank, self._rng(t, _RENEWAL), len(particles.last)
-        after = particles.log_weights + particles.last
-        severe = effective_size(after) < TEMPER_BELOW * count
-        guided = self._is_guided(t)
+        after, rng = particles.log_weights + particles.last, self._rng(t, _RENEWAL)
+        severe, guided = effective_size(after) < TEMPER_BELOW * len(after), self._is_guided(t)
+        if not severe:
+            particles = particles._replace(log_weights=after)
         if guided:
-            centre = particles.values[:, systematic(after, count, 0.5)]
-            typical = named(bank.parameters, np.median(centre, axis=1))
-            earlier = self._quiet_filter(t, typical, rng) if severe else None
-            estimates = Estimates(self._quiet_filter(t + 1, typical, rng), earlier, self._pool)
-            renewal = Renewal(estimates, t, rng, wanted=0.85)
-            log_weights = particles.log_weights if severe else after
-            particles = renewal.redraw(particles.values, log_weights, _TRIES * count, 0.0)
+            renewal, particles = self._guided(*particles[:2], t, severe, _RENEWAL)
         else:
-            renewal = Renewal(bank, t, rng)
-        if severe:
-            particles, score = renewal.temper(particles)
-        else:
-            particles = renewal.move(particles if guided else particles._replace(log_weights=after))
+            renewal = Renewal(self._bank, t, rng)
+        particles, score = renewal.temper(particles) if severe else (renewal.move(particles), score)
         self.cloud = replace(self.cloud, renewals=(*self.cloud.renewals, t))
-        if guided and isinstance(bank, GridBank):
-            self._refilter(bank, particles.values, t)
+        if guided:
+            self._refilter(particles.values, t)
         else:
             self._keep(particles)
             if renewal.acceptance < _POOR_ACCEPTANCE and (inner := self._quieter(t, rng)):
                 renewal = self._redraw(inner, t)
+        self._note(renewal, t)
+        return score
+
+    def _guided(
+        self, values: Floats, log_weights: Floats, t: int, before: bool, use: int
+    ) -> tuple[Renewal, Particles]:
+        """Particles for the posterior after time t, or `before` it, with guided estimates."""
+        rng = self._rng(t, use)
+        centre = np.median(values[:, systematic(log_weights, len(log_weights), 0.5)], axis=1)
+        typical = named(self._bank.parameters, centre)
+        earlier = self._quiet_filter(t, typical, rng) if before else None
+        estimates = Estimates(self._quiet_filter(t + 1, typical, rng), earlier, self._pool)
+        renewal = Renewal(estimates, t, rng, wanted=0.85)
+        return renewal, renewal.redraw(values, log_weights, _TRIES * len(log_weights), 0.0)
+
+    def _note(self, renewal: Renewal, t: int) -> None:
         if renewal.least_moved < _POORLY_MOVED:
             self.cloud = replace(self.cloud, poor_renewals=(*self.cloud.poor_renewals, t))
-        return score
 
     def _is_guided(self, t: int) -> bool:
         """Whether a renewal takes its likelihoods from the guided filter, which is far quicker."""
@@ -198,9 +210,11 @@ class ExactMoves:
         chosen = choose_particles(target, position, 32, rng).evaluator
         return chosen.with_particles(min(2 * chosen.particles, _MOST_PARTICLES // 8))
 
-    def _refilter(self, bank: GridBank, values: Floats, t: int) -> None:
-        origin = bank.forgotten_before(values, t) if self._is_guided(t) else 0
-        run = bank.rerun(values, t, origin=origin)
+    def _refilter(self, values: Floats, t: int) -> None:
+        """Grid filters for particles that the guided filter has moved."""
+        bank = self._bank
+        assert isinstance(bank, GridBank)
+        run = bank.rerun(values, t, origin=bank.forgotten_before(values, t))
         log_weights = np.where(run.last > -np.inf, 0.0, -np.inf)
         if log_weights.max() == -np.inf:
             raise GridError(bank.refusal(values, run.rows, 0))

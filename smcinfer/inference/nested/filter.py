@@ -25,7 +25,7 @@ from smcinfer.kernels.resampling import new_resampler
 from smcinfer.parallel.workers import Workers
 from smcinfer.series.observations import label
 
-_DISCOUNT_FROM = 50  # observations
+_DISCOUNT_FROM = 100  # observations
 _CHUNK = 12  # times summarised at once
 _SPACING = np.uint64(0xD1B54A32D192ED03)  # odd, and unrelated to the step of the seeding sequence
 
@@ -80,7 +80,7 @@ class NestedFilter:
         cloud, seeds = self.cloud, self._seeds(t)
         if self._variances is None:
             values = cloud.values.copy()
-            growth = self._discount / max(t, _DISCOUNT_FROM)
+            growth = self._discount / t if t >= _DISCOUNT_FROM else 0.0
             shrinking_jitter(values, self._limits, cloud.first_sds, growth, self._stream, seeds[0])
         else:
             supports, variances = (

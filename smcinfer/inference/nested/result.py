@@ -152,7 +152,7 @@ class Nested(Futures):
                     "param_particles or a less noisy estimator, and compare with fit."
                 )
             return found
-        found += check_warnings(self._state.checks, self.y)
+        found += check_warnings(self._state.checks, self.y, self._settings.restarts)
         count, ess = self._settings.param_particles, self.ess.dropna()
         low = ess[ess < min(max(_LEAST_ESS_SHARE * count, _LEAST_ESS), count / 2)]
         if not low.empty:

@@ -22,8 +22,8 @@ from smcinfer.models.records import ModelRecord
 from smcinfer.series.continuation import begins_with
 from smcinfer.series.observations import Data
 
-_FIRST_STRETCH = {"exact": 50, "jitter": 250}
-_DISCOUNT = 1.0
+_FIRST_STRETCH = 50
+_USUAL_PARTICLES = 1000
 
 
 def nested(
@@ -46,14 +46,14 @@ def nested(
         estimator: The filter that each parameter particle carries. By default it is `GridFilter`
             where that applies, and otherwise `BPF`. `Kalman`, `EKF`, `UKF` or `EnKF` makes a
             nested hybrid filter.
-        start: How many first observations to fit at once, which a vague prior needs: by default 50,
-            or 250 for the default jitter. Or a `Fit` of the data's beginning, or of the data just
-            before; or "prior".
+        start: How many first observations to fit at once, which a vague prior needs; or a `Fit` of
+            the data's beginning, or of the data just before; or "prior". By default it is 50, and
+            with the default jitter the particles also start afresh from each check's exact fit.
         jitter: A variance for each free parameter, in its own units, as in the paper. By default
             the jitter follows the particles' own spread.
         moves: "exact" is SMC^2, which needs an unbiased estimator, and is the default unless a
-            particle filter or a jitter is named. "jitter" is the nested particle filter, which
-            never reruns the past and is approximate.
+            particle filter or a jitter is named. "jitter" is the nested particle filter, which is
+            approximate, and checks itself against an exact fit now and then.
         risks: The levels of the value at risk and the expected shortfall. One above a half is in
             the upper tail, where a short position loses.
     """
@@ -63,13 +63,14 @@ def nested(
     if moves is None:
         unnamed = estimator is None or isinstance(evaluator, GridEvaluator)
         moves = "exact" if unnamed and jitter is None else "jitter"
-    require_choice("moves", moves, _FIRST_STRETCH)
+    require_choice("moves", moves, ("exact", "jitter"))
     model, inner = evaluator.model, _checked_inner(evaluator, moves, jitter is not None)
     count = require_count("param_particles", param_particles, 2)
     require_within("particles", count)
     require_memory(f"{count:,} filters of {inner}", bank_bytes(count, model, inner))
+    restarts = moves == "jitter" and start is None and jitter is None
     if start is None:
-        start = _FIRST_STRETCH[moves if jitter is None else "exact"]
+        start = _FIRST_STRETCH
     elif isinstance(start, str):
         require_choice("start", start, ("prior",))
     stretch = len(start.y) if isinstance(start, Fit) else 0 if start == "prior" else start
@@ -82,7 +83,8 @@ def nested(
         moves=moves,
         risks=checked_risks(risks),
         automatic=estimator is None and moves == "exact",
-        discount=_DISCOUNT,
+        discount=min(_USUAL_PARTICLES / count, 1.0) ** 0.5,  # so that the filter still converges
+        restarts=restarts,
     )
     for concern in data_concerns(evaluator):
         warn(concern)

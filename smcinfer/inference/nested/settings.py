@@ -17,6 +17,7 @@ class Settings:
         stretch: The observations that the starting fit is to cover.
         automatic: Whether the estimator was not named, and so may be replaced.
         discount: How fast the default jitter lets the particles forget; see `shrinking_jitter`.
+        restarts: Whether the jittered particles start afresh from the fit of each check.
     """
 
     estimator: Estimator
@@ -28,6 +29,7 @@ class Settings:
     risks: tuple[float, ...] = RISKS
     automatic: bool = False
     discount: float = 0.0
+    restarts: bool = False
 
 
 def bank_bytes(filters: int, model: Model, inner: Estimator) -> int:

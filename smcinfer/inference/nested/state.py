@@ -1,5 +1,6 @@
 """The nested filter's state: how it begins, and how it takes in more data."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from smcinfer.inference.nested.exact import ExactMoves, Population
 from smcinfer.inference.nested.filter import NestedFilter, ParameterParticles
 from smcinfer.inference.nested.history import Summariser, statistics
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
-from smcinfer.inference.pmmh.result import Fit, sampling_warnings
+from smcinfer.inference.pmmh.result import Fit, convergence_problems, sampling_warnings
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import model_record_of
 from smcinfer.inference.seeds import START, generator, next_seed
@@ -74,12 +75,12 @@ def _first_population(
     return Population(inner, values, even, even, ())
 
 
-def _first_particles(model: Model, values: Floats, settings: Settings) -> ParameterParticles:
+def _spreads(model: Model, values: Floats) -> Floats:
+    """The sds of the transformed parameters, by their quartiles."""
     quartiles = np.quantile(values, (0.25, 0.75), axis=1).T
     pairs = zip(spec_of(model).parameters.free.values(), quartiles, strict=True)
     ranges = [p.unconstrain(b) - p.unconstrain(a) for p, (a, b) in pairs]
-    bank = new_bank(values.shape[1], model.state_dim, settings.estimator)
-    return ParameterParticles(values, bank, np.maximum(np.abs(ranges) / 1.349, 1e-12))
+    return np.maximum(np.abs(ranges) / 1.349, 1e-12)
 
 
 def begin(
@@ -113,16 +114,18 @@ def begin(
             )
             inner.begin(covered)
         else:
-            evaluator = bind_filter(known, model, settings.estimator)
+            bank = new_bank(count, model.state_dim, settings.estimator)
+            cloud = ParameterParticles(values, bank, _spreads(model, values))
             inner = NestedFilter(
-                evaluator, _first_particles(model, values, settings), settings, pool
+                bind_filter(known, model, settings.estimator), cloud, settings, pool
             )
             if covered:
                 history["trouble"] = inner.catch_up(covered)
     if fit is None:
         return State(y.iloc[:0], inner.cloud, history, 0, 0.0, [])
     history["params"][-1] = statistics(values, np.full(count, 1 / count))
-    warnings = [f"The starting fit: {line}" for line in sampling_warnings(fit)]
+    mended = convergence_problems(fit) if settings.moves == "exact" else []  # by the first move
+    warnings = [f"The starting fit: {s}" for s in sampling_warnings(fit) if s not in mended]
     evidence = replace(fit, model=model).log_evidence
     return State(fit.y, inner.cloud, history, covered, evidence, warnings)
 
@@ -138,22 +141,43 @@ def advanced(
     """`y` is the state's data followed by the new."""
     if state.covered < min(settings.stretch, len(y)):  # the first stretch was cut short
         state = begin(y, model, settings, None, workers, progress)
-    t, cloud, pieces = len(state.y), state.cloud, [state.history]
+    t, cloud, pieces, checks = len(state.y), state.cloud, [state.history], list(state.checks)
     summarise = Summariser(y, model, settings.risks, even=settings.moves == "jitter")
+    checking = settings.moves == "jitter" and len(cloud.values) > 0
     inner: ExactMoves | NestedFilter
     with _workers(y, model, settings, workers, (len(y) - t) * progress) as pool:
         if isinstance(cloud, Population):
             inner = ExactMoves(y, model, cloud, settings, pool)
         else:
             inner = NestedFilter(bind_filter(y, model, settings.estimator), cloud, settings, pool)
-        for snapshots in inner.advance(t, len(y)):
-            pieces.append(summarise(snapshots, t))
-            pool.add_done(len(snapshots))
-            t += len(snapshots)
+        while t < len(y):
+            # A state from before there were checks is checked at once, and not from its start.
+            due = max(next_check(checks, state.covered, settings), t + 1) if checking else math.inf
+            for snapshots in inner.advance(t, int(min(due, len(y)))):
+                pieces.append(summarise(snapshots, t))
+                pool.add_done(len(snapshots))
+                t += len(snapshots)
+            if t == due and isinstance(inner, NestedFilter):
+                params = pieces[-1]["params"][-1]
+                checks.append(_checked(inner, y.iloc[:t], model, params, settings, workers))
     history = {name: np.concatenate([piece[name] for piece in pieces]) for name in state.history}
-    checks = list(state.checks)
-    if settings.moves == "jitter" and len(cloud.values):
-        # A state from before there were checks is checked where it stands, and not from its start.
-        while (due := max(next_check(checks, state.covered, settings), len(state.y))) <= len(y):
-            checks.append(check(y.iloc[:due], model, history["params"][due - 1], settings, workers))
     return replace(state, y=y, cloud=inner.cloud, history=history, checks=checks)
+
+
+def _checked(
+    inner: NestedFilter,
+    y: Observations,
+    model: Model,
+    params: Floats,
+    settings: Settings,
+    workers: int | None,
+) -> Check:
+    """After a restart, the statistics in `params` are those of the new particles."""
+    found, fit = check(y, model, params, settings, workers)
+    if settings.restarts and not math.isnan(found.error):
+        count = settings.param_particles
+        values = _first_values(model, fit, count, generator(settings.seed, START))
+        # The filters stay, as they do under any jitter: they soon forget their old parameters.
+        inner.cloud = ParameterParticles(values, inner.cloud.bank, _spreads(model, values))
+        params[:] = statistics(values, np.full(count, 1 / count))
+    return found

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 
+import smcinfer as smc
 from tests.helpers import allow
 
 
@@ -23,3 +24,15 @@ def test_a_daily_job_pays_only_for_new_rows(run, tmp_path, eurusd):
     status, _, err = run("nested prices.csv --state state.nc")
     assert (status, "first at 2015-01-16" in err) == (2, True)
     assert (tmp_path / "state.nc").read_bytes() == before
+
+
+@allow.short_series
+def test_the_daily_job_prints_tomorrows_risk_in_either_tail(run):
+    settings = "--end 2015-01 --priors persistent --param-particles 30 --first 0 --seed 1"
+    status, out, _ = run(f"nested eurusd {settings} --risk 0.025,0.99 --state state.nc --out out")
+    row = smc.load("state.nc").forecast(1, risks=[0.025, 0.99]).iloc[0]
+    assert status == 0
+    assert f"2.5% fall   value at risk {row['var_2.5']:.3f}, expected shortfall" in out
+    assert f"1% rise     value at risk {row['var_99']:.3f}, expected shortfall" in out
+    assert {"return", "hit_99", "es_2.5", "pit"} < set(pd.read_csv("out/predictions.csv"))
+    assert "another --risk" in run("nested eurusd --state state.nc --risk 0.01")[2]

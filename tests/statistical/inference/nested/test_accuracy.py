@@ -5,28 +5,85 @@ from scipy import stats
 import smcinfer as smc
 from tests.helpers import allow
 from tests.helpers.exact import kalman
+from tests.helpers.series import ecb, sp500
+
+SV = smc.StochasticVolatility
+# By quadrature over the state: the data, the model, the means, the sds and the log evidence.
+EXACT = {
+    "eurusd": (smc.datasets.eurusd, SV(), [-1.313, 0.283, 0.878], [0.101, 0.164, 0.114], -476.35),
+    "sterling": (
+        lambda: ecb("GBP")[-1278:],
+        SV(),
+        [-1.76, 0.9926, 0.119],
+        [0.66, 0.0039, 0.020],
+        -718.89,
+    ),
+    "S&P 500": (
+        lambda: sp500()["2005":"2010"],
+        SV(leverage=True),
+        [0.04, 0.9835, 0.191, -0.719],
+        [0.23, 0.0043, 0.021, 0.063],
+        -2172.57,
+    ),
+}
+
+
+def assert_exact(result, means, sds, log_evidence):
+    """These limits are about five Monte Carlo standard errors of a single run."""
+    summary = result.summary()
+    assert (np.abs(summary["mean"] - means) < 0.3 * np.asarray(sds)).all()
+    np.testing.assert_allclose(summary["sd"], sds, rtol=0.25)
+    assert result.log_evidence == pytest.approx(log_evidence, abs=1.0)
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_a_single_default_run_ends_at_the_exact_posterior(name):
+    data, model, *exact = EXACT[name]
+    result = smc.nested(data(), model, seed=1)
+    assert_exact(result, *exact)
+    assert "exact moves" in str(result)
+
+
+@allow.warning("exactly zero")
+@allow.split_like_return
+def test_tempering_carries_it_across_a_jump():
+    y = ecb("CHF")["2014-09":"2015-02"]
+    result, fit = smc.nested(y, seed=1), smc.fit(y, seed=1)
+    assert result.ess["2015-01-15"] < 30  # so reweighting alone would have failed
+    assert_exact(result, fit.summary()["mean"], fit.summary()["sd"], fit.log_evidence)
+
+
+@pytest.mark.parametrize("estimator", [smc.GridFilter(), smc.Kalman(), smc.BPF(2)], ids=str)
+def test_exact_moves_suit_any_unbiased_filter(estimator):
+    model = smc.LinearGaussian(lambda phi: phi, 1, 1, 1, 0, 1, priors={"phi": stats.uniform(-1, 2)})
+    y = model.simulate({"phi": 0.2}, 20, seed=1).y.tolist() + [2.0, 3.0, 4.0, 5.0, 5.0, 6.0]
+    grid = np.linspace(-0.9975, 0.9975, 400)
+    weights = np.exp([kalman(y, phi, 1, 1, 1, 0, 1).llf for phi in grid])
+    mean = np.average(grid, weights=weights)
+    exact = mean, np.average((grid - mean) ** 2, weights=weights) ** 0.5, np.log(weights.mean())
+    runs = [smc.nested(y, model, estimator, 300, s, 1, start=0, moves="exact") for s in range(10)]
+    found = [(*run.summary().iloc[0, :2], run.log_evidence) for run in runs]
+    assert (np.abs(np.mean(found, axis=0) - exact) < 4 * stats.sem(found)).all()
+    assert stats.sem(found)[0] < 0.05 * exact[1]
+    assert estimator != smc.BPF(2) or all(run.estimator.particles > 2 for run in runs)
 
 
 @allow.degenerate_particles
 @allow.short_chains
-@pytest.mark.parametrize(
-    ("priors", "means", "sds", "allowed"),
-    [
-        ("persistent", [-0.990, 0.948, 0.269], [0.288, 0.023, 0.068], 0.5),
-        ("stochvol", [-1.313, 0.283, 0.878], [0.101, 0.164, 0.114], 1.0),
-    ],
-)
-def test_eurusd_ends_near_the_exact_posterior(eurusd, priors, means, sds, allowed):
-    results = [
-        smc.nested(eurusd, smc.StochasticVolatility(priors=priors), seed=s) for s in range(10)
-    ]
-    errors = np.array([(result.params.iloc[-1] - means) / sds for result in results])
-    evidence = [result.log_evidence for result in results]
-    assert (np.abs(errors.mean(axis=0)) < allowed + 2 * stats.sem(errors)).all()
-    assert priors != "persistent" or abs(np.mean(evidence) + 489.06) < 1
-    assert "approximate" in str(results[0])
-    assert "2015-01-02 to 2015-03-12" in str(results[0])
-    assert results[0].params.index.equals(eurusd.index)
+@allow.warning("had lost the posterior")
+def test_the_jittered_filter_stays_near_the_posterior_through_a_crisis():
+    data, model, means, sds, _ = EXACT["sterling"]
+    result = smc.nested(data(), model, smc.BPF(), seed=1)
+    assert (np.abs(result.params.iloc[-1] - means) < 1.5 * np.asarray(sds)).all()
+    assert "approximate" in str(result)
+
+
+@allow.degenerate_particles
+@allow.short_chains
+def test_a_jitter_that_loses_the_posterior_says_so():
+    jitter = {"mu": 1e-8, "phi": 1e-8, "sigma": 1e-8}
+    with pytest.warns(smc.SmcinferWarning, match="has lost the posterior"):
+        smc.nested(ecb("GBP"), None, smc.BPF(64), 200, seed=1, jitter=jitter)
 
 
 @allow.degenerate_particles

@@ -32,6 +32,7 @@ def test_evidence_before_and_after_the_nudge(eurusd):
 
 @allow.degenerate_particles
 @allow.short_chains
+@allow.warning("had lost the posterior")
 @pytest.mark.parametrize("errors", ["normal", "t"])
 def test_value_at_risk_is_exceeded_at_its_rate(errors):
     model, length = smc.StochasticVolatility(errors, priors="persistent"), 6000

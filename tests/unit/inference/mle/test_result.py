@@ -1,7 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 import smcinfer as smc
+from tests.helpers import allow
 from tests.helpers.paths import SAVED
 
 
@@ -26,3 +28,17 @@ def test_format_version_1_opens():
     result = smc.load(SAVED / "mle-v1.nc")
     assert (result.nobs, list(result.params.index)) == (100, ["mu", "phi", "sigma"])
     assert result.bse.gt(0).all()
+
+
+@allow.simulation_error
+def test_an_interval_stays_inside_the_support(tmp_path):
+    best = smc.mle(smc.datasets.eurusd(full=True).resample("ME").sum(), seed=1, repeats=2)
+    (phi, mu), errors = best.params[["phi", "mu"]], 1.959964 * best.bse
+    assert phi + errors["phi"] > 1
+    ends = np.tanh(np.arctanh(phi) + np.array([-1, 1]) * errors["phi"] / (1 - phi**2))
+    np.testing.assert_allclose(best.conf_int().loc["phi"], ends, rtol=1e-6)
+    np.testing.assert_allclose(
+        best.conf_int().loc["mu"], [mu - errors["mu"], mu + errors["mu"]], 1e-6
+    )
+    best.save(tmp_path / "mle.nc")
+    assert smc.load(tmp_path / "mle.nc").summary().equals(best.summary())

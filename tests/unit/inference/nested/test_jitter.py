@@ -7,6 +7,7 @@ import smcinfer as smc
 from smcinfer.filters.engine import bank_renewal
 from smcinfer.models.support import Support
 from tests.helpers import allow
+from tests.helpers.checks import assert_same_nested
 from tests.helpers.problems import SMALL_NESTED
 
 
@@ -33,3 +34,12 @@ def test_the_jitter_works_on_the_scale_of_the_supports(limits):
     for u in np.linspace(-8, 8, 9):
         value, rising = support.constrain(u), u * np.sign(support.slope(u))
         assert compiled_maps(value, rising, *limits) == pytest.approx((rising, value), abs=1e-9)
+
+
+@allow.degenerate_particles
+def test_checks_and_restarts_fall_on_the_same_dates_in_pieces(eurusd, persistent, tmp_path):
+    settings = {"estimator": smc.BPF(16), "param_particles": 60, "seed": 1}
+    whole = smc.nested(eurusd[:105], persistent, **settings)
+    smc.nested(eurusd[:100], persistent, **settings).save(tmp_path / "state.nc")
+    assert_same_nested(whole, smc.load(tmp_path / "state.nc").update(eurusd[:105]))
+    assert "sds from an exact fit" in str(whole)

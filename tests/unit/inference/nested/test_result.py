@@ -16,6 +16,8 @@ pytestmark = allow.short_series
     [
         {},
         {"start": 20},
+        {"moves": "jitter"},
+        {"estimator": smc.BPF(4), "moves": "exact", "start": 20},
         {"estimator": smc.NuPF(30, 1.0), "jitter": {"mu": 1e-3, "phi": 1e-4, "sigma": 1e-4}},
         {"estimator": smc.PSPF(30)},
     ],

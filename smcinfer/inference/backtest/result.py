@@ -1,0 +1,175 @@
+"""The result of a backtest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import require_choice
+from smcinfer.inference.backtest import coverage
+from smcinfer.inference.result import Result
+from smcinfer.inference.states.predictive import risk_name
+from smcinfer.report import text
+from smcinfer.series.observations import Observations, label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEVEL = 0.05
+_FEW_HITS = 5
+_TESTS = {"kupiec": "Kupiec", "christoffersen": "Christoffersen", "du_escanciano": "Du-Escanciano"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """Printing it gives the table and a verdict.
+
+    Attributes:
+        daily: For each model a row per date: the forecast from the data before it, the `return`,
+            each hit as 1 or 0, the predictive CDF `pit`, its normal score and the `log_score`.
+        warnings: Each reason to doubt the result, as a sentence.
+    """
+
+    daily: dict[str, pd.DataFrame]
+    risks: tuple[float, ...]
+    y: Observations
+    seed: int
+    warnings: list[str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per model.
+
+        `log_score` is summed over the days, and `difference` is that less the best, with its
+        Newey-West `difference_error`. For a risk of 1% there are `hits_1` and `expected_1`, the
+        statistics `kupiec_1`, `christoffersen_1` and `du_escanciano_1`, and their p-values, such
+        as `kupiec_p_1`.
+        """
+        return self._table.copy()
+
+    @property
+    def best(self) -> str:
+        """The model with the highest log score."""
+        return str(self._scores.sum(skipna=False).idxmax())
+
+    def residuals(self) -> pd.DataFrame:
+        """The normal score of each return under each model's forecast of it."""
+        return pd.DataFrame({name: days["residual"] for name, days in self.daily.items()})
+
+    def plot(self, kind: str = "backtest") -> "Figure":
+        """A figure: "backtest", with the breaches and the cumulative score, or "residuals"."""
+        from smcinfer.report.plots.backtest import plot_backtest
+        from smcinfer.report.plots.residuals import plot_residuals
+
+        require_choice("kind", kind, ("backtest", "residuals"))
+        if kind == "residuals":
+            return plot_residuals(self.residuals(), "Backtest")
+        return plot_backtest(self.daily, self.risks, self.best)
+
+    @cached_property
+    def _observed(self) -> dict[str, pd.DataFrame]:
+        return {name: days[days["return"].notna()] for name, days in self.daily.items()}
+
+    @cached_property
+    def _scores(self) -> pd.DataFrame:
+        return pd.DataFrame({name: days["log_score"] for name, days in self._observed.items()})
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        rows = []
+        for name, days in self._observed.items():
+            differences = (self._scores[name] - self._scores[self.best]).to_numpy()
+            row = {
+                "log_score": days["log_score"].sum(skipna=False),
+                "difference": differences.sum(),
+                "difference_error": coverage.error_of_sum(differences),
+            }
+            for risk in self.risks:
+                hits, pit = days[risk_name("hit", risk)].to_numpy(), days["pit"].to_numpy()
+                chance, tails = (1 - risk, 1 - pit) if risk > 0.5 else (risk, pit)
+                figures = {"hits": int(hits.sum()), "expected": chance * len(hits)}
+                tests = (
+                    coverage.kupiec(hits, chance),
+                    coverage.christoffersen(hits, chance),
+                    coverage.du_escanciano(tails, chance),
+                )
+                for stem, test in zip(_TESTS, tests, strict=True):
+                    figures |= {stem: test.statistic, f"{stem}_p": test.p_value}
+                row |= {risk_name(stem, risk): figure for stem, figure in figures.items()}
+            rows.append(row)
+        return pd.DataFrame(rows, pd.Index(list(self.daily), name="model"))
+
+    def _ranking(self) -> str:
+        others = self._table.drop(self.best)
+        behind = -others["difference"] > 1.96 * others["difference_error"]
+        clear, close = (", ".join(others.index[chosen]) for chosen in (behind, ~behind))
+        parts = [f"It clearly beats {clear}"] if clear else []
+        if close:
+            parts.append(f"{'its' if clear else 'Its'} lead over {close} could be chance")
+        return f"{self.best} has the best log score. {', but '.join(parts)}."
+
+    def _failings(self, name: str) -> Iterator[str]:
+        for risk in self.risks:
+            hits, expected, rate, shortfall, shortfall_p = (
+                self._table[risk_name(stem, risk)][name]
+                for stem in ("hits", "expected", "kupiec_p", "du_escanciano", "du_escanciano_p")
+            )
+            both = self._table[risk_name("christoffersen_p", risk)][name]
+            daily_hits = self._observed[name][risk_name("hit", risk)].to_numpy()
+            found = []
+            if rate < _LEVEL:
+                found.append(f"too {'many' if hits > expected else 'few'} hits")
+            if coverage.independence(daily_hits).p_value < _LEVEL or both < _LEVEL <= rate:
+                found.append("hits that depend on the day before")
+            if shortfall_p < _LEVEL:
+                found.append(f"too {'low' if shortfall > 0 else 'high'} an expected shortfall")
+            if found:
+                yield f"at {100 * risk:g}%, {' and '.join(found)}"
+
+    def _printed_table(self) -> str:
+        table = self._table
+        pairs = zip(table["difference"], table["difference_error"], strict=True)
+        gaps = [f"{gap:.1f} ({error:.1f})" if gap else "best" for gap, error in pairs]
+        first = pd.DataFrame(
+            {"log score": table["log_score"].map("{:.1f}".format), "less best (se)": gaps}
+        )
+        blocks = []
+        for risk in self.risks:
+            columns = {
+                "risk": f"{100 * risk:g}%",
+                "hits": table[risk_name("hits", risk)].astype(str),
+                "expected": table[risk_name("expected", risk)].map("{:.1f}".format),
+            }
+            for stem, title in _TESTS.items():
+                columns[title] = table[risk_name(f"{stem}_p", risk)].map("{:.3f}".format)
+            blocks.append(pd.DataFrame(columns))
+        blocks[:1] = [pd.concat([first, *blocks[:1]], axis=1)]
+        rows = pd.concat(blocks).fillna("").loc[table.index]
+        return (
+            rows.set_axis(rows.index.where(~rows.index.duplicated(), ""))
+            .rename_axis(None)
+            .to_string()
+        )
+
+    def _text(self) -> str:
+        days = self._scores.index
+        lines = {
+            "Data": text.describe_data(self.y),
+            "Forecasts": f"{len(days)} of one step, {label(days[0])} to {label(days[-1])}, each "
+            f"from the data before it; seed {self.seed}",
+        }
+        verdicts = {
+            name: "; ".join(self._failings(name)) or "passes every test" for name in self.daily
+        }
+        notes = (
+            f"The tests' figures are p-values. A sound model fails each {_LEVEL:.0%} of the time."
+        )
+        if any(np.minimum(self.risks, 1 - np.array(self.risks)) * len(days) < _FEW_HITS):
+            notes += "\nWith so few hits expected, they are rough and can show little."
+        return (
+            f"{text.labelled(lines)}\n\n{self._printed_table()}\n\n{self._ranking()}\n"
+            f"{text.labelled(verdicts)}\n{notes}"
+        )
