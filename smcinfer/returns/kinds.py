@@ -16,6 +16,8 @@ SIGNED_PRICES = (
 
 def evident_kind(column: Column, present: np.ndarray) -> str:
     named, positive = named_kind(column), present.min() > 0
+    if named == "prices" and present.min() > 0.1:
+        return named
     if named != "returns" and np.mean(present < 0) > 0.05 and _are_signed_levels(present):
         raise InputError(
             f"{column.name!r} moves like a price, but {np.sum(present < 0)} of its values are "

@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     r" ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\))?",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")  # the commonest form, told quickly
 # A time without colons after a whole date, as in 20161230 163000 and 20161230T1630Z.
 _BARE_CLOCK = re.compile(
     r"^\s*(\d{8}|\d{4}[-./]\d\d[-./]\d\d)[ T_-](\d\d)(\d\d)(?:(\d\d)\.?(\d{3,6})?)?Z?\s*$"
@@ -31,7 +32,7 @@ def is_clock(text: str) -> bool:
 
 def is_date(text: str) -> bool:
     """Whether it has the shape of a date, and could not be a number."""
-    if _BARE_CLOCK.match(text):
+    if _ISO.fullmatch(text) or _BARE_CLOCK.match(text):
         return True
     clock = re.search(_TIME_OF_DAY, text)
     if clock and not is_clock(clock[0]):

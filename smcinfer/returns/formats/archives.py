@@ -1,44 +1,31 @@
 """One table inside a zip, gzip, bzip2 or xz file. Its size is known before it is kept."""
 
-import bz2
-import gzip
 import io
-import lzma
 import zipfile
-import zlib
-from collections.abc import Callable
+from importlib import import_module
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from smcinfer.errors import InputError
 from smcinfer.returns.formats.limits import require_expansion
 from smcinfer.returns.layout.names import listed
 
 ZIP = b"PK\x03\x04"
-_STREAMS: dict[tuple[bytes, ...], Callable[[IO[bytes]], Any]] = {
-    (b"\x1f\x8b",): gzip.open,
-    tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
-    (b"\xfd7zXZ",): lzma.open,
+_STREAMS = {
+    (b"\x1f\x8b",): "gzip",
+    tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): "bz2",
+    (b"\xfd7zXZ",): "lzma",
 }
 _WORKBOOK_PARTS = {"[content_types].xml", "content.xml", "xl/workbook.xml", "xl/workbook.bin"}
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".ods", ".parquet", ".dta")
-DAMAGE = (
-    OSError,
-    EOFError,
-    RuntimeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-)
 
 
 def unpack(content: bytes, name: str, wanted: object) -> tuple[str, bytes, bool]:
     """The name and content of what is inside, and whether `wanted` chose it among several."""
     try:
-        for marks, opened in _STREAMS.items():
+        for marks, module in _STREAMS.items():
             if content.startswith(marks):
-                with opened(io.BytesIO(content)) as stream:
+                with import_module(module).open(io.BytesIO(content)) as stream:
                     return name, _read(stream, name, len(content)), False
         if content.startswith(ZIP) and zipfile.is_zipfile(io.BytesIO(content)):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -48,9 +35,13 @@ def unpack(content: bytes, name: str, wanted: object) -> tuple[str, bytes, bool]
                     with archive.open(member) as stream:
                         inside = _read(stream, name, len(content))
                     return f"{member.filename} in {name}", inside, chosen
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except DAMAGE:
+    except ImportError as error:  # Python can be built without some of these modules
+        raise InputError(
+            f"This Python lacks {error.name} to unpack {name}: unpack it first."
+        ) from None
+    except Exception:  # The formats have no one type for a damaged file.
         raise InputError(f"{name} is a damaged archive, or has a password.") from None
     return name, content, False
 

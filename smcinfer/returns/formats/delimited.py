@@ -17,7 +17,7 @@ from smcinfer.returns.formats.separators import NO_SEPARATOR, find_separator, sp
 from smcinfer.returns.layout.body import find_table, too_many_fields
 from smcinfer.returns.layout.sections import find_tables
 from smcinfer.returns.layout.spaced import with_aligned_heading
-from smcinfer.returns.table import SAMPLE, TEXT, Table, filled
+from smcinfer.returns.table import SAMPLE, TEXT, Table, filled, in_one_piece
 
 _WINDOW = 200_000
 
@@ -86,6 +86,9 @@ def _split(text: str, decimal: str | None) -> tuple[pd.DataFrame, str]:
         cells = cells.mask((cells == '""') & begun, "NA").str.strip(' "')
         return cells.to_frame().set_axis(pd.RangeIndex(1, len(cells) + 1, name="Line")), separator
     grid = _read_csv(text, separator, width, lines)
+    grid = pd.DataFrame(
+        {k: pd.Series(in_one_piece(cells), dtype=TEXT) for k, cells in grid.items()}
+    )
     numbers = np.arange(1, len(grid) + 1)
     if len(grid) < lines:
         numbers += _lines_within_cells(grid, separator)

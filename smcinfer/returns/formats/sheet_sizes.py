@@ -105,7 +105,7 @@ def _excel_sizes(archive: zipfile.ZipFile) -> dict[str, Callable[[], Size]]:
     return {
         sheet["name"]: _ExcelSheet(archive, targets[sheet["id"]], lengths).measure
         for sheet in _elements(archive, "xl/workbook.xml", "sheet")
-        if "chartsheets" not in targets[sheet["id"]]
+        if sheet.get("id") in targets and "chartsheets" not in targets[sheet["id"]]
     }
 
 
@@ -178,7 +178,8 @@ except (ImportError, ValueError, OSError):
     pass
 book, cells = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read())), 0
 for title in book.sheet_names:
-    rows, columns = book.get_sheet_by_name(title).end or (0, 0)
+    sheet = book.get_sheet_by_name(title)
+    rows, columns = sheet.total_height, sheet.total_width
     cells += (rows + 1) * (columns + 1)
     if cells > {MAX_CELLS // 5}:
         sys.exit(f"memory allocation of {{32 * cells}} bytes")

@@ -112,7 +112,7 @@ def _by_group(fields: list[Column], keys: list[_Key], others: list[_Key]) -> lis
     groups = keys[0].codes
     for key in keys[1:]:
         groups = _combined(groups, key)
-    order = np.argsort(groups, kind="stable")
+    order = np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
     ends = np.cumsum(np.bincount(groups)).tolist()
     # Each column is put in this order once, so that a ticker's cells are only a slice of it.
     ordered = [field.cells.iloc[order] for field in fields]

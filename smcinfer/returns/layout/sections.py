@@ -14,7 +14,7 @@ from smcinfer.returns.cells.numbers import is_number
 from smcinfer.returns.cells.vocabulary import is_missing
 from smcinfer.returns.layout.body import text_rows, without_blank_rows
 from smcinfer.returns.layout.headers import Row
-from smcinfer.returns.table import Table
+from smcinfer.returns.table import Table, has_digits_at_both_ends
 
 # A quick test, for all the rows, that passes any number or date and few headings.
 _LIKE_DATA = r"^[^A-Za-z]*\d[^A-Za-z]*$|\d\D+\d\d|\d[.,]\d"
@@ -49,12 +49,10 @@ def _headings(grid: pd.DataFrame) -> list[int]:
     """The rows that hold words alone, in more than the first column if there are more."""
     rows = np.arange(len(grid))
     for _, cells in grid.items():
-        cells = cells.iloc[rows] if len(rows) < len(grid) else cells
-        if len(rows) > 1000:  # a quicker test first: digits at both ends
-            ends = (cells.str.slice(*end).str.isdigit().to_numpy(bool) for end in ((0, 1), (-1,)))
-            worded = ~np.logical_and(*ends)
-            rows, cells = rows[worded], cells[worded]
-        rows = rows[~cells.str.contains(_LIKE_DATA).to_numpy(bool)]
+        if len(rows) > 1000:
+            rows = rows[~has_digits_at_both_ends(cells)[rows]]
+    for _, cells in grid.items():
+        rows = rows[~cells.iloc[rows].str.contains(_LIKE_DATA).to_numpy(bool)]
     rows = rows[:_MOST_HEADINGS]
     return [
         position

@@ -14,6 +14,8 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
+import smcinfer as smc
+from smcinfer.returns.formats import sheet_sizes
 from tests.helpers.paths import ROOT, SAVED
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="Needs ulimit.")]
@@ -116,3 +118,12 @@ def test_each_is_refused_by_its_size(tmp_path):
     assert done.returncode == 0, done.stderr
     for (name, (_, expected)), line in zip(FILES.items(), done.stdout.splitlines(), strict=True):
         assert expected in json.loads(line), name
+
+
+def test_the_trial_for_binary_workbooks_survives_what_it_loads(tmp_path):
+    """It loads any format, so the files that can be written here stand in for .xls and .xlsb."""
+    far_cell(tmp_path / "far.xlsx")
+    with pytest.raises(smc.InputError, match=r"at least 3,146 MB"):
+        sheet_sizes._titles_by_trial((tmp_path / "far.xlsx").read_bytes(), "It")
+    openpyxl.Workbook().save(tmp_path / "empty.xlsx")
+    assert sheet_sizes._titles_by_trial((tmp_path / "empty.xlsx").read_bytes(), "It") == ["Sheet"]

@@ -359,3 +359,20 @@ def test_any_columns_numbers_can_be_had_by_date():
 def test_a_small_currencys_jump_is_not_called_a_split():
     calm = np.random.default_rng(0).normal(0, 0.05, 300)
     assert len(smc.read_returns(np.r_[calm, -15.55])) == 301  # any warning fails the test
+
+
+def test_an_open_document_whose_empty_cells_run_to_the_edge():
+    cell = '<table:table-cell office:value-type="{}" office:{}="{}"/>'.format
+    blank = '<table:table-cell table:number-columns-repeated="16000"/>'
+    rows = [
+        f"<table:table-row>{cell('date', 'date-value', day.date())}"
+        f"{cell('float', 'value', price)}{blank}</table:table-row>"
+        for day, price in zip(DAYS, PRICES, strict=True)
+    ]
+    rows.append(f'<table:table-row table:number-rows-repeated="1000000">{blank}</table:table-row>')
+    parts = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest/>",
+        "content.xml": f'<table:table table:name="S">{"".join(rows)}</table:table>',
+    }
+    check(read(zipped(parts)))
