@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from smcinfer.filters.particle.nudged import NuPF
     from smcinfer.filters.particle.nudged_proper import ProperNuPF
     from smcinfer.filters.particle.optimal import OptimalPF
-    from smcinfer.filters.single_run import FilterResult, run_filter
     from smcinfer.filters.smoothed.presmoothed import PSPF
     from smcinfer.filters.smoothed.regularised import RPF
     from smcinfer.inference.backtest.result import Backtest
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
     from smcinfer.inference.pmmh.result import Fit
     from smcinfer.inference.pmmh.run import fit
+    from smcinfer.inference.single_run import FilterResult, run_filter
     from smcinfer.inference.studies.estimators import Comparison, compare
     from smcinfer.inference.studies.many import fit_many
     from smcinfer.inference.studies.many_result import ManyFits
@@ -57,7 +57,7 @@ _HOMES = {
     "EPF": "filters.gaussian.kalman_proposals",
     "EnKF": "filters.gaussian.enkf",
     "Estimator": "filters.estimator",
-    "FilterResult": "filters.single_run",
+    "FilterResult": "inference.single_run",
     "Fit": "inference.pmmh.result",
     "GridFilter": "filters.grid.filter",
     "GuidedPF": "filters.guided.filter",
@@ -93,7 +93,7 @@ _HOMES = {
     "nested": "inference.nested.run",
     "plugins": "plugins",
     "read_returns": "returns.reading",
-    "run_filter": "filters.single_run",
+    "run_filter": "inference.single_run",
 }
 __all__ = [
     "APF",

@@ -57,6 +57,5 @@ def backtest(
         study = smc.backtest(y, built, first, risks, seed, param_particles=param_particles, **where)
     document = {"table": study.table.to_dict("index"), "best": study.best}
     document |= {"seed": study.seed, "warnings": study.warnings}
-    deliver(
-        document if json else study, out, {k: partial(make, study) for k, make in _FILES.items()}
-    )
+    makers = {name: partial(make, study) for name, make in _FILES.items()}
+    deliver(document if json else study, out, makers, study)

@@ -63,4 +63,5 @@ def compare(
         result = smc.compare(y, *compared, draws, warmup, seed=seed, trials=trials, **where)
     table = result.table.to_dict("index") if json else None
     document = {"table": table, "seed": result.seed, "warnings": result.warnings}
-    deliver(document if json else result, out, {_TABLE: lambda: result.table, _FIGURE: result.plot})
+    makers: dict[str, Any] = {_TABLE: lambda: result.table, _FIGURE: result.plot}
+    deliver(document if json else result, out, makers, result)

@@ -102,7 +102,8 @@ def fit(
         makers["fit.nc"] = lambda: result
     if result.finished:
         makers |= {name: partial(make, result) for name, make in files.items()}
-    deliver(_document(result, model_name, sampler) if json else result, out, makers)
+    printed = _document(result, model_name, sampler) if json else result
+    deliver(printed, out, makers, result if result.finished else None)
     if not result.finished:
         raise Exit(130)
 

@@ -33,6 +33,6 @@ def fit_columns(
     result = with_failures(result, unread, list(columns))
     table = result.table.astype(object).where(result.table.notna(), None).to_dict("index")
     document = {"table": table, "seed": result.seed, "warnings": result.warnings}
-    deliver(document if json else result, out, {_TABLE: lambda: result.table})
+    deliver(document if json else result, out, {_TABLE: lambda: result.table}, result)
     if result.failures:
         raise Exit(1 if result.finished else 130)

@@ -49,4 +49,4 @@ def forecast(
     document = {"units": table.attrs["units"], "forecast": forecast_rows(table)}
     makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
     makers["forecast.csv"] = lambda: with_units(table)
-    deliver(document if json else text.forecast_report(table, level), out, makers)
+    deliver(document if json else text.forecast_report(table, level), out, makers, result)

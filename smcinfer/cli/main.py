@@ -14,6 +14,7 @@ from smcinfer.cli.backtest import backtest
 from smcinfer.cli.compare import compare
 from smcinfer.cli.fit import fit
 from smcinfer.cli.forecast import forecast
+from smcinfer.cli.invocation import INVOCATION, Invocation
 from smcinfer.cli.mle import mle
 from smcinfer.cli.nested import nested
 from smcinfer.cli.output import tell
@@ -56,9 +57,9 @@ def _options(
     """
 
 
-def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(shown: list[str], message: Any, *_: Any, **__: Any) -> None:
     if str(message) not in shown:  # the reader and the fit check the data alike
-        shown.add(str(message))
+        shown.append(str(message))
         tell(f"Warning: {message}")
 
 
@@ -68,8 +69,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a column's characters
             stream.reconfigure(errors="backslashreplace")
+    invocation = Invocation(list(sys.argv[1:] if arguments is None else arguments))
+    INVOCATION.set(invocation)
     with warnings.catch_warnings():
-        warnings.showwarning = partial(_show_warning, set())
+        warnings.showwarning = partial(_show_warning, invocation.warnings)
         try:
             return int(app(arguments, prog_name="smcinfer", standalone_mode=False) or 0)
         except (InputError, MissingExtraError, ModelError) as error:

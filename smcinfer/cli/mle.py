@@ -43,4 +43,4 @@ def mle(
     document |= {"summary": result.summary().to_dict("index")}
     document |= {name: getattr(result, name) for name in plain}
     makers = {name: partial(make, result) for name, make in files.items()}
-    deliver(document if json else result, out, makers)
+    deliver(document if json else result, out, makers, result)

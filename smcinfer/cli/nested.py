@@ -146,7 +146,7 @@ def nested(
     makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
     makers["forecast.csv"] = lambda: with_units(result.forecast(horizon, risks=risks))
     report = f"{printout(result)}\n\n{text.next_period(tomorrow, risks)}"
-    deliver(document if json else report, out, makers)
+    deliver(document if json else report, out, makers, result)
 
 
 def _require_unchanged(state: Path, **pairs: tuple[Any, Any]) -> None:

@@ -5,11 +5,13 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+from smcinfer.cli.invocation import INVOCATION
 from smcinfer.errors import InputError
-from smcinfer.report.files import replacing, require_writable_file
+from smcinfer.report.files import png_of, replacing, require_writable_file
 
 
 def check_folder(folder: Path | None, names: Iterable[str], overwrite: bool) -> None:
@@ -22,13 +24,16 @@ def check_folder(folder: Path | None, names: Iterable[str], overwrite: bool) -> 
             raise InputError(f"{path} exists: add --overwrite to replace it, or change --out.")
 
 
-def deliver(report: Any, folder: Path | None, makers: Mapping[str, Callable[[], Any]]) -> None:
+def deliver(
+    report: Any, folder: Path | None, makers: Mapping[str, Callable[[], Any]], result: Any = None
+) -> None:
     """Write the files and then print the report, so that a failure of either spares the other.
 
-    The report is a result, a text, or a mapping to be printed as JSON.
+    The report is a result, a text, or a mapping to be printed as JSON. A `result` adds its HTML
+    report to the files.
     """
     try:
-        write_files(folder, makers)
+        write_files(folder, makers, result)
     finally:
         if isinstance(report, Mapping):
             print_json(report)
@@ -38,7 +43,7 @@ def deliver(report: Any, folder: Path | None, makers: Mapping[str, Callable[[], 
             print_report(report)
 
 
-def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]]) -> None:
+def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]], result: Any) -> None:
     """Each maker gives a result, a table, a text or a figure, as its file's suffix says.
 
     Results are written first, and a file that fails does not stop the rest.
@@ -46,9 +51,12 @@ def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]]) ->
     if folder is None or not makers:
         return
     failures = {}
+    made: dict[str, Any] = {}
+    if result is not None:  # last, so that it can reuse the figures and tables
+        makers = {**makers, _report_name(folder): lambda: _page(result, made)}
     for name in sorted(makers, key=lambda name: not name.endswith(".nc")):
         try:
-            _write(folder / name, makers[name]())
+            made[name] = _write(folder / name, makers[name]())
         except Exception as error:
             failures[name] = error
     if written := [name for name in makers if name not in failures]:
@@ -57,19 +65,35 @@ def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]]) ->
         raise next(iter(failures.values()))
 
 
-def _write(path: Path, content: Any) -> None:
+def _report_name(folder: Path) -> str:
+    """Several commands may share a folder, so an earlier report is not a reason to refuse."""
+    if INVOCATION.get().replaces_files:
+        return "report.html"
+    names = chain(["report.html"], (f"report-{number}.html" for number in count(2)))
+    return next(name for name in names if not (folder / name).exists())
+
+
+def _page(result: Any, made: Mapping[str, Any]) -> str:
+    from smcinfer.inference.result import outline_of
+    from smcinfer.report.html.page import page
+
+    invocation = INVOCATION.get()
+    sentences = [*invocation.warnings, *result.warnings]
+    return page(outline_of(result), sentences, made, invocation.repeated(result.seed))
+
+
+def _write(path: Path, content: Any) -> Any:
+    """It returns the content, with a figure as the bytes of its file."""
     if path.suffix == ".nc":
         return content.save(path)
     with replacing(path) as partial:
         if path.suffix == ".csv":
             _without_formulas(content).to_csv(partial)
         elif isinstance(content, str):
-            partial.write_text(content, encoding="utf-8")
+            partial.write_text(content, encoding="utf-8", errors="replace")
         else:
-            import matplotlib.pyplot as plt
-
-            content.savefig(partial, dpi=110)
-            plt.close(content)
+            partial.write_bytes(content := png_of(content))
+    return content
 
 
 def as_text(cell: Any) -> Any:

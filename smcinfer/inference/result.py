@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
@@ -12,6 +13,8 @@ from smcinfer.filters.registry import describe_estimator, format_version
 from smcinfer.models.model import Model
 from smcinfer.models.records import ModelRecord, saved_covariates
 from smcinfer.report import storage, text
+from smcinfer.report.files import replacing, require_writable_file
+from smcinfer.report.html.outline import Outline
 from smcinfer.series.observations import Observations
 
 
@@ -28,8 +31,34 @@ class Result(ABC):
     def _text(self) -> str:
         """The report, without the warnings."""
 
+    @abstractmethod
+    def _outline(self) -> Outline:
+        """What its HTML report says."""
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one HTML page that needs no other file, replacing any file at `path`.
+
+        It has the verdict and the warnings, the data, the model, the estimates, the plots, the
+        forecast, and the call that repeats the run.
+        """
+        from smcinfer.report.html.page import page
+
+        require_writable_file(Path(path))
+        content = page(self._outline(), self.warnings)
+        with replacing(Path(path)) as partial:
+            partial.write_text(content, encoding="utf-8", errors="replace")
+
     def __repr__(self) -> str:
         return text.with_warnings(self._text(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        from smcinfer.report.html.page import summary
+
+        return summary(self._outline(), self.warnings)
+
+
+def outline_of(result: Result) -> Outline:
+    return result._outline()
 
 
 def printout(result: Result) -> str:

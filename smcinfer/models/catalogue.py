@@ -6,6 +6,7 @@ from typing import Any
 from smcinfer.errors import InputError, require_choice
 from smcinfer.models.model import Model
 from smcinfer.models.records import ModelRecord
+from smcinfer.models.sv import code as sv_code
 from smcinfer.models.sv import model as sv
 
 NAMES = tuple(sv.VARIANTS)
@@ -39,3 +40,10 @@ def rebuild_model(record: ModelRecord) -> Model | None:
         if name in _BUILDERS:
             return _BUILDERS[name](settings, record.fixed)
     return None
+
+
+def rebuilding_code(record: ModelRecord) -> str | None:
+    """Python code that builds the model, or None if that needs the user's own code or tables."""
+    if record.covariates is not None or sv.SAVED_AS not in record.built_in:
+        return None
+    return sv_code.rebuilding_code(record.built_in[sv.SAVED_AS], record.fixed)

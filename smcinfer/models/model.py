@@ -202,14 +202,16 @@ def spec_of(model: Model) -> Spec:
     return model._spec
 
 
-def simulator_of(model: Model, length: int, past: Observations | None = None) -> Simulator:
+def simulator_of(
+    model: Model, length: int, past: Observations | None = None, index: pd.Index | None = None
+) -> Simulator:
     if model.observe is None:
         raise ModelError(
             "The model cannot be simulated, because it has no observe function: give it one that "
             "draws y, such as `observe=lambda x, rng: rng.normal(x)`."
         )
     return Simulator(
-        {role: getattr(model, role) for role in ROLES_DRAWN}, model._spec, length, past
+        {role: getattr(model, role) for role in ROLES_DRAWN}, model._spec, length, past, index
     )
 
 

@@ -38,7 +38,7 @@ class Simulator:
     """Draws the times that follow the observations in `past`, or a whole series without them.
 
     Attributes:
-        index: The labels of those times, which are the covariates' if the model has any.
+        index: The labels of those times. Unless given, they are the covariates', if there are any.
     """
 
     def __init__(
@@ -47,12 +47,15 @@ class Simulator:
         spec: Spec,
         length: int,
         past: Observations | None = None,
+        index: pd.Index | None = None,
     ) -> None:
         self._functions, self._spec = functions, spec
         self._start = 0 if past is None else len(past)
         spec.require_defined(self._start + length - 1)
         self.index: pd.Index = pd.RangeIndex(self._start, self._start + length)
-        if spec.covariates is not None:
+        if index is not None:
+            self.index = index
+        elif spec.covariates is not None:
             self.index = spec.covariates.next_index(past, length)
         rows = np.zeros((self._start + length, spec.sizes.observation))
         if past is not None:

@@ -1,6 +1,7 @@
 """Writing files so that a failure loses nothing."""
 
 import hashlib
+import io
 import os
 import re
 import secrets
@@ -9,9 +10,13 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from smcinfer.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Windows keeps these for devices, whatever suffix follows.
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
@@ -76,3 +81,15 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def png_of(figure: "Figure") -> bytes:
+    """The figure as the content of a file. It is then closed."""
+    import matplotlib.pyplot as plt
+
+    content = io.BytesIO()
+    try:
+        figure.savefig(content, format="png", dpi=110)
+    finally:
+        plt.close(figure)
+    return content.getvalue()

@@ -9,6 +9,11 @@ from smcinfer.errors import describe_values
 from smcinfer.models.records import ModelRecord
 from smcinfer.series.observations import label
 
+_RISK_LEGEND = (
+    "var, es: value at risk and expected shortfall, at that percentage, of the loss from the "
+    "origin on.\nAbove 50 that is the upper tail, where a short position loses."
+)
+
 
 def labelled(lines: Mapping[str, str]) -> str:
     """Each value beside its label, leaving out the empty ones."""
@@ -30,15 +35,28 @@ def forecast_report(table: pd.DataFrame, level: float) -> str:
         "Origin": label(table["origin"].iloc[0]),
         "Units": table.attrs["units"] + (f"; {per_year:.0f} periods a year" if per_year else ""),
     }
-    places = decimals_for(table["volatility"].iloc[0] / 10)
-    rows = table.drop(columns=["origin", "return_sd"]).reset_index()
-    body = rows.to_string(index=False, float_format=lambda value: f"{value:.{places}f}")
+    body = forecast_cells(table).reset_index().to_string(index=False)
     return (
         f"{labelled(lines)}\n\n{body}\n\n"
         f"volatility: the sd of that period's return. The median and the {level:.0%} band are "
-        "of exp(h / 2).\n"
-        "var, es: value at risk and expected shortfall, at that percentage, of the loss from the "
-        "origin on.\nAbove 50 that is the upper tail, where a short position loses."
+        f"of exp(h / 2).\n{_RISK_LEGEND}"
+    )
+
+
+def forecast_cells(table: pd.DataFrame) -> pd.DataFrame:
+    numbers = table.select_dtypes("number").drop(columns=["origin", "return_sd"], errors="ignore")
+    scale = "volatility" if "volatility" in table else table.columns[1]  # the sd of an observation
+    places = decimals_for(table[scale].iloc[0] / 10)
+    return numbers.map(lambda value: f"{value:.{places}f}")
+
+
+def forecast_note(table: pd.DataFrame) -> str:
+    start = f"Each row is so many periods after {label(table['origin'].iloc[0])}"
+    if "units" not in table.attrs:
+        return f"{start}, with the observation's predictive mean, sd and band."
+    return (
+        f"{start}, in {table.attrs['units']}. volatility: the sd of that period's return. The "
+        f"median and the band are of exp(h / 2). {_RISK_LEGEND}"
     )
 
 
@@ -66,6 +84,29 @@ def setting_lines(model: ModelRecord, y: "pd.Series | pd.DataFrame") -> dict[str
     }
 
 
+def model_lines(models: Mapping[str, ModelRecord]) -> dict[str, str]:
+    """The same for several models, with a prior that they share given once."""
+    priors: dict[str, list[str]] = {}
+    for name, model in models.items():
+        entries = [f"{parameter} ~ {prior}" for parameter, prior in model.priors.items()]
+        for entry in entries + ([f"fixed {describe_values(model.fixed)}"] if model.fixed else []):
+            priors.setdefault(entry, []).append(str(name))
+    return {
+        "Model": "\n".join(
+            f"{name}: {'; '.join(model.description.splitlines()) or model.name}"
+            for name, model in models.items()
+        ),
+        "Priors": "\n".join(
+            entry if len(names) == len(models) else f"{entry}, in {', '.join(names)}"
+            for entry, names in priors.items()
+        ),
+    }
+
+
+def titled(subject: str, y: "pd.Series | pd.DataFrame") -> str:
+    return f"{subject} on {y.name}" if isinstance(y, pd.Series) and y.name is not None else subject
+
+
 def describe_data(y: "pd.Series | pd.DataFrame") -> str:
     missing = int(pd.DataFrame(y).isna().all(axis=1).sum())
     words = f"{len(y)} {y.attrs.get('units', 'observations')}"
@@ -84,6 +125,10 @@ def decimals_for(spread: float) -> int:
 def summary_table(table: pd.DataFrame, spread: str = "sd") -> str:
     if table.empty:
         return "Every parameter is fixed."
+    return summary_cells(table, spread).to_string(col_space=7)
+
+
+def summary_cells(table: pd.DataFrame, spread: str = "sd") -> pd.DataFrame:
     rows = []
     for _, row in table.iterrows():
         places = decimals_for(row[spread])
@@ -97,10 +142,10 @@ def summary_table(table: pd.DataFrame, spread: str = "sd") -> str:
         rows.append(
             {key: f"{value:.{styles.get(str(key), places)}f}" for key, value in row.items()}
         )
-    return pd.DataFrame(rows, list(table.index)).to_string(col_space=7)
+    return pd.DataFrame(rows, list(table.index))
 
 
-def comparison_table(table: pd.DataFrame) -> str:
+def comparison_cells(table: pd.DataFrame) -> pd.DataFrame:
     columns = {
         ("", "biased"): table["unbiased"].map({True: "no", False: "yes"}),
         ("loglik", "sd"): table["log_likelihood_sd"].map("{:.2f}".format),
@@ -115,10 +160,10 @@ def comparison_table(table: pd.DataFrame) -> str:
         elif group in ("acf", "shift"):
             style = "{:.2f}" if group == "acf" else "{:+.2f}"
             columns[group, parameter] = table[name].map(style.format)
-    return pd.DataFrame(columns).rename_axis(index=None).to_string(sparsify=False)
+    return pd.DataFrame(columns).rename_axis(index=None)
 
 
-def series_table(table: pd.DataFrame, parameters: Iterable[str]) -> str:
+def series_cells(table: pd.DataFrame, parameters: Iterable[str]) -> pd.DataFrame:
     fitted = table[table["failure"] == ""]
     columns = {"n": fitted["observations"].astype(str)}
     for name in parameters:
@@ -130,4 +175,4 @@ def series_table(table: pd.DataFrame, parameters: Iterable[str]) -> str:
         columns[name] = fitted[name].map(style.format)
     columns["converged"] = fitted["converged"].map({True: "yes", False: "NO"})
     shown = pd.DataFrame(columns).reindex(table.index).fillna({"converged": "failed"})
-    return shown.fillna("").rename_axis(index=None).to_string()
+    return shown.fillna("").rename_axis(index=None)

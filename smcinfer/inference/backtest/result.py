@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,9 +10,13 @@ import pandas as pd
 
 from smcinfer.errors import require_choice
 from smcinfer.inference.backtest import coverage
+from smcinfer.inference.calls import call_code
 from smcinfer.inference.result import Result
 from smcinfer.inference.states.predictive import risk_name
+from smcinfer.models.records import ModelRecord
 from smcinfer.report import text
+from smcinfer.report.html.outline import Outline, Plot, Table
+from smcinfer.series.containers import dates_of
 from smcinfer.series.observations import Observations, label
 
 if TYPE_CHECKING:
@@ -38,6 +42,8 @@ class Backtest(Result):
     y: Observations
     seed: int
     warnings: list[str]
+    _models: dict[str, ModelRecord]
+    _param_particles: int
 
     @property
     def table(self) -> pd.DataFrame:
@@ -129,7 +135,7 @@ class Backtest(Result):
             if found:
                 yield f"at {100 * risk:g}%, {' and '.join(found)}"
 
-    def _printed_table(self) -> str:
+    def _cells(self) -> pd.DataFrame:
         table = self._table
         pairs = zip(table["difference"], table["difference_error"], strict=True)
         gaps = [f"{gap:.1f} ({error:.1f})" if gap else "best" for gap, error in pairs]
@@ -148,28 +154,62 @@ class Backtest(Result):
             blocks.append(pd.DataFrame(columns))
         blocks[:1] = [pd.concat([first, *blocks[:1]], axis=1)]
         rows = pd.concat(blocks).fillna("").loc[table.index]
-        return (
-            rows.set_axis(rows.index.where(~rows.index.duplicated(), ""))
-            .rename_axis(None)
-            .to_string()
-        )
+        return rows.set_axis(rows.index.where(~rows.index.duplicated(), "")).rename_axis(None)
 
-    def _text(self) -> str:
+    def _lines(self) -> dict[str, str]:
         days = self._scores.index
-        lines = {
+        return {
             "Data": text.describe_data(self.y),
             "Forecasts": f"{len(days)} of one step, {label(days[0])} to {label(days[-1])}, each "
             f"from the data before it; seed {self.seed}",
         }
-        verdicts = {
-            name: "; ".join(self._failings(name)) or "passes every test" for name in self.daily
-        }
+
+    def _verdicts(self) -> dict[str, str]:
+        return {name: "; ".join(self._failings(name)) or "passes every test" for name in self.daily}
+
+    def _notes(self) -> str:
         notes = (
             f"The tests' figures are p-values. A sound model fails each {_LEVEL:.0%} of the time."
         )
-        if any(np.minimum(self.risks, 1 - np.array(self.risks)) * len(days) < _FEW_HITS):
+        if any(np.minimum(self.risks, 1 - np.array(self.risks)) * len(self._scores) < _FEW_HITS):
             notes += "\nWith so few hits expected, they are rough and can show little."
+        return notes
+
+    def _text(self) -> str:
         return (
-            f"{text.labelled(lines)}\n\n{self._printed_table()}\n\n{self._ranking()}\n"
-            f"{text.labelled(verdicts)}\n{notes}"
+            f"{text.labelled(self._lines())}\n\n{self._cells().to_string()}\n\n{self._ranking()}\n"
+            f"{text.labelled(self._verdicts())}\n{self._notes()}"
         )
+
+    def _outline(self) -> Outline:
+        verdicts = [f"{name}: {verdict}." for name, verdict in self._verdicts().items()]
+        captions = {
+            "backtest": "The returns with the value at risk and its breaches, and the log scores.",
+            "residuals": "The normal score of each return under each model's forecast of it.",
+        }
+        call = call_code(
+            "backtest",
+            text.describe_data(self.y),
+            models=self._models,
+            start=_start(self.y, len(self.y) - len(self.daily[self.best])),
+            risks=self.risks,
+            param_particles=self._param_particles,
+            seed=self.seed,
+        )
+        return Outline(
+            title=text.titled("Backtest", self.y),
+            verdict="\n".join([self._ranking(), *verdicts]),
+            sound=True,
+            doubtful=any(self._failings(self.best)),
+            settings=self._lines() | text.model_lines(self._models),
+            account=self.y.attrs.get("account", ""),
+            tables=[Table(self._cells(), self._notes())],
+            plots=[Plot(f"{k}.png", words, partial(self.plot, k)) for k, words in captions.items()],
+            call=call,
+        )
+
+
+def _start(y: Observations, position: int) -> int | str:
+    """The argument that puts the first forecast there. With dates, a number could be a year."""
+    dates = dates_of(y.index)
+    return position if dates is None else label(dates[position])

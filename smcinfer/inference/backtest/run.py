@@ -103,7 +103,10 @@ def backtest(
     doubts = [sentence for _, sentences in outcomes for sentence in sentences]
     for sentence in doubts:
         warn(sentence)
-    return Backtest(daily, settings.risks, y, settings.seed, concerns + doubts)
+    records = {name: ModelRecord.of(model) for name, model in named.items()}
+    return Backtest(
+        daily, settings.risks, y, settings.seed, concerns + doubts, records, param_particles
+    )
 
 
 def _forecasts(study: _Study, name: str) -> tuple[pd.DataFrame, list[str]]:

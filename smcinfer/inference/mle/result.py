@@ -12,8 +12,10 @@ from scipy import stats
 from smcinfer.errors import InputError, require_between, require_choice, require_count
 from smcinfer.filters.estimator import Estimator, bind
 from smcinfer.filters.registry import describe_estimator, rebuild_estimator
-from smcinfer.inference.mle.optimum import maximise, quiet_optimisers
+from smcinfer.inference.calls import Given
+from smcinfer.inference.mle.optimum import maximise, quiet_optimisers, require_optimizer
 from smcinfer.inference.mle.surface import Surface
+from smcinfer.inference.outlines import series_outline
 from smcinfer.inference.result import (
     Contents,
     required_model,
@@ -25,6 +27,7 @@ from smcinfer.models.records import ModelRecord
 from smcinfer.models.support import WHOLE_LINE, Support
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import storage, text
+from smcinfer.report.html.outline import Outline, Table
 from smcinfer.series.observations import Observations
 
 if TYPE_CHECKING:
@@ -164,17 +167,51 @@ class MLEResult(HiddenStates):
     def _runs(self, count: int) -> list[Run]:
         return [Run(self.params.to_dict() | self._model_record.fixed, self.seed)] * count
 
-    def _text(self) -> str:
-        lines = text.setting_lines(self._model_record, self.y) | {
+    def _lines(self) -> dict[str, str]:
+        return text.setting_lines(self._model_record, self.y) | {
             "Priors": "",
             "Filter": f"{self.estimator}, a smooth approximation of the likelihood",
             "Search": f"{self.optimizer} from {len(self.starts)} start(s), seed {self.seed}",
         }
-        verdict = "This is a strict maximum." if self.converged else "A maximum is NOT shown."
+
+    def _figures(self) -> str:
         return (
-            f"{text.labelled(lines)}\n\n{text.summary_table(self.summary(), 'std_error')}\n\n"
             f"Log-likelihood {self.llf:.3f} +- {self.llf_error:.3f}, AIC {self.aic:.2f}, "
-            f"BIC {self.bic:.2f}. {verdict}"
+            f"BIC {self.bic:.2f}."
+        )
+
+    def _verdict(self) -> str:
+        return "This is a strict maximum." if self.converged else "A maximum is NOT shown."
+
+    def _text(self) -> str:
+        table = text.summary_table(self.summary(), "std_error")
+        return f"{text.labelled(self._lines())}\n\n{table}\n\n{self._figures()} {self._verdict()}"
+
+    def _outline(self) -> Outline:
+        note = (
+            f"{self._figures()} lower and upper are the ends of a 95% interval, and "
+            "simulation_error is the estimate's sd over seeds."
+        )
+        optimizer = self.optimizer
+        try:
+            require_optimizer(optimizer)
+        except InputError:  # it is the name of the user's function
+            optimizer = Given("optimizer")
+        return series_outline(
+            self,
+            method="maximum likelihood",
+            verdict=self._verdict(),
+            sound=self.converged,
+            settings=self._lines(),
+            table=Table(text.summary_cells(self.summary(), "std_error"), note),
+            plots=("profile",),
+            function="mle",
+            arguments={
+                "estimator": self.estimator,
+                "optimizer": optimizer,
+                "starts": len(self.starts) or None,
+                "seed": self.seed,
+            },
         )
 
 

@@ -1,6 +1,7 @@
 """The result of online learning, which can take in more data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -18,10 +19,12 @@ from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.history import BAND, KINDS, STATISTICS, by_state
 from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.nested.state import State, advanced
+from smcinfer.inference.outlines import series_outline
 from smcinfer.inference.result import Contents, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import tables
-from smcinfer.inference.states.draws import Run, StateDraws
+from smcinfer.inference.states.checking import checking_groups, evenly_spaced
+from smcinfer.inference.states.draws import Run, StateDraws, smoothed_draws, stand_in
 from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table
 from smcinfer.inference.states.futures import Futures, with_covariates
 from smcinfer.inference.states.predictive import RISKS, risk_name
@@ -36,6 +39,7 @@ from smcinfer.models.model import (
 )
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import arviz_bridge, storage, text
+from smcinfer.report.html.outline import Outline, Table
 from smcinfer.series.continuation import continued
 from smcinfer.series.observations import Data, Observations, as_observations, label
 
@@ -267,10 +271,23 @@ class Nested(Futures):
         limits.columns = pd.Index(self._settings.risks)
         return plot_volatility(self.y, past, future, title, "filtered", limits)
 
-    def to_arviz(self) -> Any:
-        return arviz_bridge.container(
-            {"posterior": self.posterior} | storage.observed_group(self.y)
-        )
+    def to_arviz(
+        self, log_likelihood: bool = False, predictive: bool = False, draws: int = 1000
+    ) -> Any:
+        """As `Fit.to_arviz`, with the final parameter particles as one chain."""
+        posterior, groups = self.posterior, storage.observed_group(self.y)
+        if log_likelihood or predictive:
+            kept, values = evenly_spaced(posterior, draws), self._last_states(0, None)[0]
+            posterior = posterior.isel(draw=kept)
+            runs = [Run(values[k * SAMPLES], self.seed ^ k) for k in kept.tolist()]
+
+            def smoothed() -> StateDraws:
+                evaluator = stand_in(self.y, required_model(self), runs[0])
+                return smoothed_draws(evaluator, runs, self.seed)
+
+            paths = smoothed if predictive else None
+            groups = checking_groups(self, posterior, runs, log_likelihood, paths)
+        return arviz_bridge.container({"posterior": posterior} | groups)
 
     def _last_states(self, paths: int, y: Data | None) -> tuple[list[dict[str, float]], Floats]:
         (values, samples), fixed = self._state.cloud.evenly(), self._model_record.fixed
@@ -307,15 +324,17 @@ class Nested(Futures):
         state = self._state
         return state.first_log_evidence + float(state.history[name][state.covered :].sum())
 
-    def _text(self) -> str:
+    def _lines(self) -> dict[str, str]:
         first = self.start_dates
-        lines = text.setting_lines(self._model_record, self.y) | {
+        return text.setting_lines(self._model_record, self.y) | {
             "Method": f"{self._method}, {self._settings.param_particles} parameter "
             f"particles with {self.estimator}, seed {self.seed}",
             "Start": f"a fit of {label(first[0])} to {label(first[-1])}"
             if len(first)
             else "the prior",
         }
+
+    def _figures(self) -> str:
         evidence = f"Log evidence {self.log_evidence:.2f}"
         if isinstance(self.estimator, NuPF):
             evidence += f" before the nudge, and {self.log_evidence_nudged:.2f} after it (too high)"
@@ -327,9 +346,38 @@ class Nested(Futures):
         if state.checks and np.isfinite(error := state.checks[-1].error):
             when = label(self.y.index[state.checks[-1].seen - 1])
             upkeep += f"\nAt {when} it was at most {abs(error):.1f} sds from an exact fit."
-        return (
-            f"{text.labelled(lines)}\n\n{text.summary_table(self.summary())}\n\n{evidence}.{upkeep}"
+        return f"{evidence}.{upkeep}"
+
+    def _text(self) -> str:
+        table = text.summary_table(self.summary())
+        return f"{text.labelled(self._lines())}\n\n{table}\n\n{self._figures()}"
+
+    def _outline(self) -> Outline:
+        settings, last = self._settings, label(self.y.index[-1])
+        sound = set(self.warnings) <= set(self._state.first_warnings)
+        verdict = "The moves are exact." if self.exact else "The jittered filter is approximate."
+        outline = series_outline(
+            self,
+            method="online learning",
+            verdict=f"The posterior is up to date at {last}. {verdict}"
+            if sound
+            else f"The posterior at {last} is NOT shown to be accurate.",
+            sound=sound,
+            settings=self._lines(),
+            table=Table(text.summary_cells(self.summary()), self._figures()),
+            plots=("params",),
+            function="nested",
+            arguments={
+                "estimator": None if settings.automatic else settings.estimator,
+                "param_particles": settings.param_particles,
+                "start": settings.stretch,
+                "moves": settings.moves,
+                "jitter": settings.jitter,
+                "risks": None if settings.risks == RISKS else settings.risks,
+                "seed": self.seed,
+            },
         )
+        return replace(outline, forecast=lambda: self.forecast(risks=settings.risks))
 
 
 def settings_of(result: Nested) -> Settings:

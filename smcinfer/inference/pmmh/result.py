@@ -12,6 +12,8 @@ import xarray as xr
 from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.filters.estimator import Estimator, bind, log_mean_exp, traits_of
 from smcinfer.filters.registry import describe_estimator, rebuild_estimator
+from smcinfer.inference.calls import sampler_arguments
+from smcinfer.inference.outlines import series_outline
 from smcinfer.inference.pmmh import drawing, evidence
 from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.drawing import Draws
@@ -28,8 +30,9 @@ from smcinfer.inference.result import (
     Contents,
     required_model,
 )
+from smcinfer.inference.states.checking import checking_groups, evenly_spaced
 from smcinfer.inference.states.draws import Run
-from smcinfer.inference.states.result import STATE_PLOTS, HiddenStates
+from smcinfer.inference.states.result import STATE_PLOTS, HiddenStates, smoothed_states
 from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
@@ -37,6 +40,7 @@ from smcinfer.models.records import ModelRecord
 from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import arviz_bridge, diagnostics, storage, text
+from smcinfer.report.html.outline import Outline, Table
 from smcinfer.series.observations import Observations
 
 if TYPE_CHECKING:
@@ -44,6 +48,10 @@ if TYPE_CHECKING:
 
 _GROUPS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
 _NOISY_SD = 2.0
+_LEGEND = (
+    "mcse_mean is the Monte Carlo error of the mean, ess the effective number of draws, and r_hat "
+    "is near 1 when the chains agree."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,9 +192,25 @@ class Fit(HiddenStates):
             return self._plot_states(kind, title, horizon)
         return plot_chains(self.posterior, kind, title)
 
-    def to_arviz(self) -> Any:
-        """An `InferenceData` under ArviZ 0.23, and an `xarray.DataTree` under 1.x."""
-        return arviz_bridge.container(self._groups() | storage.observed_group(self.y))
+    def to_arviz(
+        self, log_likelihood: bool = False, predictive: bool = False, draws: int = 1000
+    ) -> Any:
+        """An `InferenceData` under ArviZ 0.23, and an `xarray.DataTree` under 1.x.
+
+        Args:
+            log_likelihood: Add log p(y[t] | all other y, parameters), for `loo` and `compare`.
+            predictive: Add the prior, and the prior and posterior predictive groups.
+            draws: With either of those, the chains are thinned evenly to at most so many draws in
+                all, and times with no observation are left out.
+        """
+        if not (log_likelihood or predictive):
+            return arviz_bridge.container(self._groups() | storage.observed_group(self.y))
+        kept = evenly_spaced(self.posterior, draws)
+        thin = {name: group.isel(draw=kept) for name, group in list(self._groups().items())[:2]}
+        fit, count = replace(self, **thin), thin["sample_stats"]["accepted"].size  # type: ignore[arg-type]
+        smoothed = (lambda: smoothed_states(fit, count)) if predictive else None
+        more = checking_groups(fit, fit.posterior, fit._runs(count), log_likelihood, smoothed)
+        return arviz_bridge.container(thin | more)
 
     def _contents(self) -> Contents:
         sampler = sampler_of(self.proposal)
@@ -247,24 +271,56 @@ class Fit(HiddenStates):
     def _convergence_problems(self) -> list[str]:
         return diagnostics.problems(self._summary, self.sample_stats["accepted"].to_numpy())
 
-    def _text(self) -> str:
+    def _lines(self) -> dict[str, str]:
         piloted = self._run.request["estimator"]["particles"] != traits_of(self.estimator).particles
         chosen = ", chosen by a pilot run" if piloted else ""
-        lines = text.setting_lines(self._model_record, self.y) | {
+        return text.setting_lines(self._model_record, self.y) | {
             "Filter": f"{self.estimator}{chosen}; log-likelihood sd {self.log_likelihood_sd:.2f}",
             "Sampler": sampler_line(self),
             "Proposal": str(self.proposal) if self.posterior.data_vars else "",
         }
+
+    def _figures(self) -> str:
         found = ""
         if self._has_evidence:
             found = f"Log evidence {self.log_evidence:.2f} +- {self.log_evidence_error:.3f}. "
-        verdict = "The chains have converged." if self.converged else "Convergence is NOT shown."
         return (
-            f"{text.labelled(lines)}\n\n{text.summary_table(self._summary)}\n\n"
             f"{found}Acceptance rate {self.acceptance_rate:.2f}, "
-            f"longest run of rejections {self.longest_rejection_run}.\n"
-            f"{verdict} {sampler_of(self.proposal).caveat}"
-        ).rstrip()
+            f"longest run of rejections {self.longest_rejection_run}."
+        )
+
+    def _verdict(self) -> str:
+        verdict = "The chains have converged." if self.converged else "Convergence is NOT shown."
+        return f"{verdict} {sampler_of(self.proposal).caveat}".rstrip()
+
+    def _text(self) -> str:
+        return (
+            f"{text.labelled(self._lines())}\n\n{text.summary_table(self._summary)}\n\n"
+            f"{self._figures()}\n{self._verdict()}"
+        )
+
+    def _outline(self) -> Outline:
+        return series_outline(
+            self,
+            method="posterior",
+            verdict=self._verdict(),
+            sound=self.converged,
+            settings=self._lines(),
+            table=Table(text.summary_cells(self._summary), f"{self._figures()} {_LEGEND}"),
+            plots=("trace", "pair", "acf"),
+            function="fit",
+            arguments=fit_arguments([self]) | {"seed": self.seed},
+        )
+
+
+def fit_arguments(fits: list[Fit]) -> dict[str, Any]:
+    """The arguments of `fit` that these fits share, but for the model and the seed."""
+    first = fits[0]._run
+    draws = max(fit._run.planned_draws for fit in fits)
+    arguments = sampler_arguments(first.request) | {"draws": draws, "ess": first.ess}
+    if any(fit._run.request["estimator"] != first.request["estimator"] for fit in fits):
+        arguments["estimator"] = None  # each had the default that suited it
+    return arguments
 
 
 def run_record_of(fit: Fit) -> RunRecord:

@@ -19,8 +19,8 @@ from smcinfer.filters.grid.workspace import new_grid_record
 from smcinfer.filters.guided.batched import BatchedEvaluator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.particle.optimal import OptimalPF
-from smcinfer.filters.single_run import run_filter
 from smcinfer.inference.seeds import STATES, generator
+from smcinfer.inference.single_run import run_filter
 from smcinfer.models.model import Model, with_blank_step
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Data, as_observations, label

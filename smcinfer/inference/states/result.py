@@ -173,3 +173,8 @@ class HiddenStates(Futures):
 def parameter_draws(result: HiddenStates, count: int) -> list[dict[str, float]]:
     """So many evenly spaced draws of all the parameters."""
     return [run.values for run in result._runs(count)]
+
+
+def smoothed_states(result: HiddenStates, count: int) -> StateDraws:
+    """A path of the states under each of those draws."""
+    return result._draws("smoothed", count, None)

@@ -14,10 +14,11 @@ import pandas as pd
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
+from smcinfer.inference.calls import Given, call_code
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.pmmh.proposals.choice import Proposal, ProposalChoice, as_proposal
 from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk, Walk
-from smcinfer.inference.pmmh.result import Fit, convergence_problems
+from smcinfer.inference.pmmh.result import Fit, convergence_problems, fit_arguments, run_record_of
 from smcinfer.inference.pmmh.run import sample, sampling_evaluator
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import (
@@ -35,6 +36,7 @@ from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.report import text
+from smcinfer.report.html.outline import Outline, Plot, Table
 from smcinfer.series.observations import Data
 
 if TYPE_CHECKING:
@@ -65,6 +67,7 @@ class Comparison(Result):
     reference: Fit
     proposal: Proposal
     seed: int
+    _asked: ProposalChoice = None
 
     @property
     def warnings(self) -> list[str]:
@@ -83,14 +86,16 @@ class Comparison(Result):
         families = [type(fit.estimator).__name__ for fit in self.fits.values()]
         return plot_comparison(self.table, posteriors, self.reference.posterior, families)
 
-    def _text(self) -> str:
+    def _lines(self) -> dict[str, str]:
         trials, draws = next(iter(self.fits.values())).sample_stats["accepted"].shape
         rules = (traits_of(fit.estimator).resampling for fit in self.fits.values())
-        lines = text.setting_lines(model_record_of(self.reference), self.reference.y) | {
+        return text.setting_lines(model_record_of(self.reference), self.reference.y) | {
             "Sampler": f"particle MH, {trials} x {draws} draws for each row, seed {self.seed}",
             "Proposal": str(self.proposal),
             "Resample": ", ".join(filter(None, dict.fromkeys(rules))),
         }
+
+    def _legend(self) -> str:
         legend = (
             f"acf: autocorrelation at lag {_LAG}. ESS/s: effective draws per second of the worst "
             "parameter.\nshift: posterior mean less that of an unbiased reference run, "
@@ -100,7 +105,47 @@ class Comparison(Result):
             legend += (
                 "\nA biased filter samples another posterior: weigh its mixing against its shift."
             )
-        return f"{text.labelled(lines)}\n\n{text.comparison_table(self.table)}\n\n{legend}"
+        return legend
+
+    def _text(self) -> str:
+        table = text.comparison_cells(self.table).to_string(sparsify=False)
+        return f"{text.labelled(self._lines())}\n\n{table}\n\n{self._legend()}"
+
+    def _verdict(self) -> str:
+        speeds = self.table["ess_per_second"].dropna()
+        if speeds.empty:
+            return "The chains are too short to compare."
+        fastest = speeds.idxmax()
+        verdict = f"{fastest} gives the most effective draws per second"
+        if self.table["unbiased"][fastest]:
+            return f"{verdict}, and is exact."
+        shifts = self.table.filter(like="shift_").drop(columns="shift_error").loc[fastest]
+        return f"{verdict}, but is biased: a mean shifts by {shifts.abs().max():.2f} posterior sds."
+
+    def _outline(self) -> Outline:
+        y, record = self.reference.y, model_record_of(self.reference)
+        shared = fit_arguments(list(self.fits.values()))
+        call = call_code(
+            "compare",
+            text.describe_data(y),
+            model=record,
+            estimators={name: fit_arguments([fit])["estimator"] for name, fit in self.fits.items()},
+            **{name: shared[name] for name in ("draws", "warmup", "chains")},
+            proposal=self._asked if isinstance(self._asked, str | None) else Given("proposal"),
+            seed=self.seed,
+        )
+        caption = "How well each estimator mixes, and the posterior that it samples."
+        return Outline(
+            title=f"{text.titled(record.name, y)}: estimators compared",
+            verdict=self._verdict(),
+            sound=self.reference.converged,
+            settings=self._lines(),
+            account=y.attrs.get("account", ""),
+            tables=[Table(text.comparison_cells(self.table), self._legend())],
+            plots=[Plot("comparison.png", caption, self.plot)],
+            call=call,
+            concerns=run_record_of(self.reference).concerns,
+        )
 
 
 def compare(
@@ -184,7 +229,7 @@ def compare(
         starts = visited.sample(trials, replace=True, random_state=rng).to_dict("records")
         fits = run(evaluators, replace(settings, proposal=shared, start=starts))
         table = pd.DataFrame([_row(fit, reference) for fit in fits.values()], list(fits))
-        result = Comparison(table.rename_axis("estimator"), fits, reference, shared, seed)
+        result = Comparison(table.rename_axis("estimator"), fits, reference, shared, seed, proposal)
     for sentence in result.warnings:
         warn(sentence)
     return result

@@ -7,15 +7,19 @@ from typing import Any
 import pandas as pd
 
 from smcinfer.filters.estimator import traits_of
-from smcinfer.inference.pmmh.result import Fit, free_evidence, sampler_line
+from smcinfer.inference.calls import call_code
+from smcinfer.inference.pmmh.result import Fit, fit_arguments, free_evidence, sampler_line
 from smcinfer.inference.result import (
     Result,
     model_record_of,
 )
 from smcinfer.models.model import Model, spec_of
+from smcinfer.models.records import ModelRecord
 from smcinfer.report import text
+from smcinfer.report.html.outline import Outline, Table
 
 _STOPPED = "The run was stopped before this series."
+_LEGEND = "Each parameter is its posterior mean (sd); ess and r_hat are the worst."
 _MEASURES = ("ess", "r_hat", "acceptance_rate", "log_evidence", "log_evidence_error")
 
 
@@ -71,21 +75,39 @@ class ManyFits(Result):
             sentences.append(f"The run was stopped with {missed} series left: resume it.")
         return sentences
 
-    def _text(self) -> str:
-        fits = self.fits
-        verdict = f"Fitted {len(fits)} of {len(self._outcomes)} series"
-        if not fits:
-            return f"{verdict}."
-        first = next(iter(fits.values()))
-        lines = text.setting_lines(model_record_of(first), first.y) | {
+    def _lines(self) -> dict[str, str]:
+        first = next(iter(self.fits.values()))
+        return text.setting_lines(model_record_of(first), first.y) | {
             "Data": "",
             "Sampler": sampler_line(first),
         }
-        table = text.series_table(self.table, list(spec_of(self.model).parameters.free))
-        converged = sum(fit.converged for fit in fits.values())
-        return (
-            f"{text.labelled(lines)}\n\n{table}\n\nEach parameter is its posterior mean (sd); "
-            f"ess and r_hat are the worst.\n{verdict}, of which {converged} converged."
+
+    def _cells(self) -> pd.DataFrame:
+        return text.series_cells(self.table, list(spec_of(self.model).parameters.free))
+
+    def _verdict(self) -> str:
+        fits = self.fits
+        converged = f", of which {sum(fit.converged for fit in fits.values())} converged"
+        return f"Fitted {len(fits)} of {len(self._outcomes)} series{converged if fits else ''}."
+
+    def _text(self) -> str:
+        if not self.fits:
+            return self._verdict()
+        table = self._cells().to_string()
+        return f"{text.labelled(self._lines())}\n\n{table}\n\n{_LEGEND}\n{self._verdict()}"
+
+    def _outline(self) -> Outline:
+        fits, record = list(self.fits.values()), ModelRecord.of(self.model)
+        read = "\n".join(fit.y.attrs.get("account") or text.describe_data(fit.y) for fit in fits)
+        data = f"{len(self._outcomes)} series"
+        arguments = fit_arguments(fits) if fits else {}
+        return Outline(
+            title=f"{record.name} on {data}",
+            verdict=self._verdict(),
+            sound=not self.failures and all(fit.converged for fit in fits),
+            settings=self._lines() | {"Data": read} if fits else {},
+            tables=[Table(self._cells(), _LEGEND)] if fits else [],
+            call=call_code("fit_many", data, model=record, **arguments, seed=self.seed),
         )
 
 

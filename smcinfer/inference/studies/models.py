@@ -9,16 +9,19 @@ import pandas as pd
 from scipy.special import softmax
 
 from smcinfer.errors import InputError
+from smcinfer.inference.calls import call_code
 from smcinfer.inference.pmmh.evidence import MOST_ERROR
-from smcinfer.inference.pmmh.result import Fit, sampling_warnings
-from smcinfer.inference.result import Result
+from smcinfer.inference.pmmh.result import Fit, fit_arguments, run_record_of, sampling_warnings
+from smcinfer.inference.result import Result, model_record_of
 from smcinfer.models.catalogue import named_model
 from smcinfer.models.model import Model
 from smcinfer.report import text
+from smcinfer.report.html.outline import Outline, Plot, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_CAVEAT = "Evidence depends on the priors, however many data there are."
 # Kass & Raftery (1995), in log Bayes factors.
 _STRENGTHS = (
     (1.0, "only barely"),
@@ -75,7 +78,29 @@ class ModelComparison(Result):
         table = self.table.rename_axis(index=None).to_string(float_format="{:.3f}".format)
         return (
             f"{text.labelled({'Data': data, 'Seed': str(self.seed)})}\n\n{table}\n\n"
-            f"{self._verdict()}\nEvidence depends on the priors, however many data there are."
+            f"{self._verdict()}\n{_CAVEAT}"
+        )
+
+    def _outline(self) -> Outline:
+        fits = list(self.fits.values())
+        y, records = fits[0].y, {name: model_record_of(fit) for name, fit in self.fits.items()}
+        arguments = fit_arguments(fits)
+        arguments["estimators"] = arguments.pop("estimator")
+        data, caption = text.describe_data(y), "The evidence for each model."
+        estimates = [
+            Table(text.summary_cells(fit.summary()).rename_axis(str(name)))
+            for name, fit in self.fits.items()
+        ]
+        return Outline(
+            title=text.titled("Models compared", y),
+            verdict=self._verdict() or "There is only one model, so nothing is ranked.",
+            sound=all(fit.converged for fit in fits) and self.table["error"].max() <= MOST_ERROR,
+            settings={"Data": data, **text.model_lines(records), "Seed": str(self.seed)},
+            account=y.attrs.get("account", ""),
+            tables=[Table(self.table.map("{:.3f}".format), _CAVEAT), *estimates],
+            plots=[Plot("comparison.png", caption, self.plot)],
+            call=call_code("compare", data, model=records, **arguments, seed=self.seed),
+            concerns=[line for fit in fits for line in run_record_of(fit).concerns],
         )
 
 

@@ -2,24 +2,43 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import resolve_seed, warn
+from smcinfer.errors import describe_values, resolve_seed, warn
 from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.engine.loop import new_record
-from smcinfer.filters.estimator import Estimator, bind
+from smcinfer.filters.estimator import Estimator, Evaluator, bind
 from smcinfer.filters.grid.filter import GridEvaluator
 from smcinfer.filters.grid.workspace import TOTAL, new_grid_record
 from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.inference.calls import call_code
+from smcinfer.inference.result import Result
 from smcinfer.models.model import Model, order_concerns
-from smcinfer.series.observations import Data, label
+from smcinfer.models.records import ModelRecord
+from smcinfer.report import text
+from smcinfer.report.html.outline import Outline, Plot, Table
+from smcinfer.series.observations import Data, Observations, label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Inputs(NamedTuple):
+    y: Observations
+    model: Model
+    values: dict[str, float]
+
+    @classmethod
+    def of(cls, evaluator: Evaluator, values: dict[str, float]) -> "_Inputs":
+        return cls(evaluator.y, evaluator.model, values)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FilterResult:
+class FilterResult(Result):
     """One run of a filter, with a row per observation.
 
     If all weights vanish, that time's increment is -inf and the later rows are NaN. An estimator
@@ -32,6 +51,7 @@ class FilterResult:
         ess: The effective sample size after weighting, before any resampling. It is infinite for
             `GridFilter`, which has no sampling error.
         increments: Each observation's term of `log_likelihood`.
+        warnings: Each reason to doubt the run, as a sentence.
     """
 
     log_likelihood: float
@@ -41,8 +61,10 @@ class FilterResult:
     increments: "pd.Series[float]"
     estimator: Estimator
     seed: int
+    warnings: list[str] = field(default_factory=list)
+    _inputs: _Inputs | None = None
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         bias = "" if self.estimator.unbiased else " (a biased estimate)"
         least = self.ess.min()
         where = f"; the effective sample size is lowest, {least:.1f}, at {label(self.ess.idxmin())}"
@@ -50,6 +72,32 @@ class FilterResult:
             f"{self.estimator} on {len(self.ess)} observations: log-likelihood "
             f"{self.log_likelihood:.3f}{bias}{where if least < math.inf else ''}"
         )
+
+    def _outline(self) -> Outline:
+        assert self._inputs is not None
+        y, model, values = self._inputs
+        record = ModelRecord.of(model)
+        lines = text.setting_lines(record, y) | {"Priors": "", "Fixed": describe_values(values)}
+        last = pd.DataFrame({"mean": self.states.iloc[-1], "sd": self.state_sd.iloc[-1]})
+        caption = "The observations, and each filtered mean with a band of two sds."
+        arguments = {"params": values, "estimator": self.estimator, "seed": self.seed}
+        return Outline(
+            title=f"{text.titled(record.name, y)}: one run of a filter",
+            verdict=f"{self._text()}.",
+            sound=self.log_likelihood > -math.inf,
+            settings=lines | {"Filter": f"{self.estimator}, seed {self.seed}"},
+            account=y.attrs.get("account", ""),
+            tables=[Table(text.summary_cells(last), f"The state at {label(y.index[-1])}.")],
+            plots=[Plot("states.png", caption, lambda: self._plot(y, record.name))],
+            call=call_code("run_filter", text.describe_data(y), model=record, **arguments),
+        )
+
+    def _plot(self, y: Observations, name: str) -> "Figure":
+        from smcinfer.report.plots.states import plot_states
+
+        mean, reach = self.states, 2 * self.state_sd
+        bands = pd.concat({"mean": mean, "lower": mean - reach, "upper": mean + reach}, axis=1)
+        return plot_states(y, bands.swaplevel(axis=1), f"{name}, filtered by {self.estimator}")
 
 
 def run_filter(
@@ -66,8 +114,10 @@ def run_filter(
     evaluator = bind_filter(y, model, evaluator.estimator, "run_filter")
     index, names, seed = evaluator.y.index, evaluator.model.state_names, resolve_seed(seed)
     record = new_record(evaluator.model.state_dim, evaluator.particles, moments=len(index))
-    total, last, troubles = evaluator.observe(evaluator.parameters.complete(params), seed, record)
-    for trouble in order_concerns(evaluator.model, evaluator.y) + troubles:
+    values = evaluator.parameters.complete(params)
+    total, last, troubles = evaluator.observe(values, seed, record)
+    troubles = order_concerns(evaluator.model, evaluator.y) + troubles
+    for trouble in troubles:
         warn(trouble)
     if total == -math.inf:
         record.increments[last], record.ess[last] = total, 0.0
@@ -79,6 +129,8 @@ def run_filter(
         pd.Series(record.increments, index, name="increment"),
         evaluator.settled_estimator(),
         seed,
+        troubles,
+        _Inputs.of(evaluator, values),
     )
 
 
@@ -93,4 +145,5 @@ def _on_the_grid(evaluator: GridEvaluator, values: dict[str, float], seed: int) 
         pd.Series(record.increments, index, name="increment"),
         evaluator.estimator,
         seed,
+        _inputs=_Inputs.of(evaluator, values),
     )

@@ -1,0 +1,34 @@
+"""What a report needs to know of the command that is running."""
+
+import shlex
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+# These say where results go, and would make the repeated command refuse or do nothing.
+_FLAGS = ("--overwrite", "--resume")
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """The arguments as they were typed, and the warnings that have been shown so far."""
+
+    arguments: list[str]
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def replaces_files(self) -> bool:
+        return any(flag in self.arguments for flag in _FLAGS)
+
+    def repeated(self, seed: int) -> str:
+        """The command line that gives the same numbers again."""
+        words = zip(["", *self.arguments], self.arguments, strict=False)
+        kept = [
+            word
+            for before, word in words
+            if "--out" not in (before, word.partition("=")[0]) and word not in _FLAGS
+        ]
+        seeded = kept[0] == "forecast" or any(word.partition("=")[0] == "--seed" for word in kept)
+        return shlex.join(["smcinfer", *kept, *([] if seeded else ["--seed", str(seed)])])
+
+
+INVOCATION: ContextVar[Invocation] = ContextVar("invocation")
