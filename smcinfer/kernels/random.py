@@ -149,3 +149,14 @@ def normals(stream: Stream, count: int) -> Floats:
 def uniforms(stream: Stream, count: int) -> Floats:
     """Draws from [0, 1), valid until the next request for uniforms."""
     return stream.uniforms[_reserve(stream, stream.uniforms, count, _UNIFORM) :][:count]
+
+
+@inline
+def draw_antithetic(stream: Stream, noise: Floats) -> None:
+    """Fill each row with normals in opposite pairs, which cancel a guide's cubic error."""
+    n = noise.shape[1]
+    for row in noise:
+        draws = normals(stream, (n + 1) // 2)
+        row[n - 1] = draws[draws.size - 1]
+        for k in range(n // 2):
+            row[2 * k], row[2 * k + 1] = draws[k], -draws[k]

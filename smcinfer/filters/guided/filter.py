@@ -1,31 +1,33 @@
-"""The guided filter: a twisted particle filter (Guarniero, Johansen & Lee 2017) for a scalar state.
+"""The guided filter: a twisted particle filter (Guarniero, Johansen & Lee 2017).
 
 The guide's psi_t(x) approximates the density of the data from t on. Each particle's noise is drawn
 from the normal law that psi_t would give it if the move were linear, the model's own move is
 applied to that noise, and the weight corrects for the change of law. The weights also carry the
 guide's view of the later data, which is taken out again a step later. The estimate is therefore
 unbiased for any guide and any move, and nearly noiseless if the guide is good.
+
+This file has the step for a scalar state, and `vector_step.py` that for a vector.
 """
 
 import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from smcinfer.errors import ModelError
 from smcinfer.filters.engine.filter import Filter
 from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, move
 from smcinfer.filters.engine.plan import Plan
+from smcinfer.filters.guided import vector_step
+from smcinfer.filters.guided.formulas import bounded
 from smcinfer.filters.guided.guide import Guide, fit_guide, new_guide
 from smcinfer.kernels.compiler.jit import Floats, inline
 from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture, new_lattice
 from smcinfer.kernels.memory import aligned_zeros
-from smcinfer.kernels.random import Stream, normals, uniforms
+from smcinfer.kernels.random import Stream, draw_antithetic, uniforms
 from smcinfer.kernels.resampling import Resampler
 from smcinfer.models.compiler.program import BoundModel
 from smcinfer.models.model import Model
 
-_BOUND = 1e7
 # The last move of the guide's path, in its own sds. Stopping early would make the likelihood jump.
 _SETTLED, _SETTLED_EXACTLY = 0.7, 1e-7
 
@@ -39,28 +41,10 @@ class _Workspace(NamedTuple):
 
 
 @inline
-def _bounded(value: float) -> float:
-    """A wild guide must not overflow, nor swamp a weight that it is later taken out of."""
-    value = value if value > -_BOUND else -_BOUND
-    return value if value < _BOUND else _BOUND
-
-
-@inline
 def _ahead(guide: Guide, t: int) -> tuple[float, float, float]:
     """The path, slope and curvature of the guide's log density of the data after t."""
     slope = guide.psi_slope[t] - guide.slope[t]
     return guide.path[t], slope, guide.psi_curvature[t] - guide.curvature[t]
-
-
-@inline
-def _draw_antithetic(stream: Stream, noise: Floats) -> None:
-    """Opposite pairs cancel the guide's leading error, which is cubic, and cost half as much."""
-    n = noise.shape[1]
-    for row in noise:
-        draws = normals(stream, (n + 1) // 2)
-        row[n - 1] = draws[draws.size - 1]
-        for k in range(n // 2):
-            row[2 * k], row[2 * k + 1] = draws[k], -draws[k]
 
 
 @inline
@@ -76,9 +60,9 @@ def _twist(
     for i in range(log_factors.size):
         w, plain = parents[i] - path, noise[i]
         near = min(abs(w), far)  # or a stray particle would feed on its own distance
-        mean = _bounded(slope - curvature * (drift + w * persistence + near * near * bend))
+        mean = bounded(slope - curvature * (drift + w * persistence + near * near * bend))
         twisted = noise[i] = scale * plain + mean
-        counted = _bounded(w * (slope_ahead - 0.5 * curvature_ahead * w))
+        counted = bounded(w * (slope_ahead - 0.5 * curvature_ahead * w))
         log_factors[i] = 0.5 * (plain - twisted) * (plain + twisted) + log_jacobian - counted
 
 
@@ -117,7 +101,7 @@ def _step(
         for i in range(n):
             parents[0, i] = 0.0
     noise = workspace.noise
-    _draw_antithetic(stream, noise)
+    draw_antithetic(stream, noise)
     if model.noise_dim == 1:
         _twist(guide, t, parents[0], guide.loadings[0, t], noise[0], log_factors)
     else:
@@ -130,7 +114,7 @@ def _step(
     path, slope, curvature = _ahead(guide, t)
     for i in range(n):
         u = particles[0, i] - path
-        ahead = _bounded(u * (slope - 0.5 * curvature * u))
+        ahead = bounded(u * (slope - 0.5 * curvature * u))
         log_factors[i] += (densities[i] if observed else 0.0) + ahead
     return True
 
@@ -155,7 +139,7 @@ _CONTINUOUS_LOOP = filtering_loop(_step, check_every=8, redraw=_draw_smoothly)
 
 @dataclass(frozen=True, repr=False)
 class GuidedPF(Filter):
-    """The guided particle filter: unbiased, and far less noisy than BPF, for a scalar state.
+    """The guided particle filter: unbiased, and far less noisy than BPF.
 
     It suits a Gaussian transition and a log density that is concave in the state. Where the state
     has several modes it follows one, and misses the others without any sign of it.
@@ -172,14 +156,11 @@ class GuidedPF(Filter):
         return False
 
     def _needs(self, model: Model) -> tuple[str, ...]:
-        if model.state_dim != 1:
-            raise ModelError(
-                f"GuidedPF needs a scalar state, and this model's has {model.state_dim} "
-                "dimensions: use BPF."
-            )
-        return ("move_along", "log_density_along")
+        return ("move_along", "log_density_along") if model.state_dim == 1 else ()
 
     def _plan(self, model: Model, bound: BoundModel, particles: int) -> Plan:
+        if model.state_dim > 1:
+            return vector_step.plan(bound, particles, self.continuous)
         workspace = _Workspace(
             new_guide(len(bound.y) - 1, bound.noise_dim),
             _SETTLED_EXACTLY if self.continuous else _SETTLED,
