@@ -1,37 +1,49 @@
-"""The estimator for a model when the user names none."""
+"""The estimator for a model when the user names none, and the checks of one that is named."""
 
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from smcinfer.errors import InputError
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter, runs_compiled
 from smcinfer.filters.estimator import Estimator, Evaluator, bind
+from smcinfer.filters.gaussian.kalman import Kalman
+from smcinfer.filters.gaussian.update import missing_parts
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.smoothed.presmoothed import PSPF
-from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.filters.trial import contest
+from smcinfer.filters.trial.evidence import run_cost
 from smcinfer.models.catalogue import checked_model
-from smcinfer.models.compiler.interpreted import Interpreted
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data
 
-_PROBES = 64
-_TIMES = 16
+_COSTLIEST_GUIDE = 2e8  # that is worth trying, in the units of `run_cost`
 
 
 def choose_evaluator(y: Data, model: Model | None, estimator: Estimator | None = None) -> Evaluator:
-    """By default `GuidedPF` where that suits the model, and otherwise `BPF`."""
-    return default_filter(y, model) if estimator is None else bind(y, model, estimator)
+    """By default `Kalman` where it is exact, and otherwise the winner of a trial on the data.
+
+    The choice depends on the model and the data alone. Its `concerns` are the reasons to doubt it.
+    """
+    if estimator is not None:
+        return _checked(bind(y, model, estimator))
+    if spec_of(checked_model(model)).family.is_linear_gaussian:
+        return bind(y, model, Kalman())
+    return _chosen(y, model, kalman=True)
+
+
+def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
+    """The same among the filters that have particles."""
+    return _chosen(y, model, kalman=False)
 
 
 def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) -> Evaluator:
     """One that is continuous in the parameters under a fixed seed."""
     if estimator is None:
-        usual = default_filter(y, model)
-        scalar = usual.model.state_dim == 1
-        estimator = replace(usual.estimator, resampling="continuous") if scalar else PSPF()
+        spec_of(checked_model(model)).require_noise_alone("A smooth likelihood")
+        usual = choose_evaluator(y, model)
+        found = bind(y, model, _smooth_form(usual.estimator, usual.model))
+        found.concerns = usual.concerns if isinstance(found.estimator, GuidedPF) else ()
+        return found
     found = bind(y, model, estimator)
     if not estimator.continuous:
         raise InputError(
@@ -41,61 +53,85 @@ def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) 
             else f"{estimator} does not say that it is continuous in the parameters, as an "
             "optimiser needs: set continuous = True in its class if it is."
         )
-    return found
+    return _checked(found)
 
 
-def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
-    model = checked_model(model)
-    if spec_of(model).family.suits_guide:
+def _smooth_form(usual: Estimator, model: Model) -> Estimator:
+    if usual.continuous:
+        return usual
+    if isinstance(usual, GuidedPF) and (model.state_dim == 1 or missing_parts(model)):
+        return replace(usual, resampling="continuous")
+    return BPF(resampling="continuous") if model.state_dim == 1 else PSPF()
+
+
+def _chosen(y: Data, model: Model | None, kalman: bool) -> FilterEvaluator:
+    family = spec_of(checked_model(model)).family
+    if family.suits_guide or family.is_linear_gaussian:
         return bind_filter(y, model, GuidedPF())
-    plain = bind_filter(y, model, BPF())
-    if model.state_dim > 1 or plain.spec.sizes.seeded:
-        return plain
-    values = plain.guess()
-    if plain.program(values).interpreted:
-        return plain
+    blind = bind_filter(y, model, BPF())
+    guided = _guided_on_trial(blind)
+    if guided is None:
+        return blind
+    if kalman and (exact := contest.exact_kalman(guided)):
+        return exact
+    verdict = contest.hold_trial(guided)
+    verdict.best.concerns, verdict.best.enough_particles = verdict.doubts, verdict.particles
+    return verdict.best
+
+
+def _guided_on_trial(evaluator: Evaluator) -> FilterEvaluator | None:
+    """The guided filter on the same model and data, unless it is impossible or too slow to try."""
+    if evaluator.spec.sizes.seeded:
+        return None
+    guiding = isinstance(evaluator.estimator, GuidedPF)
+    settings = GuidedPF(evaluator.particles if guiding and evaluator.particles > 16 else None)
+    guided = bind_filter(evaluator.y, evaluator.model, settings)
+    if run_cost(guided) > _COSTLIEST_GUIDE and evaluator.model.state_dim > 1:
+        return None
     try:
-        suits = _suits_a_guide(model, plain.spec.with_constants(values), plain.padded)
-    except (ArithmeticError, ValueError):  # the probe left the states that the model allows
-        suits = False
-    return bind_filter(y, model, GuidedPF()) if suits else plain
+        values = evaluator.guess()
+        if isinstance(evaluator, FilterEvaluator) and evaluator.program(values).interpreted:
+            return None
+        guided.program(values)
+    except (
+        Exception
+    ):  # it will be raised again by the first real run, if it is not the guess's fault
+        return None
+    return guided
 
 
-def _suits_a_guide(model: Model, values: dict[str, Any], y: Floats) -> bool:
-    """Whether the transition is Gaussian, and nothing can give the state a second mode.
+def _needs_checking(evaluator: Evaluator) -> bool:
+    family = evaluator.spec.family
+    known = family.suits_guide or family.is_linear_gaussian
+    return isinstance(evaluator.estimator, GuidedPF) and not known
 
-    That is probed: moves must be linear in the noise and monotone in the state, and the log
-    density concave.
-    """
-    sizes, times = spec_of(model).sizes, len(y) - 1
-    noise = np.random.default_rng(0).standard_normal((sizes.noise, _PROBES))
 
-    def run(role: str, t: int, x: Floats | float, noise: Floats) -> Floats:
-        out = np.zeros((1, _PROBES))
-        function = Interpreted(getattr(model, role), role, sizes, values)
-        function(values, t, y[t : t + 2], out + x, noise.copy(), out)
-        return out[0]
+def _checked(evaluator: Evaluator) -> Evaluator:
+    if _needs_checking(evaluator) and (guided := _guided_on_trial(evaluator)):
+        evaluator.concerns = contest.hold_trial(guided).guide_doubts
+    return evaluator
 
-    second = min(1, times - 1)
-    first = run("initial", 0, 0.0, noise)
-    states = np.column_stack([first, *(run("move", second, x, noise) for x in first[:3])])
-    if not np.isfinite(states).all():
-        return False
-    design = np.column_stack([np.ones(_PROBES), noise.T])
-    unexplained = states - design @ np.linalg.lstsq(design, states)[0]
-    if np.any(unexplained.std(axis=0) > 0.05 * states.std(axis=0) + 1e-12):
-        return False
 
-    reach = max(4 * first.std(), 10 * states[:, 1].std())
-    grid = first.mean() + reach * np.linspace(-1, 1, _PROBES)
-    slopes = np.diff(run("move", second, grid, 0 * noise))
-    if not ((slopes >= 0).all() or (slopes <= 0).all()):
-        return False
-    observed = np.flatnonzero(~np.isnan(y[1:, : sizes.observation]).all(axis=1))
-    for t in observed[:: len(observed) // _TIMES + 1]:
-        densities = run("log_density", int(t), grid, noise)
-        if not np.isfinite(densities).all():
-            return False
-        if np.any(np.diff(densities, 2) > 1e-9 * np.abs(densities).max()):
-            return False
-    return True
+def doubts_at(evaluator: Evaluator, values: dict[str, float]) -> list[str]:
+    """What a guided filter misses at these values, unless it is already in doubt."""
+    if evaluator.concerns or not _needs_checking(evaluator):
+        return []
+    guided = evaluator if isinstance(evaluator, FilterEvaluator) else _guided_on_trial(evaluator)
+    if guided is None:
+        return []
+    guided.program(values)
+    return contest.doubts_at(guided.with_estimator(GuidedPF(max(guided.particles, 16))), values)
+
+
+def better_estimator(evaluator: Evaluator, values: dict[str, float]) -> str | None:
+    """The name of another estimator that would do better at these values, for advice."""
+    family, guided = evaluator.spec.family, None
+    best: type[Estimator] | None = Kalman if family.is_linear_gaussian else GuidedPF
+    if not (family.suits_guide or family.is_linear_gaussian):
+        guided = _guided_on_trial(evaluator)
+        if guided is not None and contest.exact_kalman(guided):
+            best = Kalman
+        else:
+            showing = guided and contest.best_at(guided, values)
+            best = type(showing.evaluator.estimator) if showing else None
+    return None if best is None or isinstance(evaluator.estimator, best) else best.__name__

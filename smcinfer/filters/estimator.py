@@ -3,7 +3,7 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -135,6 +135,9 @@ class Evaluator(ABC):
     """
 
     lanes = 1  # runs that `run_many` makes for the cost of one
+    # What a trial on these data found: the reasons to doubt it, and the particles that it needs.
+    concerns: Sequence[str] = ()
+    enough_particles = 0
 
     def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
         self.y, self.model, self.estimator = as_observations(y), checked_model(model), estimator

@@ -1,5 +1,6 @@
 """The likelihood of a model and its data, as a function that a user calls."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
-from smcinfer.filters.defaults import choose_evaluator
+from smcinfer.filters.defaults import better_estimator, choose_evaluator, doubts_at
 from smcinfer.filters.estimator import Estimator, Evaluator, LikelihoodEstimate, bind
 from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.filters.particle.bootstrap import BPF
@@ -66,7 +67,26 @@ class Likelihood:
     ) -> LikelihoodEstimate:
         """Average several runs on the likelihood scale, with the Monte Carlo error."""
         values, seed = self._evaluator.parameters.complete(params), resolve_seed(seed)
-        return self._evaluator.estimate(values, require_count("runs", runs, 2), seed)
+        found = self._evaluator.estimate(values, require_count("runs", runs, 2), seed)
+        for doubt in doubts_at(self._evaluator, values):
+            warn(doubt)
+        if (effective := _too_few_effective(found, runs)) is not None:
+            other = better_estimator(self._evaluator, values)
+            warn(
+                f"The estimate rests on about {effective:.0f} of its {runs} runs, so its standard "
+                "error means nothing, and it may be far too low: use "
+                f"{other or 'more particles, or more runs'}."
+            )
+        return found
+
+
+def _too_few_effective(found: LikelihoodEstimate, runs: int) -> float | None:
+    """The effective number of runs, if their mean rests on a tail that they barely reach."""
+    if found.log_likelihood == -math.inf:
+        return None
+    effective = runs / (1 + (runs - 1) * found.standard_error**2)
+    heavy = found.sd**2 > 2 * math.log(runs) and effective < runs / 8
+    return effective if heavy or effective < min(5.0, 0.5 + runs / 3) else None
 
 
 def _checked_columns(parameters: Parameters, table: pd.DataFrame) -> tuple[dict[str, Floats], int]:
@@ -95,9 +115,14 @@ def likelihood(
 ) -> Likelihood:
     """The function `(params, seed=None) -> float` that estimates log p(y | params).
 
-    The default estimator is `GuidedPF` where that suits the model, and otherwise `BPF`.
+    The default estimator is `Kalman` where that is exact. Otherwise it is the most efficient of
+    the unbiased filters that agree with one another in a short trial on these data.
     """
     chosen = choose_evaluator(y, model, estimator)
-    for concern in order_concerns(chosen.model, chosen.y):
+    for concern in (*order_concerns(chosen.model, chosen.y), *chosen.concerns):
         warn(concern)
-    return Likelihood(chosen.y, chosen.model, chosen.estimator)
+    if chosen.enough_particles > chosen.particles:
+        chosen = chosen.with_particles(chosen.enough_particles)
+    found = Likelihood(chosen.y, chosen.model, chosen.estimator)
+    found._evaluator = chosen  # whose model is already compiled and checked
+    return found

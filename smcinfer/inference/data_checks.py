@@ -18,6 +18,7 @@ def data_concerns(evaluator: Evaluator) -> list[str]:
     if len(y) > 1 and observed.size > 1 and observed.min() == observed.max():
         raise InputError(f"The data are constant (every value is {observed[0]:g}).")
     if evaluator.spec.family.law is None:
-        return order_concerns(evaluator.model, evaluator.y) + spacing_concerns(evaluator.y)
+        order = order_concerns(evaluator.model, evaluator.y)
+        return [*order, *spacing_concerns(evaluator.y), *evaluator.concerns]
     percent = "percent" in evaluator.y.attrs.get("units", "")
     return spacing_concerns(evaluator.y) + concerns(y, percent=percent, index=evaluator.y.index)

@@ -41,6 +41,7 @@ class Family:
         law: The law of the returns, if the observations are returns.
         transition: What is known of the move, if the state is a scalar.
         suits_guide: Whether the guided filter is known to suit the model, on any data.
+        is_linear_gaussian: Whether the Kalman filter is known to be exact.
         covariates: What the functions take at each time, if not the columns of a user's table.
         saved: The plain values that rebuild the model, under the name of their builder in
             `catalogue`. It is empty if only the user's code can do that.
@@ -51,6 +52,7 @@ class Family:
     law: ReturnLaw | None = None
     transition: Transition | None = None
     suits_guide: bool = False
+    is_linear_gaussian: bool = False
     covariates: Covariates | None = None
     saved: Mapping[str, Any] = field(default_factory=dict)
 

@@ -6,7 +6,7 @@ direction in which it is not concave is left flat.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from smcinfer.models.compiler.program import BoundModel
 _CHANGE = 1e-5  # in the log density, that a step aims at: small for accuracy, and above rounding
 _SLACK, _MOST_RESCALING, _MOST_ATTEMPTS = 100.0, 64.0, 6
 _NEGLIGIBLE = 1e-5  # the share of a state's curvature that may be put down to error
+_NO_PIVOT: Any = np.int64(-1)  # not a literal, which would be compiled apart
 _EXPONENT = np.uint64(0x7FF << 52)
 
 
@@ -33,7 +34,7 @@ class Differences(NamedTuple):
 
 def new_differences(states: int) -> Differences:
     columns = 2 * states + 1
-    shapes = (states, states * columns, columns, states, states, (states, states))
+    shapes: tuple[Any, ...] = (states, states * columns, columns, states, states, (states, states))
     return Differences._make(map(aligned_zeros, shapes))
 
 
@@ -112,9 +113,9 @@ def add_quadratic(
     work: Differences, model: BoundModel, t: int, x: Floats, slope: Floats, curvature: Floats
 ) -> None:
     """Add the log density's slope at x, and its negated Hessian, wherever they are finite."""
-    n, steps, values, no_pivot = x.size, work.steps, work.values, np.int64(-1)
+    n, steps, values = x.size, work.steps, work.values
     for attempt in range(_MOST_ATTEMPTS):
-        _probe(work, model, t, x, no_pivot)
+        _probe(work, model, t, x, _NO_PIVOT)
         if not abs(values[2 * n]) < np.inf:
             return
         if attempt == _MOST_ATTEMPTS - 1 or not _rescale(work):

@@ -92,7 +92,7 @@ def new_vector_guide(times: int, n: int, k: int) -> VectorGuide:
         *map(aligned_zeros, ((times, k, k + n + 1), (times, n), (times, n, n))),
     )
     blocks = [(k + n + 1) ** 2] * (len(_Scratch._fields) - 3)
-    scratch = _Scratch._make(map(aligned_zeros, (n, *blocks, n, (n, n))))
+    scratch = _Scratch._make([*map(aligned_zeros, (n, *blocks, n)), aligned_zeros((n, n))])
     return VectorGuide(path, trial, rules, scratch, new_differences(n))
 
 

@@ -242,4 +242,4 @@ class LinearGaussian(Model):
 
     def _family(self) -> Family:
         assert isinstance(self.constants, _Matrices)
-        return Family(horizon=self.constants.horizon)
+        return Family(horizon=self.constants.horizon, is_linear_gaussian=True)

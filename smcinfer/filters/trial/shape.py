@@ -1,0 +1,115 @@
+"""Probes of a model's functions, for the forms under which the states cannot have two modes.
+
+They cannot prove a form, so they decide only how much evidence the trial asks of the data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcinfer.filters.engine import model_calls
+from smcinfer.filters.engine.filter import FilterEvaluator
+from smcinfer.filters.engine.loop import new_record
+from smcinfer.kernels.compiler.jit import Floats, entry_point
+from smcinfer.models.compiler.program import BoundModel
+
+_PROBES, _TIMES = 256, 8
+_WIDE = 4.0  # the sd of the probing noise, so that it reaches the rarest of jumps
+_ROUNDING = 1e-9
+
+
+class Shape(NamedTuple):
+    """Both include a log density that is concave in the state.
+
+    Attributes:
+        linear: Whether the moves are linear in the state and the noise together.
+        unimodal: Whether they are that; or for a scalar state, linear in the noise, and monotone
+            in the state with a slope of at most 1.
+    """
+
+    linear: bool = False
+    unimodal: bool = False
+
+
+@entry_point
+def _apply(model: BoundModel, t: int, x: Floats, noise: Floats, out: Floats) -> None:
+    """The move, or with no noise the log density."""
+    if noise.size:
+        model_calls.move(model, t, x, noise, out)
+    else:
+        model_calls.log_density(model, t, x, out[0])
+
+
+def probe_shape(evaluator: FilterEvaluator, values: dict[str, float]) -> Shape:
+    """The model's form around the states that a run of this filter visits."""
+    try:
+        with np.errstate(all="ignore"):
+            return _Probe(evaluator, values).shape()
+    except Exception:  # the probes may leave the states that the model allows
+        return Shape()
+
+
+class _Probe:
+    def __init__(self, evaluator: FilterEvaluator, values: dict[str, float]) -> None:
+        record = new_record(evaluator.model.state_dim, evaluator.particles, len(evaluator.rows))
+        evaluator.observe(values, 0, record)
+        self._bound, self._rng = evaluator.runner_at(values).bound, np.random.default_rng(0)
+        self._means, self._sds = record.means.T, record.sds.T
+        self._observed = np.flatnonzero(~np.isnan(evaluator.rows).all(axis=1))
+
+    def shape(self) -> Shape:
+        if not (np.isfinite(self._sds).all() and all(map(self._concave, _some(self._observed)))):
+            return Shape()
+        times = _some(np.arange(self._means.shape[1]))
+        if all(self._linear(t, self._distant_states(), self._distant_states()) for t in times):
+            return Shape(linear=True, unimodal=True)
+        x = np.sort(self._states(_WIDE), axis=1)
+        scalar = len(x) == 1
+        return Shape(
+            unimodal=scalar and all(self._linear(t, x, x) and self._gentle(t, x) for t in times)
+        )
+
+    def _states(self, widths: Floats | float) -> Floats:
+        times = self._rng.integers(self._means.shape[1], size=_PROBES)
+        away = self._rng.uniform(-1, 1, (len(self._means), _PROBES))
+        return self._means[:, times] + widths * self._sds[:, times] * away
+
+    def _distant_states(self) -> Floats:
+        """At every scale from the filter's sd to well beyond the states' own size."""
+        sizes = np.abs(self._means).max(axis=1, keepdims=True) + self._sds.max()
+        away = self._rng.standard_normal((len(sizes), _PROBES))
+        return self._states(_WIDE) + sizes * away * 10 ** self._rng.uniform(-2, 0.5, _PROBES)
+
+    def _move(self, t: int, x: Floats, noise: Floats) -> Floats:
+        out = np.empty(x.shape)
+        _apply(self._bound, t, np.array(x, order="C"), noise.copy(), out)
+        return out
+
+    def _linear(self, t: int, x: Floats, other: Floats) -> bool:
+        """Whether a point between two others moves to the same place between their moves."""
+        first, second = _WIDE * self._rng.standard_normal((2, self._bound.noise_dim, _PROBES))
+        ends = self._move(t, x, first), self._move(t, other, second)
+        between = self._move(t, 0.7 * x + 0.3 * other, 0.7 * first + 0.3 * second)
+        slack = _ROUNDING * np.abs(ends).max(axis=(0, 2))[:, None]
+        return bool(np.all(np.abs(0.7 * ends[0] + 0.3 * ends[1] - between) <= slack))
+
+    def _gentle(self, t: int, x: Floats) -> bool:
+        """Whether the move neither folds nor stretches these sorted states."""
+        moved = self._move(t, x, np.zeros((self._bound.noise_dim, _PROBES)))
+        rises, slack = np.diff(moved), _ROUNDING * np.abs(moved).max()
+        monotone = (rises >= 0).all() or (rises <= 0).all()
+        return bool(monotone and (np.abs(rises) <= np.diff(x) + slack).all())
+
+    def _concave(self, t: int) -> bool:
+        first, second = self._distant_states(), self._distant_states()
+        x = np.ascontiguousarray(np.hstack([first, second, (first + second) / 2]))
+        out = np.empty((1, x.shape[1]))
+        _apply(self._bound, t, x, np.zeros((0, 0)), out)
+        left, right, middle = np.where(np.isnan(out), -np.inf, out).reshape(3, -1)
+        chord = (left + right) / 2
+        return bool(np.all(middle >= chord - _ROUNDING * (1 + np.abs(chord))))
+
+
+def _some(times: NDArray[np.int64]) -> list[int]:
+    return [int(t) for t in times[:: len(times) // _TIMES + 1]]
