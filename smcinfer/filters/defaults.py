@@ -11,12 +11,9 @@ from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.smoothed.presmoothed import PSPF
 from smcinfer.filters.trial import contest
-from smcinfer.filters.trial.evidence import run_cost
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data
-
-_COSTLIEST_GUIDE = 2e8  # that is worth trying, in the units of `run_cost`
 
 
 def choose_evaluator(y: Data, model: Model | None, estimator: Estimator | None = None) -> Evaluator:
@@ -79,25 +76,20 @@ def _chosen(y: Data, model: Model | None, kalman: bool) -> FilterEvaluator:
     return verdict.best
 
 
-def _guided_on_trial(evaluator: Evaluator) -> FilterEvaluator | None:
+def _guided_on_trial(
+    evaluator: Evaluator, values: dict[str, float] | None = None
+) -> FilterEvaluator | None:
     """The guided filter on the same model and data, unless it is impossible or too slow to try."""
     if evaluator.spec.sizes.seeded:
         return None
-    guiding = isinstance(evaluator.estimator, GuidedPF)
-    settings = GuidedPF(evaluator.particles if guiding and evaluator.particles > 16 else None)
-    guided = bind_filter(evaluator.y, evaluator.model, settings)
-    if run_cost(guided) > _COSTLIEST_GUIDE and evaluator.model.state_dim > 1:
-        return None
+    named = evaluator.particles if isinstance(evaluator.estimator, GuidedPF) else 0
+    guided = bind_filter(evaluator.y, evaluator.model, GuidedPF(named if named > 16 else None))
     try:
-        values = evaluator.guess()
-        if isinstance(evaluator, FilterEvaluator) and evaluator.program(values).interpreted:
-            return None
-        guided.program(values)
-    except (
-        Exception
-    ):  # it will be raised again by the first real run, if it is not the guess's fault
+        values = values or guided.guess()
+        compiled = not guided.program(values, quietly=True).interpreted
+    except Exception:  # the first real run raises it again, unless these values were at fault
         return None
-    return guided
+    return guided if compiled and contest.is_affordable(guided, values) else None
 
 
 def _needs_checking(evaluator: Evaluator) -> bool:
@@ -116,22 +108,19 @@ def doubts_at(evaluator: Evaluator, values: dict[str, float]) -> list[str]:
     """What a guided filter misses at these values, unless it is already in doubt."""
     if evaluator.concerns or not _needs_checking(evaluator):
         return []
-    guided = evaluator if isinstance(evaluator, FilterEvaluator) else _guided_on_trial(evaluator)
-    if guided is None:
-        return []
-    guided.program(values)
-    return contest.doubts_at(guided.with_estimator(GuidedPF(max(guided.particles, 16))), values)
+    guided = _guided_on_trial(evaluator, values)
+    return contest.doubts_at(guided, values) if guided else []
 
 
-def better_estimator(evaluator: Evaluator, values: dict[str, float]) -> str | None:
+def better_estimator(
+    y: Data, model: Model, estimator: Estimator, values: dict[str, float]
+) -> str | None:
     """The name of another estimator that would do better at these values, for advice."""
-    family, guided = evaluator.spec.family, None
-    best: type[Estimator] | None = Kalman if family.is_linear_gaussian else GuidedPF
-    if not (family.suits_guide or family.is_linear_gaussian):
-        guided = _guided_on_trial(evaluator)
-        if guided is not None and contest.exact_kalman(guided):
-            best = Kalman
-        else:
-            showing = guided and contest.best_at(guided, values)
-            best = type(showing.evaluator.estimator) if showing else None
-    return None if best is None or isinstance(evaluator.estimator, best) else best.__name__
+    family = spec_of(model).family
+    best: type[Estimator] | None = None
+    if family.suits_guide or family.is_linear_gaussian:
+        best = GuidedPF if family.suits_guide else Kalman
+    elif guided := _guided_on_trial(bind_filter(y, model, BPF()), values):
+        found = contest.exact_kalman(guided) or contest.best_at(guided, values)
+        best = type(found.estimator) if found else None
+    return None if best is None or isinstance(estimator, best) else best.__name__

@@ -71,7 +71,7 @@ class Likelihood:
         for doubt in doubts_at(self._evaluator, values):
             warn(doubt)
         if (effective := _too_few_effective(found, runs)) is not None:
-            other = better_estimator(self._evaluator, values)
+            other = better_estimator(self.y, self.model, self.estimator, values)
             warn(
                 f"The estimate rests on about {effective:.0f} of its {runs} runs, so its standard "
                 "error means nothing, and it may be far too low: use "
@@ -124,5 +124,5 @@ def likelihood(
     if chosen.enough_particles > chosen.particles:
         chosen = chosen.with_particles(chosen.enough_particles)
     found = Likelihood(chosen.y, chosen.model, chosen.estimator)
-    found._evaluator = chosen  # whose model is already compiled and checked
+    found._evaluator = chosen  # which knows what the trial found
     return found

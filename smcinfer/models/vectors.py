@@ -14,8 +14,17 @@ from smcinfer.errors import InputError
 _ENTRY = re.compile(r"(\w+)\[(\d+(?:, \d+)*)\]")
 
 
+def entry_name(name: str, place: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, place))}]" if place else name
+
+
 def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    return [f"{name}[{', '.join(map(str, at))}]" for at in np.ndindex(shape)] if shape else [name]
+    return [entry_name(name, place) for place in np.ndindex(shape)]
+
+
+def place_of(name: str) -> tuple[int, ...]:
+    entry = _ENTRY.fullmatch(name)
+    return tuple(map(int, entry[2].split(", "))) if entry else ()
 
 
 def whole_name(name: str) -> str:
@@ -28,9 +37,7 @@ def shapes_of(names: Iterable[str]) -> dict[str, tuple[int, ...]]:
     """The smallest shape of each parameter that holds these entries; () for a scalar."""
     shapes: dict[str, tuple[int, ...]] = {}
     for name in names:
-        entry = _ENTRY.fullmatch(name)
-        reach = tuple(int(k) + 1 for k in entry[2].split(", ")) if entry else ()
-        whole = whole_name(name)
+        whole, reach = whole_name(name), tuple(k + 1 for k in place_of(name))
         shapes[whole] = tuple(map(max, zip(reach, shapes.get(whole, reach), strict=False)))
     return shapes
 

@@ -9,7 +9,14 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, NamedTuple
 
-from smcinfer.errors import InputError, ModelError, require_choice, require_count, resolve_seed
+from smcinfer.errors import (
+    InputError,
+    ModelError,
+    require_choice,
+    require_count,
+    resolve_seed,
+    warn,
+)
 from smcinfer.filters.engine.faults import explain_nan
 from smcinfer.filters.engine.loop import Record, new_record
 from smcinfer.filters.engine.plan import Plan, StepError
@@ -214,11 +221,16 @@ class FilterEvaluator(Evaluator):
         other._program = self._program
         return other
 
-    def program(self, values: dict[str, float]) -> Program:
-        """The compiled model. On first use its functions are tried at these values."""
+    def program(self, values: dict[str, float], quietly: bool = False) -> Program:
+        """The compiled model. On first use its functions are tried at these values.
+
+        `quietly` withholds the notice that a function runs as Python.
+        """
         if self._program is None:
             ordered = {name: values[name] for name in self.parameters.names}
             self._program = Program(self.model, self._roles, ordered, self.padded)
+            for notice in () if quietly else self._program.interpreted.values():
+                warn(notice)
         return self._program
 
     def runner_at(self, values: dict[str, float]) -> Runner:

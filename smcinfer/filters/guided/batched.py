@@ -131,7 +131,7 @@ class BatchedEvaluator(Evaluator):
 
     def __init__(self, alone: FilterEvaluator, estimator: BatchedGuidedPF) -> None:
         super().__init__(alone.y, alone.model, estimator)
-        self._alone, self._local = alone, threading.local()
+        self._alone, self._local, self.concerns = alone, threading.local(), alone.concerns
         self._program: LaneProgram | None = None
         if len(self.rows) < _SHORT:  # the sampler's own work per iteration then outweighs a pair
             self.traits = replace(self.traits, grain=4)

@@ -98,29 +98,32 @@ def new_vector_guide(times: int, n: int, k: int) -> VectorGuide:
 
 @kernel
 def twist(
-    rules: Rules, t: int, centre: Floats, share: float, distances: Floats, noise: Floats
+    guide: VectorGuide,
+    t: int,
+    share: float,
+    limit: float,
+    distances: Floats,
+    noise: Floats,
+    pull: Floats,
 ) -> None:
     """Turn a block of standard normal noise into the guide's, for parents at these distances.
 
-    `centre` is the path's own noise, and `share` how much of the step r to take.
+    It takes this `share` of the step r, and shifts no noise from the path's by more than `limit`.
+    `pull` is a spare row.
     """
-    count, n, rows, which = (
-        np.int64(rules.counts[t]),
-        len(distances),
-        rules.rows[t],
-        rules.noises[t],
-    )
+    count, rows, which = np.int64(guide.rules.counts[t]), guide.rules.rows[t], guide.rules.noises[t]
+    width, centre = count + len(distances), guide.path.noise[t]
     for j in range(count - 1, -1, -1):
-        out, step = noise[which[j]], share * rows[j, count + n]
-        for k in range(j + 1, count + n):
+        fill(pull, share * rows[j, width])
+        for k in range(j + 1, width):
             factor = rows[j, k]
             if factor != 0.0:
                 source = noise[which[k]] if k < count else distances[k - count]
-                for i in range(out.size):
-                    out[i] -= factor * source[i]
-        scale = 1.0 / rows[j, j]
+                for i in range(pull.size):
+                    pull[i] -= factor * source[i]
+        out, scale = noise[which[j]], 1.0 / rows[j, j]
         for i in range(out.size):
-            out[i] = (out[i] + step) * scale
+            out[i] = out[i] * scale + min(max(pull[i] * scale, -limit), limit)
     for j in range(count):
         out, shift = noise[which[j]], centre[which[j]]
         for i in range(out.size):
@@ -253,7 +256,7 @@ def _forward(guide: VectorGuide, model: BoundModel, share: float) -> float:
             noise[j, 0] = (1.0 - share) * path.noise[t, j]
         for j in range(guide.rules.counts[t]):
             noise[guide.rules.noises[t, j], 0] = 0.0
-        twist(guide.rules, t, path.noise[t], share, distances, noise)
+        twist(guide, t, share, np.inf, distances, noise, work.slope[:1])
         for j in range(len(noise)):
             trial.noise[t, j] = noise[j, 0]
             total -= 0.5 * noise[j, 0] ** 2

@@ -20,6 +20,8 @@ from smcinfer.models.compiler.program import BoundModel
 
 # The rise in the path's log density that is left unclaimed. Any would make the likelihood jump.
 _SETTLED, _SETTLED_EXACTLY = 0.5, 1e-10
+# No noise's posterior sd exceeds 1, so a longer shift is a stray particle feeding on its distance.
+_FARTHEST = 8.0
 
 
 class _Workspace(NamedTuple):
@@ -86,7 +88,7 @@ def _step(
             fill(row, 0.0)
     draw_antithetic(stream, noise)
     _add_squares(workspace, t, 0.5, log_factors)
-    twist(guide.rules, t, guide.path.noise[t], 1.0, workspace.distances, noise)
+    twist(guide, t, 1.0, _FARTHEST, workspace.distances, noise, workspace.scratch[0])
     _add_squares(workspace, t, -0.5, log_factors)
     move(model, t, parents, noise, particles)
 

@@ -23,6 +23,7 @@ from smcinfer.models.parameters import Position
 
 _FEW_RUNS, _RUNS = 8, 16
 _BUDGET = 1e9  # for one filter's runs at one point, in the units of `run_cost`
+_COSTLIEST_GUIDE = 2e8  # in the same units, for one run
 _MOST_PARTICLES = 8192  # beyond which a pilot run does not go
 _WITNESS_VARIANCE = 0.1  # that a filter is given the particles for, to check another
 _QUIET, _USABLE = 1.0, 4.0  # variances of a log-likelihood
@@ -72,10 +73,22 @@ class _Round(NamedTuple):
         return [_missing(own, other, self.values) for other in others[:1]]
 
 
+def is_affordable(guided: FilterEvaluator, values: dict[str, float]) -> bool:
+    """Whether the guided filter is cheap enough to try. For a scalar state it always is."""
+    cost = run_cost(guided) if guided.model.state_dim > 1 else 0.0
+    return cost < _COSTLIEST_GUIDE and cost * _slowness(guided, values) < _COSTLIEST_GUIDE
+
+
+def _slowness(guided: FilterEvaluator, values: dict[str, float]) -> float:
+    """The guide for a vector state takes many more rounds to settle if the model is not concave."""
+    easy = guided.model.state_dim == 1 or probe_shape(guided.with_estimator(BPF()), values).unimodal
+    return 1.0 if easy else 20.0
+
+
 def hold_trial(guided: FilterEvaluator) -> Verdict:
     """It depends on the model and the data alone."""
     blind, parameters = guided.with_estimator(BPF()), guided.parameters
-    position = search(guided).position
+    position = search(guided, slowness=_slowness(guided, guided.guess())).position
     values = parameters.values_at(position)
     own, unimodal = Showing.of(guided, values, _RUNS), probe_shape(guided, values).unimodal
     if unimodal and own.variance < _QUIET:
@@ -121,7 +134,7 @@ def _steady_around(guided: FilterEvaluator, centre: Position) -> bool:
 def _verdict(best: Showing, values: dict[str, float], doubts: list[str]) -> Verdict:
     unsized = best.evaluator.with_estimator(type(best.evaluator.estimator)())
     if not (doubts or _reaches(best, _USABLE)):
-        spread = f"an sd of {math.sqrt(best.variance):.1f}" if best.variance < math.inf else "zeros"
+        spread = f"an sd of {math.sqrt(best.variance):.3g}" if best.variance < math.inf else "zeros"
         doubts = [
             f"No filter is precise on these data. The best, {best.evaluator.estimator}, gives "
             f"{spread} in its log-likelihood with {describe_values(values)}, so that a single "
@@ -147,7 +160,7 @@ def _missing(own: Showing, other: Showing, values: dict[str, float]) -> str:
     ours, theirs = (type(each.evaluator.estimator).__name__ for each in (own, other))
     return (
         f"{ours} misses part of the likelihood: with {describe_values(values)} its logarithm is "
-        f"{own.level:.1f}, where {theirs} finds {other.level:.1f}. The states probably have "
+        f"{own.level:.6g}, where {theirs} finds {other.level:.6g}. The states probably have "
         f"several modes, or rare jumps. Do not trust this result: use {theirs}."
     )
 
@@ -163,11 +176,11 @@ def doubts_at(guided: FilterEvaluator, values: dict[str, float]) -> list[str]:
     return [_missing(own, other, values)] if own.misses(other) else []
 
 
-def best_at(guided: FilterEvaluator, values: dict[str, float]) -> Showing | None:
+def best_at(guided: FilterEvaluator, values: dict[str, float]) -> FilterEvaluator | None:
     """The sound filter that needs the least work at these values, if any is usable there."""
     found = _Round.at(guided, values)
     sound = [own for own in found.showings if not found.complaints(own) and _reaches(own, _USABLE)]
-    return min(sound, key=lambda showing: showing.work, default=None)
+    return min(sound, key=lambda showing: showing.work).evaluator if sound else None
 
 
 def observes_linearly(model: Model) -> bool:

@@ -20,11 +20,9 @@ _TOLERATED_GAP, _STANDARD_ERRORS = 0.1, 4.0
 
 def run_cost(evaluator: FilterEvaluator, particles: float | None = None) -> float:
     n, k = evaluator.spec.sizes.state, evaluator.spec.sizes.noise
-    fixed, each = 50.0, n + k + 4.0
-    if isinstance(evaluator.estimator, GuidedPF):
-        fixed, each = (
-            (100.0, each) if n == 1 else (2000.0 + (60 + n) * n * (n + k), each + n * n / 4)
-        )
+    fixed, each = 100.0, n + k + 4.0
+    if isinstance(evaluator.estimator, GuidedPF) and n > 1:
+        fixed, each = 2000.0 + (n + k) * (60 * n + n * n + k * k / 2), each + n * n / 4
     elif isinstance(evaluator.estimator, OptimalPF):
         fixed, each = 5000.0 + 20 * k * (n + k), 4 * each + k * k
     return len(evaluator.rows) * (fixed + each * (particles or evaluator.particles))

@@ -49,9 +49,14 @@ def neighbours(evaluator: FilterEvaluator, centre: Position) -> list[Position]:
     return [tuple((centre + side * step).tolist()) for step in steps for side in (-1, 1)]
 
 
-def search(evaluator: FilterEvaluator, start: Position | None = None) -> Found:
-    """Climb from the start, or from the best of a few scattered points, while the budget lasts."""
-    size, runs = len(evaluator.parameters.free), int(_BUDGET / run_cost(evaluator))
+def search(
+    evaluator: FilterEvaluator, start: Position | None = None, slowness: float = 1.0
+) -> Found:
+    """Climb from the start, or from the best of a few scattered points, while the budget lasts.
+
+    `slowness` is how many times its usual cost a run may take.
+    """
+    size, runs = len(evaluator.parameters.free), int(_BUDGET / (slowness * run_cost(evaluator)))
     count = max(min(_SCATTERED, runs // 4), 1) if size else 1
     starts = scattered(evaluator, count) if start is None else [start]
     best = max((height(evaluator, at) for at in starts), key=lambda found: found.log_posterior)

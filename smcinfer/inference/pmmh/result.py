@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from smcinfer.errors import InputError, require_choice, require_count, warn
+from smcinfer.filters.defaults import better_estimator
 from smcinfer.filters.estimator import Estimator, bind, log_mean_exp, traits_of
 from smcinfer.filters.registry import describe_estimator, rebuild_estimator
 from smcinfer.inference.calls import sampler_arguments
@@ -41,6 +42,7 @@ from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import arviz_bridge, diagnostics, storage, text
 from smcinfer.report.html.outline import Outline, Table
+from smcinfer.report.vectors import assembled, by_entry
 from smcinfer.series.observations import Observations
 
 if TYPE_CHECKING:
@@ -85,7 +87,7 @@ class Fit(HiddenStates):
     """Posterior draws with their diagnostics. Printing it gives the whole report.
 
     Attributes:
-        posterior: The free parameters, by (chain, draw).
+        posterior: The free parameters, by (chain, draw), and for a vector by its entries too.
         sample_stats: For each draw `accepted`, `log_likelihood_estimate`, the `filter_seed` that
             repeats that estimate, `lp`, the log posterior of the transformed parameters, and
             `log_importance`, the weight of that iteration's candidate if it was independent.
@@ -110,6 +112,10 @@ class Fit(HiddenStates):
     _model_record: ModelRecord
     _run: RunRecord
     _checkpointed: bool
+
+    def __post_init__(self) -> None:
+        for name in ("posterior", "warmup_posterior"):
+            object.__setattr__(self, name, assembled(getattr(self, name)))
 
     @property
     def acceptance_rate(self) -> float:
@@ -178,7 +184,7 @@ class Fit(HiddenStates):
 
     def autocorrelation(self, max_lag: int = 100) -> pd.DataFrame:
         """The draws' autocorrelation by lag, averaged over the chains."""
-        return diagnostics.autocorrelation(self.posterior, max_lag)
+        return diagnostics.autocorrelation(by_entry(self.posterior), max_lag)
 
     def plot(self, kind: str = "trace", horizon: int = 20) -> "Figure":
         """A figure: "trace", "acf", "pair", "residuals", or "volatility" with a forecast."""
@@ -190,7 +196,7 @@ class Fit(HiddenStates):
         title = f"{self._model_record.name}, {method} with {self.estimator}{bias}"
         if kind in STATE_PLOTS:
             return self._plot_states(kind, title, horizon)
-        return plot_chains(self.posterior, kind, title)
+        return plot_chains(by_entry(self.posterior), kind, title)
 
     def to_arviz(
         self, log_likelihood: bool = False, predictive: bool = False, draws: int = 1000
@@ -232,7 +238,9 @@ class Fit(HiddenStates):
         seeds = self.sample_stats["filter_seed"].to_numpy().ravel()
         totals = self.sample_stats["log_likelihood_estimate"].to_numpy().ravel()
         chosen = ((np.arange(count) + 0.5) / count * len(seeds)).astype(int)
-        columns = {str(name): draws.to_numpy().ravel() for name, draws in self.posterior.items()}
+        columns = {
+            str(name): draws.to_numpy().ravel() for name, draws in by_entry(self.posterior).items()
+        }
         fixed = self._model_record.fixed
         return [
             Run(
@@ -261,15 +269,21 @@ class Fit(HiddenStates):
             warn(f"{self.estimator} gives a biased likelihood, so there is no log evidence.")
             return math.nan, math.nan
         target = Target(bind(self.y, required_model(self), self.estimator))
-        return log_mean_exp(evidence.fresh_log_weights(target, self.posterior, self.seed))
+        return log_mean_exp(evidence.fresh_log_weights(target, by_entry(self.posterior), self.seed))
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return diagnostics.summary(self.posterior)
+        return diagnostics.summary(by_entry(self.posterior))
 
     @cached_property
     def _convergence_problems(self) -> list[str]:
         return diagnostics.problems(self._summary, self.sample_stats["accepted"].to_numpy())
+
+    @cached_property
+    def _better_estimator(self) -> str | None:
+        if self.model is None or not self.posterior.sizes["draw"]:
+            return None
+        return better_estimator(self.y, self.model, self.estimator, self._runs(1)[0].values)
 
     def _lines(self) -> dict[str, str]:
         piloted = self._run.request["estimator"]["particles"] != traits_of(self.estimator).particles
@@ -362,6 +376,11 @@ def sampling_warnings(fit: Fit) -> list[str]:
         sentences.append(
             f"The likelihood estimate is too noisy ({spread}), which makes chains stick: {remedy}."
         )
+    sticky = [
+        k for k, sentence in enumerate(sentences) if "stuck" in sentence or "stick" in sentence
+    ]
+    if sticky and fit._better_estimator:
+        sentences[sticky[-1]] += f" {fit._better_estimator} would do better on these data."
     if free_evidence(fit)[1] > evidence.MOST_ERROR:
         sentences.append("The log evidence rests on a few proposals, and cannot be trusted.")
     if not fit.exact:
@@ -439,7 +458,7 @@ def extended(fit: Fit, target: Target, settings: SamplerSettings, pool: Workers)
 
     draws = drawing.draw_until(
         settings,
-        Draws(target.parameters, [fit.posterior, fit.sample_stats], fit._run.points),
+        Draws(target.parameters, [by_entry(fit.posterior), fit.sample_stats], fit._run.points),
         target=target,
         sampler=sampler_of(fit.proposal),
         seed=fit.seed,

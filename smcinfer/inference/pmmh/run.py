@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from smcinfer.errors import resolve_seed, warn
-from smcinfer.filters.defaults import choose_evaluator
+from smcinfer.filters.defaults import choose_evaluator, doubts_at
 from smcinfer.filters.estimator import Estimator, Evaluator
 from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.inference.data_checks import data_concerns
@@ -123,7 +123,8 @@ def sample(
     total = settings.chains * (settings.warmup + settings.draws)
     with Workers(threads, total, settings.progress, settings.title, settings.executor) as pool:
         warmed = warm_up(target, sampler, starts, settings.warmup, seed, pool)
-        troubles = warmed.target.evaluator.troubles(parameters.values_at(warmed.centre), seed)
+        centre = parameters.values_at(warmed.centre)
+        troubles = warmed.target.evaluator.troubles(centre, seed) + doubts_at(evaluator, centre)
         run = RunRecord(
             request=settings.request(parameters, evaluator.estimator),
             concerns=concerns + troubles,

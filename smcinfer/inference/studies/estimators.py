@@ -37,6 +37,7 @@ from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.report import text
 from smcinfer.report.html.outline import Outline, Plot, Table
+from smcinfer.report.vectors import by_entry
 from smcinfer.series.observations import Data
 
 if TYPE_CHECKING:
@@ -82,9 +83,9 @@ class Comparison(Result):
         """Acceptance rate, ESS per second, shifts, autocorrelations and overlaid posteriors."""
         from smcinfer.report.plots.comparison import plot_comparison
 
-        posteriors = {name: fit.posterior for name, fit in self.fits.items()}
+        posteriors = {name: by_entry(fit.posterior) for name, fit in self.fits.items()}
         families = [type(fit.estimator).__name__ for fit in self.fits.values()]
-        return plot_comparison(self.table, posteriors, self.reference.posterior, families)
+        return plot_comparison(self.table, posteriors, by_entry(self.reference.posterior), families)
 
     def _lines(self) -> dict[str, str]:
         trials, draws = next(iter(self.fits.values())).sample_stats["accepted"].shape
@@ -219,7 +220,7 @@ def compare(
             title="reference:",
         )
         reference = sample(unbiased, longer)
-        visited = reference.posterior.to_dataframe()
+        visited = by_entry(reference.posterior).to_dataframe()
         if not isinstance(given, str):
             shared = as_proposal(given)
         elif proposal == "independence":

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcinfer.errors import warn
 from smcinfer.kernels.compiler.calls import BlockFunction
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.compiler.blocks import compile_block
@@ -53,7 +52,7 @@ class Program:
         self._values = self._spec.with_constants(params)
         self.layout = Layout(self._values)
         self._functions: dict[str, BlockFunction] = {}
-        self.interpreted: list[str] = []
+        self.interpreted: dict[str, str] = {}  # for each function that runs as Python, a notice
         self._observed = np.asarray(~np.isnan(y[1:, : self._sizes.observation]).all(axis=1))
         # A width that no size shares, so that broadcasting along the wrong axis shows.
         width = next(n for n in (7, 11, 13, 17) if n not in self._sizes)
@@ -125,9 +124,7 @@ class Program:
             )
         elif "rng" not in python.takes:  # or one draw might serve a whole row
             self._allow_broadcasting(python, role)
-        if role not in self.interpreted:
-            warn(notice)
-            self.interpreted.append(role)
+        self.interpreted.setdefault(role, notice)
         return self._as_callback(python, role, along_time)
 
     def _tried(self, role: str) -> tuple[Interpreted, Floats]:
