@@ -10,7 +10,7 @@ from smcinfer.filters.gaussian.update import missing_parts
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.smoothed.presmoothed import PSPF
-from smcinfer.filters.trial import contest
+from smcinfer.filters.trial import contest, rounds
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data
@@ -109,7 +109,7 @@ def doubts_at(evaluator: Evaluator, values: dict[str, float]) -> list[str]:
     if evaluator.concerns or not _needs_checking(evaluator):
         return []
     guided = _guided_on_trial(evaluator, values)
-    return contest.doubts_at(guided, values) if guided else []
+    return rounds.doubts_at(guided, values) if guided else []
 
 
 def better_estimator(
@@ -121,6 +121,6 @@ def better_estimator(
     if family.suits_guide or family.is_linear_gaussian:
         best = GuidedPF if family.suits_guide else Kalman
     elif guided := _guided_on_trial(bind_filter(y, model, BPF()), values):
-        found = contest.exact_kalman(guided) or contest.best_at(guided, values)
+        found = contest.exact_kalman(guided) or rounds.best_at(guided, values)
         best = type(found.estimator) if found else None
     return None if best is None or isinstance(estimator, best) else best.__name__

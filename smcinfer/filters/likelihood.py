@@ -121,7 +121,7 @@ def likelihood(
     chosen = choose_evaluator(y, model, estimator)
     for concern in (*order_concerns(chosen.model, chosen.y), *chosen.concerns):
         warn(concern)
-    if chosen.enough_particles > chosen.particles:
+    if chosen.is_tunable and chosen.enough_particles > chosen.particles:
         chosen = chosen.with_particles(chosen.enough_particles)
     found = Likelihood(chosen.y, chosen.model, chosen.estimator)
     found._evaluator = chosen  # which knows what the trial found

@@ -38,7 +38,12 @@ short_chains = warning(
     "One chain cannot show convergence",
     "log evidence rests on a few proposals",
 )
-noisy_likelihood = warning("likelihood estimate is too noisy", "stuck, with up to")
+noisy_likelihood = warning(
+    "likelihood estimate is too noisy",
+    "stuck, with up to",
+    "standard error means nothing",
+    "No filter is precise",
+)
 biased_likelihood = warning("posterior is approximate")
 degenerate_particles = warning("parameter particles degenerated")
 simulation_error = warning("simulation error is large")

@@ -13,7 +13,8 @@ from smcinfer.filters.estimator import log_mean_exp
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.optimal import OptimalPF
 
-_GOOD_VARIANCE = 0.5  # of the log-likelihood, for particle MH
+MOST_PARTICLES = 8192  # that are ever chosen without being asked for
+_GOOD_VARIANCE, _USABLE_VARIANCE = 0.5, 4.0  # of the log-likelihood, for particle MH
 _FEWEST_BLIND = 128  # the particles that a filter without a guide is assumed to need
 _TOLERATED_GAP, _STANDARD_ERRORS = 0.1, 4.0
 
@@ -71,11 +72,19 @@ class Showing(NamedTuple):
         return other.level - self.level > self.margin(other)
 
     @property
+    def spread(self) -> float:
+        """The variance times the particles, which is roughly the same for any number of them."""
+        return self.variance * self.evaluator.particles
+
+    @property
+    def is_usable(self) -> bool:
+        return self.spread <= _USABLE_VARIANCE * MOST_PARTICLES
+
+    @property
     def work(self) -> float:
         """The cost of a run with enough particles, times the penalty for the noise that is left."""
         if self.variance == math.inf:
             return math.inf
-        spread = self.variance * self.evaluator.particles
         fewest = 16 if isinstance(self.evaluator.estimator, GuidedPF) else _FEWEST_BLIND
-        particles = max(spread / _GOOD_VARIANCE, fewest)
-        return run_cost(self.evaluator, particles) * math.exp(spread / particles)
+        particles = max(self.spread / _GOOD_VARIANCE, fewest)
+        return run_cost(self.evaluator, particles) * math.exp(self.spread / particles)

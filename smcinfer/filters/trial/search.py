@@ -43,10 +43,12 @@ def scattered(evaluator: FilterEvaluator, count: int) -> list[Position]:
     return [tuple(point) for point in np.vstack([guess, points]).tolist()]
 
 
-def neighbours(evaluator: FilterEvaluator, centre: Position) -> list[Position]:
-    """A point on either side along each parameter, at about double or half of a positive one."""
-    steps = np.diag([min(prior.spread, 0.7) for prior in evaluator.parameters.free.values()])
-    return [tuple((centre + side * step).tolist()) for step in steps for side in (-1, 1)]
+def neighbours(evaluator: FilterEvaluator, centre: Position, distance: float) -> list[Position]:
+    """A point on either side along each parameter. A positive one is scaled by exp(distance)."""
+    steps = np.diag([min(2 * prior.spread, 1.0) for prior in evaluator.parameters.free.values()])
+    return [
+        tuple((centre + side * step).tolist()) for step in steps for side in (-distance, distance)
+    ]
 
 
 def search(

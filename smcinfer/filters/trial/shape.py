@@ -20,14 +20,16 @@ _ROUNDING = 1e-9
 
 
 class Shape(NamedTuple):
-    """Both include a log density that is concave in the state.
+    """What the probes found.
 
     Attributes:
-        linear: Whether the moves are linear in the state and the noise together.
-        unimodal: Whether they are that; or for a scalar state, linear in the noise, and monotone
-            in the state with a slope of at most 1.
+        gaussian: Whether the moves are linear in the noise, which leaves no room for rare events.
+        linear: Whether they are linear in the state too, and the log density is concave.
+        unimodal: The same, except that a scalar state's move need only be monotone in it, with a
+            slope of at most 1.
     """
 
+    gaussian: bool = False
     linear: bool = False
     unimodal: bool = False
 
@@ -55,20 +57,18 @@ class _Probe:
         record = new_record(evaluator.model.state_dim, evaluator.particles, len(evaluator.rows))
         evaluator.observe(values, 0, record)
         self._bound, self._rng = evaluator.runner_at(values).bound, np.random.default_rng(0)
-        self._means, self._sds = record.means.T, record.sds.T
+        self._means, self._sds = record.means.T, record.sds.T  # any NaN fails every probe
         self._observed = np.flatnonzero(~np.isnan(evaluator.rows).all(axis=1))
 
     def shape(self) -> Shape:
-        if not (np.isfinite(self._sds).all() and all(map(self._concave, _some(self._observed)))):
+        times, x = _some(np.arange(self._means.shape[1])), np.sort(self._states(_WIDE), axis=1)
+        if not all(self._linear(t, x, x) for t in times):
             return Shape()
-        times = _some(np.arange(self._means.shape[1]))
-        if all(self._linear(t, self._distant_states(), self._distant_states()) for t in times):
-            return Shape(linear=True, unimodal=True)
-        x = np.sort(self._states(_WIDE), axis=1)
-        scalar = len(x) == 1
-        return Shape(
-            unimodal=scalar and all(self._linear(t, x, x) and self._gentle(t, x) for t in times)
-        )
+        if not all(map(self._concave, _some(self._observed))):
+            return Shape(gaussian=True)
+        linear = all(self._linear(t, self._distant_states(), self._distant_states()) for t in times)
+        gentle = len(x) == 1 and all(self._gentle(t, x) for t in times)
+        return Shape(gaussian=True, linear=linear, unimodal=linear or gentle)
 
     def _states(self, widths: Floats | float) -> Floats:
         times = self._rng.integers(self._means.shape[1], size=_PROBES)

@@ -19,6 +19,7 @@ from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.seeds import COMPARISON, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
+from smcinfer.report.vectors import by_entry
 from smcinfer.series.observations import Observations, label
 
 _FIRST = 100  # observations
@@ -62,7 +63,8 @@ def check(
     fit = exact_fit(y, model, settings.estimator, sampling)
     exact, particles = fit.summary(), traits_of(fit.estimator).particles or 1
     # Medians and deciles, since a long tail makes a short fit's mean and sd erratic.
-    low, middle, high = np.quantile(fit.posterior.to_dataarray(), [0.1, 0.5, 0.9], axis=(1, 2))
+    draws = by_entry(fit.posterior).to_dataarray()
+    low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=(1, 2))
     with np.errstate(all="ignore"):
         errors = (params[:, STATISTICS.index("q50")] - middle) / ((high - low) / 2.563)
     worst = int(np.abs(errors).argmax())

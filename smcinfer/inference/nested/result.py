@@ -40,6 +40,7 @@ from smcinfer.models.model import (
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import arviz_bridge, storage, text
 from smcinfer.report.html.outline import Outline, Table
+from smcinfer.report.vectors import assembled
 from smcinfer.series.continuation import continued
 from smcinfer.series.observations import Data, Observations, as_observations, label
 
@@ -143,7 +144,8 @@ class Nested(Futures):
         values = self._state.cloud.evenly()[0]
         rows = zip(self._names, values[:, None].copy(), strict=True)
         coordinates = {"chain": [0], "draw": np.arange(values.shape[1])}
-        return xr.Dataset({name: (("chain", "draw"), row) for name, row in rows}, coordinates)
+        entries = {name: (("chain", "draw"), row) for name, row in rows}
+        return assembled(xr.Dataset(entries, coordinates))
 
     @property
     def warnings(self) -> list[str]:

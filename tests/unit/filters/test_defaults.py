@@ -1,25 +1,100 @@
+import re
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import smcinfer as smc
+from tests.helpers import allow, own_models
+from tests.helpers.own_models import level, level_data, log_normal
+
+GAUSSIAN = {"observation_mean": lambda x: x, "observation_cov": 1.0, "linear_observation": True}
+GROWTH = {"v": 10.0, "w": 1.0}
 
 
-def test_the_default_is_guided_only_where_that_suits(eurusd, own_sv):
-    bimodal = smc.Model(
-        initial=lambda noise: noise,
-        move=lambda x, noise, t: x / 2 + 25 * x / (1 + x * x) + 8 * np.cos(1.2 * t) + 3 * noise,
-        log_density=lambda x, y: -0.5 * (y - x * x / 20) ** 2,
-        observe=lambda x, rng: x * x / 20 + rng.normal(),
+def chosen(y, model):
+    return type(smc.likelihood(y, model).estimator)
+
+
+def mirrored():
+    """The sign of the state is unknown, so one mode holds half of the likelihood."""
+    return level(log_density=lambda x, y: log_normal(y - 5 * abs(x + 0.01), 1.0))
+
+
+def test_kalman_is_the_default_only_where_it_is_exact():
+    y = level_data(0)
+    assert chosen(y, smc.LinearGaussian(np.eye(2), 1, [1, 1], 1, 0, 1)) is smc.Kalman
+    assert chosen(y, level(**GAUSSIAN)) is smc.Kalman
+    assert chosen(y, level(1e-4, **GAUSSIAN)) is not smc.Kalman
+    assert chosen(y, level(**GAUSSIAN | {"observation_cov": 2.0})) is smc.GuidedPF
+    assert type(smc.mle(level_data(3), level(**GAUSSIAN), seed=1).estimator) is smc.Kalman
+
+
+def test_a_model_that_is_linear_only_at_its_priors_median_does_not_get_kalman():
+    model = level(
+        **GAUSSIAN,
+        priors={"bend": stats.norm(0, 0.1)},
+        move=lambda x, noise, bend: x + bend * np.sin(x) + 0.1 * noise[0],
     )
-    plane = smc.LinearGaussian(np.eye(2), 1, [1, 1], 1, 0, 1)
-    for y, model, kind in [
-        (eurusd, own_sv(), smc.GuidedPF),
-        (eurusd, own_sv(move=lambda x, noise: 0.9 * x + 0.1 * noise**3), smc.BPF),
-        (eurusd, plane, smc.BPF),
-        (eurusd, own_sv(log_density=lambda x, y: -((y - x * x) ** 2)), smc.BPF),
-        (eurusd, smc.LinearGaussian(0.5, 1, 1, 1, 0, 1), smc.GuidedPF),
-        (bimodal.simulate({}, 100, seed=1).y, bimodal, smc.BPF),
-    ]:
-        assert type(smc.likelihood(y, model).estimator) is kind
-    with pytest.raises(smc.ModelError, match="scalar state"):
-        smc.likelihood(eurusd, plane, smc.GuidedPF())
+    assert chosen(level_data(0), model) is not smc.Kalman
+
+
+def test_the_guide_is_the_default_where_it_misses_nothing(eurusd, own_sv):
+    assert chosen(eurusd, own_sv()) is smc.GuidedPF
+    assert chosen(own_models.seasonal_data(10, 40), own_models.seasonal_counts()) is smc.GuidedPF
+    heavy = level(log_density=lambda x, y: -2 * np.log1p((y - x) ** 2 / 3))
+    assert chosen(level_data(0), heavy) is smc.GuidedPF
+
+
+def test_the_default_gets_two_modes_right_under_vague_priors():
+    model = own_models.growth()
+    y = model.simulate(GROWTH, 40, seed=1).y
+    found = smc.likelihood(y, model).estimate(GROWTH, runs=40, seed=1)
+    exact = own_models.growth_quadrature(y, **GROWTH)
+    assert abs(found.log_likelihood - exact) < 4 * found.standard_error < 1
+
+
+@pytest.mark.parametrize(
+    ("y", "model"),
+    [(level_data(4), level(0.004)), (level_data(0) + 5, mirrored())],
+    ids=["a rare jump", "a mirror image"],
+)
+def test_a_guide_that_misses_something_is_passed_over_and_warns_if_named(y, model):
+    assert chosen(y, model) is smc.BPF
+    with pytest.warns(smc.SmcinferWarning, match="GuidedPF misses part .* use BPF"):
+        smc.likelihood(y, model, smc.GuidedPF())
+
+
+@allow.short_chains
+def test_a_fit_keeps_the_warning_about_its_guide():
+    with pytest.warns(smc.SmcinferWarning, match="GuidedPF misses"):
+        fit = smc.fit(level_data(0) + 5, mirrored(), smc.GuidedPF(16), 50, 50, 2, seed=1)
+    assert "GuidedPF misses" in repr(fit)
+
+
+def test_an_estimate_checks_the_guide_at_its_own_parameters():
+    model = level(
+        priors={"fold": stats.uniform(0, 0.01)},
+        bounds={"fold": (0, 2)},
+        move=lambda x, noise: x + 0.05 * noise[0],
+        log_density=lambda x, y, fold: log_normal(y - 5 * (abs(x + 0.01) if fold > 1 else x), 1.0),
+    )
+    loglik = smc.likelihood(level_data(0) + 5, model)
+    assert type(loglik.estimator) is smc.GuidedPF
+    loglik.estimate({"fold": 0.5}, seed=1)
+    with pytest.warns(smc.SmcinferWarning, match="GuidedPF misses"):
+        loglik.estimate({"fold": 1.5}, seed=1)
+
+
+def test_an_estimate_that_rests_on_one_run_warns_and_names_a_better_estimator():
+    y, model = own_models.seasonal_data(10, 40), own_models.seasonal_counts()
+    with pytest.warns(smc.SmcinferWarning, match="standard error means nothing.* use GuidedPF"):
+        smc.likelihood(y, model, smc.BPF(64)).estimate({"sd": 0.02}, runs=6, seed=1)
+
+
+@allow.short_chains
+@allow.noisy_likelihood
+def test_a_stuck_fit_names_the_estimator_that_would_help():
+    y, model = own_models.seasonal_data(10, 40), own_models.seasonal_counts()
+    fit = smc.fit(y, model, smc.BPF(32), 100, 0, 2, seed=1, workers=1)
+    assert re.search("stick: .* GuidedPF would do better", repr(fit))
