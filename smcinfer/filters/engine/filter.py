@@ -229,7 +229,7 @@ class FilterEvaluator(Evaluator):
         if self._program is None:
             ordered = {name: values[name] for name in self.parameters.names}
             self._program = Program(self.model, self._roles, ordered, self.padded)
-            for notice in () if quietly else self._program.interpreted.values():
+            for notice in () if quietly else self._program.notices:
                 warn(notice)
         return self._program
 

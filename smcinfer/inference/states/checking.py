@@ -18,6 +18,7 @@ from smcinfer.models.model import Model, simulator_of, spec_of
 from smcinfer.models.roles import asks_for
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import storage
+from smcinfer.report.vectors import assembled
 from smcinfer.series.observations import Observations, label
 
 _MOST_PRIOR_DRAWS = 200
@@ -66,7 +67,9 @@ def checking_groups(
         drawn = [parameters.draw(rng) for _ in range(count)]
         once = {"chain": [0], "draw": np.arange(count)}
         columns = {name: [[row[name] for row in drawn]] for name in parameters.free}
-        prior["prior"] = xr.Dataset({k: (tuple(once), v) for k, v in columns.items()}, once)
+        prior["prior"] = assembled(
+            xr.Dataset({k: (tuple(once), v) for k, v in columns.items()}, once)
+        )
         try:
             groups["prior_predictive"] = group(simulator.draw(drawn, rng)[0], once)
         except ModelError as error:

@@ -49,10 +49,11 @@ class Program:
     def __init__(self, model: Model, roles: Iterable[str], params: dict[str, float], y: Floats):
         self._model, self._spec, self._y = model, spec_of(model), y
         self._sizes = self._spec.sizes
+        self.notices: list[str] = []  # for the user, of the functions that run as Python
         self._values = self._spec.with_constants(params)
         self.layout = Layout(self._values)
         self._functions: dict[str, BlockFunction] = {}
-        self.interpreted: dict[str, str] = {}  # for each function that runs as Python, a notice
+        self.interpreted: list[str] = []
         self._observed = np.asarray(~np.isnan(y[1:, : self._sizes.observation]).all(axis=1))
         # A width that no size shares, so that broadcasting along the wrong axis shows.
         width = next(n for n in (7, 11, 13, 17) if n not in self._sizes)
@@ -124,7 +125,9 @@ class Program:
             )
         elif "rng" not in python.takes:  # or one draw might serve a whole row
             self._allow_broadcasting(python, role)
-        self.interpreted.setdefault(role, notice)
+        if role not in self.interpreted:
+            self.interpreted.append(role)
+            self.notices.append(notice)
         return self._as_callback(python, role, along_time)
 
     def _tried(self, role: str) -> tuple[Interpreted, Floats]:
