@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from smcinfer.filters.estimator import Traits
-from smcinfer.filters.trial.evidence import MOST_PARTICLES
 from smcinfer.inference.target import Target
 from smcinfer.models.parameters import Position
 
+MOST_PARTICLES = 8192
 _WORTHWHILE = 0.9  # the share of the noise that a costlier variant must come under
 
 
