@@ -34,7 +34,8 @@ def _units(old: Observations, new: Observations) -> str | None:
     before, after = _moves(old), _moves(new)
     if old.ndim > 1 or len(before) < _RECENT or not len(after):
         return None
-    if not 0.2 < np.mean(before < 0) < 0.8:  # a level or a count may grow by any factor
+    # Returns change sign about every other time. A level or a count may grow by any factor.
+    if np.mean(np.diff(before < 0)) < 0.25:
         return None
     usual = [np.median(np.abs(part)) for part in (before, before[-_RECENT:])]
     # A longer series may change its units only in what it adds.
