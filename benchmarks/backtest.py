@@ -8,7 +8,7 @@ from arch import arch_model
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.inference.nested.result import daily_outcomes
+from smcinfer.inference.nested.daily import daily_outcomes
 from tests.helpers.series import sp500
 
 START = "2007"

@@ -28,7 +28,7 @@ def _flattened(table: Any) -> Any:
 
 def _predictions(result: Any) -> Any:
     """The columns of the first release come first, for programs that count them."""
-    from smcinfer.inference.nested.result import daily_table
+    from smcinfer.inference.nested.daily import daily_table
 
     table = with_units(daily_table(result)).assign(ess=result.ess)
     first = ["volatility", "lower", "upper", "annualised", "units", *result.value_at_risk]

@@ -81,7 +81,7 @@ class GridEvaluator(Evaluator):
     def __init__(
         self, y: Data, model: Model | None, estimator: Estimator | None = None, quick: bool = False
     ) -> None:
-        """With `quick`, a built-in model's log-likelihood is good to about 1e-3, and not 1e-6."""
+        """With `quick`, a smooth model's log-likelihood is good to about 1e-3, and not 1e-6."""
         super().__init__(y, model, estimator or GridFilter())
         if self.model.state_dim != 1:
             raise GridError("GridFilter needs a scalar state: use BPF, or another particle filter.")
@@ -90,8 +90,8 @@ class GridEvaluator(Evaluator):
         except ModelError as error:
             raise GridError(str(error)) from None
         self._transition = self.spec.family.transition
-        known = grid.QUICK if quick else grid.PRECISE
-        self.accuracy = grid.CAUTIOUS if self._transition is None else known
+        choices = grid.CAUTIOUS if self._transition is None else (grid.PRECISE, grid.QUICK)
+        self.accuracy = choices[quick]
         self._bootstrap = bind_filter(self.y, self.model, BPF())
         self._local, self._no_record = threading.local(), grid.new_grid_record()
         self._checked, self._warned = self._transition is not None, False

@@ -55,8 +55,8 @@ class Accuracy(NamedTuple):
 PRECISE = Accuracy(0.85, 50.0, 1e-10, 3e-4, 1e-8)
 # Its errors are far below the Monte Carlo error of anything that averages over parameters.
 QUICK = Accuracy(1.1, 30.0, 1e-5, 2e-2, 1e-5)
-# A user's densities may have kinks, where the rule converges slowly, and far modes.
-CAUTIOUS = Accuracy(0.6, 100.0, 1e-10, 1e-4, 1e-8)
+# The same two for a user's densities, which may have far modes, or kinks that slow convergence.
+CAUTIOUS = Accuracy(0.6, 100.0, 1e-10, 1e-4, 1e-8), Accuracy(0.9, 50.0, 1e-6, 1e-3, 1e-6)
 
 
 class Rule(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from smcinfer.inference.nested.result import daily_outcomes
+from smcinfer.inference.nested.daily import daily_outcomes
 
 DECAY = 0.94
 _FIRST = 30  # returns whose mean square starts the average

@@ -12,7 +12,8 @@ from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.backtest.ewma import ewma_table
 from smcinfer.inference.backtest.result import Backtest
 from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.nested.result import Nested, daily_table
+from smcinfer.inference.nested.daily import daily_table
+from smcinfer.inference.nested.result import Nested
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.nested.state import advanced, begin
 from smcinfer.inference.states.predictive import RISKS, checked_risks

@@ -168,9 +168,11 @@ class MLEResult(HiddenStates):
         return [Run(self.params.to_dict() | self._model_record.fixed, self.seed)] * count
 
     def _lines(self) -> dict[str, str]:
+        exact = self.estimator.unbiased and not self.llf_error > 1e-9
+        kind = "which gives the exact" if exact else "a smooth approximation of the"
         return text.setting_lines(self._model_record, self.y) | {
             "Priors": "",
-            "Filter": f"{self.estimator}, a smooth approximation of the likelihood",
+            "Filter": f"{self.estimator}, {kind} likelihood",
             "Search": f"{self.optimizer} from {len(self.starts)} start(s), seed {self.seed}",
         }
 

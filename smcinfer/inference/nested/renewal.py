@@ -18,6 +18,7 @@ from smcinfer.kernels.compiler.jit import Floats
 
 RENEW_BELOW = 0.5  # of the particles, as their effective number
 TEMPER_BELOW = 0.2
+_HOPELESS = 200.0  # in log prior density
 _STAGE_SHARE = 0.35
 _MOST_ROUNDS, _MOST_STAGES = 10, 200
 
@@ -71,12 +72,10 @@ class Renewal:
     def temper(self, particles: Particles) -> tuple[Particles, float]:
         """From a power of 0 to 1. Returns the particles, and the log predictive density."""
         count, power, score = len(particles.last), 0.0, 0.0
-        for stage in range(_MOST_STAGES):
+        stages = _MOST_STAGES if self._parameters.free else 1
+        for stage in range(stages):
             before, last, rise = particles.log_weights, particles.last, 1.0 - power
-            if (
-                effective_size(before + rise * last) < TEMPER_BELOW * count
-                and stage < _MOST_STAGES - 1
-            ):
+            if effective_size(before + rise * last) < TEMPER_BELOW * count and stage < stages - 1:
                 rise = self._rise(before, last, rise)
             after = before + rise * last
             score += float(special.logsumexp(after) - special.logsumexp(before))
@@ -91,6 +90,7 @@ class Renewal:
         count, rng = len(particles.last), self._rng
         chosen = systematic(particles.log_weights, count, rng.random())
         if not self._parameters.free:
+            self.least_moved = len(np.unique(chosen)) / count
             return particles.at(chosen)
         positions = self._positions(particles.values)
         proposal = self._fitted(positions, particles.log_weights)
@@ -164,6 +164,8 @@ class Renewal:
         values = np.array(list(free_columns(self._parameters, positions).values()))
         for prior, row in zip(self._parameters.free.values(), values, strict=True):
             ratios[(row <= prior.low) | (row >= prior.high)] = -np.inf
+        # A model is apt to overflow at values that its prior all but excludes.
+        ratios[ratios < np.median(ratios) - _HOPELESS] = -np.inf
         values[:, ratios == -np.inf] = safe[:, None]
         run: Rerun = self._bank.rerun(values, self._t, self._rng)
         return Particles(values, ratios + run.past + _powered(run.last, power), *run)

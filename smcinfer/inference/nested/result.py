@@ -11,10 +11,10 @@ from scipy import special
 
 from smcinfer.errors import require_choice, warn
 from smcinfer.filters.engine.bank import SAMPLES
-from smcinfer.filters.estimator import Estimator, traits_of
+from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.particle.nudged import NuPF
 from smcinfer.inference.nested import saving
-from smcinfer.inference.nested.checks import check_warnings
+from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.history import BAND, KINDS, STATISTICS, by_state
 from smcinfer.inference.nested.settings import Settings
@@ -28,7 +28,7 @@ from smcinfer.inference.states.draws import Run, StateDraws, smoothed_draws, sta
 from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table
 from smcinfer.inference.states.futures import Futures, with_covariates
 from smcinfer.inference.states.predictive import RISKS, risk_name
-from smcinfer.inference.states.residuals import residuals, returns_of
+from smcinfer.inference.states.residuals import residuals
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import (
     Model,
@@ -46,9 +46,6 @@ from smcinfer.series.observations import Data, Observations, as_observations, la
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LEAST_ESS_SHARE, _LEAST_ESS = 0.03, 5
-_MOST_TROUBLE = 0.05  # of the weight; stray parameter particles that die out do no harm
 
 
 class Nested(Futures):
@@ -149,33 +146,7 @@ class Nested(Futures):
 
     @property
     def warnings(self) -> list[str]:
-        found, cloud = list(self._state.first_warnings), self._state.cloud
-        if isinstance(cloud, Population):
-            if poor := cloud.poor_renewals:
-                found.append(
-                    f"Few parameter particles moved at {len(poor)} renewal(s), last at "
-                    f"{label(self.y.index[poor[-1]])}, so the bands may be too narrow: use more "
-                    "param_particles or a less noisy estimator, and compare with fit."
-                )
-            return found
-        found += check_warnings(self._state.checks, self.y, self._settings.restarts)
-        count, ess = self._settings.param_particles, self.ess.dropna()
-        low = ess[ess < min(max(_LEAST_ESS_SHARE * count, _LEAST_ESS), count / 2)]
-        if not low.empty:
-            found.append(
-                f"The parameter particles degenerated on {len(low)} date(s), at worst to "
-                f"{low.min():.1f} effective of {count} at {label(low.idxmin())}, so later bands "
-                "are too narrow: use more particles, or start from a fit that covers that date."
-            )
-        troubled = self.y.index[self._state.history["trouble"] > _MOST_TROUBLE]
-        if len(troubled):
-            cause = traits_of(self.estimator).trouble_cause
-            others = f", as are {len(troubled) - 1} more" if len(troubled) > 1 else ""
-            found.append(
-                f"The observation at {label(troubled[0])} {cause}{others}: "
-                "use another inner filter, or fit with GuidedPF."
-            )
-        return found
+        return doubts(self._state, self._settings)
 
     def update(
         self,
@@ -372,7 +343,7 @@ class Nested(Futures):
             arguments={
                 "estimator": None if settings.automatic else settings.estimator,
                 "param_particles": settings.param_particles,
-                "start": settings.stretch,
+                "start": None if settings.restarts else settings.stretch,
                 "moves": settings.moves,
                 "jitter": settings.jitter,
                 "risks": None if settings.risks == RISKS else settings.risks,
@@ -386,31 +357,9 @@ def settings_of(result: Nested) -> Settings:
     return result._settings
 
 
-def daily_table(result: Nested) -> pd.DataFrame:
-    """Each date's forecast from the data before it, and how that turned out."""
-    table, risks = result.volatility("predicted"), settings_of(result).risks
-    daily = daily_outcomes(
-        pd.Series(returns_of(result.y), result.y.index),
-        risks,
-        result.value_at_risk.to_numpy(),
-        result.expected_shortfall.to_numpy(),
-    )
-    daily = daily.assign(
-        pit=result.pit, residual=result.residuals(), log_score=result._series("return_score")
-    )
-    return table.join(daily).__finalize__(table)
-
-
-def daily_outcomes(
-    returns: "pd.Series[float]", risks: Sequence[float], limits: Floats, shortfalls: Floats
-) -> pd.DataFrame:
-    """The return, and for each risk its forecasts and whether it was hit, as 1, 0 or NaN."""
-    columns = {"return": returns.to_numpy()}
-    for risk, limit, shortfall in zip(risks, limits.T, shortfalls.T, strict=True):
-        excess = np.sign(risk - 0.5) * columns["return"] - limit
-        figures = {"var": limit, "es": shortfall, "hit": np.heaviside(excess, 0.0)}
-        columns |= {risk_name(stem, risk): figure for stem, figure in figures.items()}
-    return pd.DataFrame(columns, returns.index)
+def return_scores(result: Nested) -> "pd.Series[float]":
+    """The log predictive density of each return alone, whatever else the model observes."""
+    return result._series("return_score")
 
 
 def read_nested(saved: storage.Saved, model: Model | None, estimator: Estimator | None) -> Nested:

@@ -56,7 +56,7 @@ def test_tempering_carries_it_across_a_jump():
 @pytest.mark.parametrize("estimator", [smc.GridFilter(), smc.Kalman(), smc.BPF(2)], ids=str)
 def test_exact_moves_suit_any_unbiased_filter(estimator):
     model = smc.LinearGaussian(lambda phi: phi, 1, 1, 1, 0, 1, priors={"phi": stats.uniform(-1, 2)})
-    y = model.simulate({"phi": 0.2}, 20, seed=1).y.tolist() + [2.0, 3.0, 4.0, 5.0, 5.0, 6.0]
+    y = np.r_[model.simulate({"phi": 0.2}, 20, seed=1).y, 2, 3, 4, 5, 5, 6]
     grid = np.linspace(-0.9975, 0.9975, 400)
     weights = np.exp([kalman(y, phi, 1, 1, 1, 0, 1).llf for phi in grid])
     mean = np.average(grid, weights=weights)
