@@ -56,7 +56,10 @@ class Likelihood:
         else:
             source = np.random.default_rng(resolve_seed(seed)).bit_generator
             seeds = source.random_raw(rows)
-        return self._in_lanes.run_many(columns, seeds)
+        if self._in_lanes.lanes > 1:
+            return self._in_lanes.run_many(columns, seeds)
+        values = ({name: float(column[k]) for name, column in columns.items()} for k in range(rows))
+        return np.fromiter(map(self._evaluator.checked_run, values, seeds.tolist()), np.float64)
 
     @cached_property
     def _in_lanes(self) -> Evaluator:

@@ -11,8 +11,6 @@ from smcinfer.inference.seeds import next_seed
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters, Position
 
-_FREE_STEPS = 150_000
-
 
 class Point(NamedTuple):
     """A position with one likelihood estimate, and the seed that repeats that filter run."""
@@ -69,7 +67,5 @@ class Target:
     def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float:
         """The sd of the log-likelihood estimate."""
         values = self.parameters.values_at(position)
-        if self.lanes > 1:  # on a short series, more runs then cost next to nothing
-            runs = max(runs, min(_FREE_STEPS // len(self.evaluator.rows), 2 * runs + 64))
         whole_batches = -(-runs // self.lanes) * self.lanes
         return self.evaluator.estimate(values, whole_batches, next_seed(rng)).sd

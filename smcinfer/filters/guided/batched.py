@@ -36,7 +36,6 @@ from smcinfer.series.observations import Data
 # reference itself, for a lane that has none, and for one that has. Saved fits replay under these.
 _REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 1e-3, 0.05, 2.0
 _INTERVALS = (64, 8)
-_SHORT = 2000  # observations
 _MOST_WORK = 2**27  # particle-steps in one call
 
 
@@ -55,7 +54,6 @@ class BatchedGuidedPF(GuidedPF):
     reference: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     _usual_particles: ClassVar[int] = 4
-    _best_noise: ClassVar[float] = 0.35
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,8 +131,6 @@ class BatchedEvaluator(Evaluator):
         super().__init__(alone.y, alone.model, estimator)
         self._alone, self._local, self.concerns = alone, threading.local(), alone.concerns
         self._program: LaneProgram | None = None
-        if len(self.rows) < _SHORT:  # the sampler's own work per iteration then outweighs a pair
-            self.traits = replace(self.traits, grain=4)
 
     def run(self, values: dict[str, float], seed: int) -> float:
         columns = {name: np.array([value]) for name, value in values.items()}
@@ -198,7 +194,7 @@ class BatchedEvaluator(Evaluator):
         other = object.__new__(BatchedEvaluator)
         vars(other).update(vars(self), _local=threading.local())
         other.estimator = replace(self.estimator, **changes)
-        other.traits = replace(traits_of(other.estimator), grain=self.traits.grain)
+        other.traits = traits_of(other.estimator)
         other.particles = other.traits.particles or other.traits.usual_particles
         if "reference" in changes:
             vars(other).pop("_reference", None)

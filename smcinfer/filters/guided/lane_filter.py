@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 
 from smcinfer.filters.guided import lane_guide as planes
 from smcinfer.filters.guided.formulas import bounded, quadratic
-from smcinfer.filters.guided.lane_guide import WINDOW, LaneGuide, evaluate, fit_window
+from smcinfer.filters.guided.lane_guide import (
+    WINDOW,
+    LaneGuide,
+    evaluate,
+    fit_window,
+    record_reference,
+)
 from smcinfer.kernels.compiler.hints import widest
 from smcinfer.kernels.compiler.jit import Floats, Words, entry_point, inline, kernel
 from smcinfer.kernels.compiler.lanes import LANES, Lanes, any_lane, load, select, splat, store
@@ -246,9 +252,7 @@ def filter_lanes(
             if not any_lane(far == 0.0):
                 break
             _filter_window(guide.fitted, model, start, own, stream, trace)
-            for t in range(start, min(start + WINDOW, len(trace.reference))):
-                for plane in range(trace.reference.shape[1]):
-                    trace.reference[t, plane] = guide.fitted[plane, t - start + 1, 0]
+            record_reference(guide, model, start, trace.reference)
         store(sums, 0, _FAR, far)
         for lane in range(min(LANES, len(packed) - first)):
             log_likelihoods[first + lane] = sums[0, _TOTAL, lane]

@@ -39,7 +39,7 @@ WINDOW = 256
 # The later times that a window looks at, with a reference to end on and without one.
 LOOKAHEAD, COLD_LOOKAHEAD = 32, 128
 _CHUNK = 8  # times at which the model is evaluated at once
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _MOST_COLD_ROUNDS = 8, 40
 
 # The planes of `fitted`. Row r is for time start + r - 1, so row 0 is the last window's end.
 PATH, REACH, INVERSE_REACH = range(3)
@@ -50,6 +50,8 @@ SCALE, MEAN, MEAN_SLOPE, MEAN_BEND = range(8, 12)
 # Under the smoothed law, u is CARRIED w + OFFSET, plus a noise whose variance is ADDED.
 _CARRIED, _OFFSET, _ADDED, _SHIFT, _VARIANCE = range(12, 17)
 DIRECTION = 17  # and on, one for each noise: the unit vector along which they move the state
+_SKEW = AHEAD_CURVATURE + 1  # the last column of a reference
+_SKEW_WEIGHT, _MOST_SKEW = 0.12, 4.0
 # The planes of `scratch`.
 _LOW, _HIGH, _VALUE, _BELOW, _ABOVE, _DRIFT, _FROM_LOW, _FROM_HIGH, _KICKED = range(9)
 
@@ -61,7 +63,7 @@ class LaneGuide(NamedTuple):
         fitted: It is shaped (plane, row, lane).
         scratch: The model's values over one chunk, shaped (plane, row, lane).
         kicks: For each noise, a chunk of noises with that one at 1; and last, one of zeros.
-        reference: A column for each time, of the planes up to `AHEAD_CURVATURE`.
+        reference: A row for each time, with the planes up to `AHEAD_CURVATURE` and then the skew.
         cold: Whether there is no reference, so that each lane finds its path from nothing.
         frozen: Whether the reference's quadratics hold for any parameters.
         tolerance: The mismatch between a lane's path and its smoothed law that needs no refit.
@@ -94,7 +96,7 @@ def new_lane_guide(
 
 
 def new_reference(times: int) -> Floats:
-    return np.zeros((times, AHEAD_CURVATURE + 1))
+    return np.zeros((times, _SKEW + 1))
 
 
 @inline
@@ -229,8 +231,13 @@ def _least_reach(path: Lanes) -> Lanes:
 
 
 @inline
-def _forward(fitted: Floats, kept: int, rows: int, keeping: bool) -> Lanes:
-    """Find the smoothed law, and return its mean mismatch with the path over the kept rows."""
+def _forward(guide: LaneGuide, start: int, kept: int, rows: int, keeping: bool) -> Lanes:
+    """Find the smoothed law, and return its mismatch with the path over the kept rows.
+
+    That is a mean square in the path's sds. Where the log density is skewed, a quadratic is good
+    only close to where it was fitted, so those times count again in a sum.
+    """
+    fitted, share = guide.fitted, 1.0 / kept
     shift, variance, total = load(fitted, _SHIFT, 0), load(fitted, _VARIANCE, 0), splat(0.0)
     for row in range(1, rows + 1):
         carried = load(fitted, _CARRIED, row)
@@ -244,8 +251,9 @@ def _forward(fitted: Floats, kept: int, rows: int, keeping: bool) -> Lanes:
             precision = inverse * inverse
             spread = max(NODE**2 * variance, least * least) * precision - 1.0
             mismatch = NODE**2 * shift * shift * precision + 0.25 * spread * spread
-            total += mismatch + mismatch * mismatch
-    return total * (1.0 / kept)
+            skew = 0.0 if guide.cold else guide.reference[start + row - 1, _SKEW]
+            total += mismatch * ((1.0 + mismatch) * share + skew)
+    return total
 
 
 @kernel
@@ -316,17 +324,34 @@ def fit_window(guide: LaneGuide, model: BoundModel, start: int, refitting: bool)
     left = len(model.y) - 1 - start
     kept = min(WINDOW, left)
     rows = min(WINDOW + (COLD_LOOKAHEAD if guide.cold else LOOKAHEAD), left)
+    rounds = _MOST_COLD_ROUNDS if guide.cold else _MOST_ROUNDS
     model.packed[0] = 1.0
     _begin_window(guide, model, start, rows)
-    for number in range(_MOST_ROUNDS):
+    for number in range(rounds):
         _backward(guide, model, start, rows, guide.frozen and number == 0, refitting)
-        mismatch = _forward(guide.fitted, kept, rows if refitting else kept, refitting)
+        mismatch = _forward(guide, start, kept, rows if refitting else kept, refitting)
         far = select(mismatch > guide.tolerance, 1.0, 0.0)
         if guide.cold and number == 0:
             far = splat(1.0)
         if not refitting:
             return far
-        if number == _MOST_ROUNDS - 1 or not any_lane(far > 0.0):
+        if number == rounds - 1 or not any_lane(far > 0.0):
             break
         _step_path(guide, model, start, rows, far)
     return splat(0.0)
+
+
+@kernel
+def record_reference(guide: LaneGuide, model: BoundModel, start: int, out: Floats) -> None:
+    """Copy the window's guide, which is the same in every lane, into a reference."""
+    fitted, x, found = guide.fitted, guide.scratch[_LOW], guide.scratch[_VALUE]
+    for t in range(start, min(start + WINDOW, len(out))):
+        for plane in range(_SKEW):
+            out[t, plane] = fitted[plane, t - start + 1, 0]
+        far = 2.0 * out[t, REACH]
+        store(guide.scratch, _LOW, 0, out[t, PATH] - far)
+        x[0, 0] = out[t, PATH] + far
+        evaluate(model, model.log_density, t, 1, x, found, found)
+        odd = 0.5 * (found[0, 0] - found[0, 1]) - out[t, SLOPE] * far  # which a quadratic lacks
+        skew = _SKEW_WEIGHT * odd * odd
+        out[t, _SKEW] = skew if skew < _MOST_SKEW else _MOST_SKEW

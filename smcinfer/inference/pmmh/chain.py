@@ -56,11 +56,15 @@ class Chain:
         }
         return cls(**arrays, seconds=sum(piece.seconds for piece in pieces))
 
-    @property
-    def last(self) -> Point:
+    def part(self, rows: slice) -> "Chain":
+        arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[:-1]}
+        return Chain(**arrays, seconds=self.seconds)
+
+    def point(self, row: int = -1) -> Point:
+        """The point after that iteration, by default the last."""
         return Point(
-            tuple(self.positions[-1].tolist()),
-            float(self.log_posteriors[-1]),
-            float(self.log_likelihoods[-1]),
-            int(self.seeds[-1]),
+            tuple(self.positions[row].tolist()),
+            float(self.log_posteriors[row]),
+            float(self.log_likelihoods[row]),
+            int(self.seeds[row]),
         )

@@ -26,7 +26,7 @@ from smcinfer.report import diagnostics
 
 _ROUND_SECONDS = 1.0
 _SAVE_SECONDS = 5.0
-_DRAWS_PER_EFFECTIVE, _CHECK_GROWTH = 1.8, 1.25  # when the ESS is first checked, and again
+_DRAWS_PER_EFFECTIVE, _CHECK_GROWTH = 1.6, 1.25  # when the ESS is first checked, and again
 _WORK_PER_SAVE = 20  # saving takes at most about one part in so many of the time
 
 
@@ -36,7 +36,7 @@ class Draws:
 
     Attributes:
         earlier: The posterior and the sample statistics from before this run began.
-        points: Where each chain stands.
+        points: Where each chain stood after the last whole stride of the sampler.
         rounds: The chains of each round since then.
         enough: Whether the run stopped early because it had the effective draws asked for.
     """
@@ -68,8 +68,23 @@ class Draws:
         pairs = zip(self.earlier, later, strict=True)
         return [xr.concat(pair, "draw") for pair in pairs] if first else later
 
-    def followed_by(self, chains: Sequence[Chain]) -> "Draws":
-        return replace(self, rounds=(*self.rounds, chains), points=[each.last for each in chains])
+    def advanced(
+        self, stop: int, sampler: Sampler, target: Target, seed: int, pool: Workers
+    ) -> "Draws":
+        """With `stop` draws in each chain. The sampler runs whole strides, and the rest is cut."""
+        stride, done = sampler.stride(target), self.count
+        first = done // stride * stride
+        iterations = range(first, -(-stop // stride) * stride)
+        chains = sampler.run(target, self.points, iterations, (seed, DRAWS), pool)
+        whole = stop // stride * stride - first
+        return replace(
+            self,
+            rounds=(
+                *self.rounds,
+                [chain.part(slice(done - first, stop - first)) for chain in chains],
+            ),
+            points=[chain.point(whole - 1) for chain in chains] if whole else self.points,
+        )
 
 
 def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) -> list[xr.Dataset]:
@@ -127,8 +142,8 @@ def draw_until(
                 return replace(draws, enough=True)
             stop = min((done // BLOCK + blocks) * BLOCK, _next_check(settings, done + 1))
             began = time.perf_counter()
-            chains = sampler.run(target, draws.points, range(done, stop), (seed, DRAWS), pool)
-            draws, now = draws.followed_by(chains), time.perf_counter()
+            draws = draws.advanced(stop, sampler, target, seed, pool)
+            now = time.perf_counter()
             blocks = int(
                 np.clip((stop - done) / BLOCK * _ROUND_SECONDS / (now - began), 1, 50 * blocks)
             )

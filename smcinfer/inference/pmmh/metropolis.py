@@ -13,18 +13,21 @@ from typing import TypeAlias
 import numpy as np
 
 from smcinfer.inference.pmmh.chain import Chain
-from smcinfer.inference.pmmh.moves import Proposer, draw_moves
+from smcinfer.inference.pmmh.moves import BLOCK, Proposer, draw_moves
 from smcinfer.inference.pmmh.prefetching import run_in_batches
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.target import Point, Target
 from smcinfer.parallel.workers import Workers
 
-_PIECE = 2500  # iterations whose random numbers, and whose scan, are held at once
+_PIECE = 25 * BLOCK  # iterations whose random numbers, and whose scan, are held at once
 _Task: TypeAlias = tuple["Metropolis", Sequence[Point], range, list[tuple[int, ...]]]
 
 
 class Metropolis(Sampler, Proposer):
     """Independent chains under one proposal, which a subclass supplies as a `Proposer`."""
+
+    def stride(self, target: Target) -> int:
+        return 1 if target.lanes == 1 else BLOCK
 
     def run(
         self,
@@ -57,7 +60,7 @@ def _run_task(
     for first in range(0, len(iterations), _PIECE):
         piece = iterations[first : first + _PIECE]
         pieces.append(run(target, proposer, points, piece, branches, tick))
-        points = [chain.last for chain in pieces[-1]]
+        points = [chain.point() for chain in pieces[-1]]
     return [Chain.joined(parts, len(points[0].position)) for parts in zip(*pieces, strict=True)]
 
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from smcinfer.filters.estimator import Traits
 from smcinfer.inference.target import Target
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
 
 MOST_PARTICLES = 8192
-_WORTHWHILE = 0.9  # the share of the noise that a costlier variant must come under
+_PAIRS = 96
+_WORTHWHILE = 0.85  # the share of the noise that a costlier variant must come under
 
 
 def particles_for(sd: float, traits: Traits) -> int:
@@ -25,17 +27,35 @@ def particles_for(sd: float, traits: Traits) -> int:
 
 
 def choose_particles(
-    target: Target, position: Position, runs: int, rng: np.random.Generator
+    target: Target,
+    position: Position,
+    runs: int,
+    rng: np.random.Generator,
+    visited: Floats | None = None,
 ) -> Target:
-    if variants := [Target(variant) for variant in target.evaluator.variants()]:
-        noises = [
-            each.noise(position, runs, rng) / _WORTHWHILE**k for k, each in enumerate(variants)
-        ]
-        target = variants[int(np.argmin(noises))]
-    for _ in range(4):
+    """The target with settings that suit this position.
+
+    A batched filter is noisier away from its reference, so it is judged over the `visited`
+    positions where there are any.
+    """
+
+    def measured(candidate: Target) -> float:
+        if visited is None or candidate.lanes == 1:
+            return candidate.noise(position, runs, rng)
+        rows = np.repeat(rng.choice(visited, _PAIRS), 2, axis=0)
+        _, logs = candidate.evaluate_many(rows, rng.bit_generator.random_raw(len(rows)))
+        if not np.isfinite(logs).all():
+            return math.inf
+        return math.sqrt(np.mean((logs[::2] - logs[1::2]) ** 2) / 2)
+
+    variants = [Target(variant) for variant in target.evaluator.variants()] or [target]
+    noises = [measured(variant) for variant in variants]
+    best = int(np.argmin(noises / _WORTHWHILE ** np.arange(len(noises))))
+    target, noise = variants[best], noises[best]
+    for attempt in range(4):
         particles = target.evaluator.particles
-        wanted = particles_for(target.noise(position, runs, rng), target.evaluator.traits)
-        wanted = min(wanted, 8 * particles, MOST_PARTICLES)
+        noise = measured(target) if attempt else noise
+        wanted = min(particles_for(noise, target.evaluator.traits), 8 * particles, MOST_PARTICLES)
         target = Target(target.evaluator.with_particles(wanted))
         if abs(math.log(wanted / particles)) < math.log(1.5):
             break

@@ -3,63 +3,21 @@
 Independent candidates do not depend on the chain, so all of them are filtered first. A step of the
 random walk does depend on it. A scan of the chain therefore supposes that each step which has not
 been filtered is rejected, and notes where it would start from. Those steps are filtered together,
-and the scan is repeated until it needs no more. The draws are exactly those of one at a time.
+and the scan is repeated until it needs no more. How the work was batched changes no draw.
 """
 
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smcinfer.inference.pmmh.chain import Chain
-from smcinfer.inference.pmmh.moves import Proposer, draw_moves
+from smcinfer.inference.pmmh.moves import BLOCK, Proposer, draw_moves
+from smcinfer.inference.pmmh.scan import Slots, scan
 from smcinfer.inference.target import Point, Target
-from smcinfer.kernels.compiler.jit import Floats, entry_point
 
 _MOST_STEPS = 2**24  # time steps, over all runs, between two looks for Ctrl-C
-
-
-class _Slots(NamedTuple):
-    """What the scan needs, by chain and slot. Slot 0 is the start, and slot i is iteration i's.
-
-    Attributes:
-        versions: A number that changes whenever the slot gets another candidate.
-        origins: For a step of the walk, the version of the point from which it was made.
-        held: The slot whose point the chain holds after each iteration, by the last scan.
-        wanted: Whether that scan found that the step must be made, or made again.
-    """
-
-    walking: NDArray[np.bool_]
-    log_uniforms: Floats
-    log_posteriors: Floats
-    log_densities: Floats
-    log_hastings: Floats
-    versions: NDArray[np.int64]
-    origins: NDArray[np.int64]
-    held: NDArray[np.int64]
-    wanted: NDArray[np.bool_]
-
-
-@entry_point
-def _scan(slots: _Slots, depth: int) -> None:
-    """A chain's scan stops once it has supposed `depth` rejections since its last jump."""
-    for chain in range(len(slots.held)):
-        current = supposed = 0
-        for i in range(1, slots.held.shape[1]):
-            walking = slots.walking[chain, i]
-            if walking and slots.origins[chain, i] != slots.versions[chain, current]:
-                slots.wanted[chain, i], supposed = True, supposed + 1
-            else:
-                jumping = slots.log_densities[chain, current] - slots.log_densities[chain, i]
-                rise = slots.log_posteriors[chain, i] - slots.log_posteriors[chain, current]
-                ratio = rise + (slots.log_hastings[chain, i] if walking else jumping)
-                if slots.log_uniforms[chain, i] < ratio:
-                    current, supposed = i, supposed if walking else 0
-            slots.held[chain, i] = current
-            if supposed == depth:
-                break
 
 
 def run_in_batches(
@@ -88,7 +46,7 @@ def run_in_batches(
     positions, (log_posteriors, log_likelihoods) = vectors.copy(), np.zeros((2, *walking.shape))
     log_posteriors[:, 0] = [start.log_posterior for start in starts]
     log_likelihoods[:, 0] = [start.log_likelihood for start in starts]
-    slots = _Slots(
+    slots = Slots(
         walking,
         log_uniforms,
         log_posteriors,
@@ -109,7 +67,7 @@ def run_in_batches(
             found = target.evaluate_many(positions[some], seeds[some])
             log_posteriors[some], log_likelihoods[some] = found
             tick(0)
-        _scan(slots, max(target.lanes // count, 2))
+        scan(slots, max(target.lanes // count, 2), np.empty(BLOCK + 1))
         chosen = chains, _ = np.nonzero(slots.wanted)  # type: ignore[assignment]
         if not chains.size:
             break
@@ -130,7 +88,7 @@ def run_in_batches(
             log_posteriors[k, held],
             log_likelihoods[k, held],
             seeds[k, held],
-            accepted=held == np.arange(1, len(held) + 1),
+            accepted=np.diff(held, prepend=0) != 0,
             candidates=positions[k, 1:],
             log_importance=log_posteriors[k, 1:] - drawn[k][0].log_densities,
             seconds=seconds,

@@ -63,7 +63,7 @@ class RunRecord:
     Attributes:
         request: The settings that decide the draws, from `SamplerSettings.request`.
         concerns: The warnings about the data and the filter, which were found before sampling.
-        points: Where each chain stands.
+        points: The points from which the chains go on.
         planned_draws: The draws that each chain was meant to reach.
         ess: The effective draws at which the run was to stop, if any.
     """

@@ -33,6 +33,10 @@ class Sampler(ABC):
     def to_record(self) -> dict[str, Any]:
         """Its settings as plain values."""
 
+    def stride(self, target: Target) -> int:
+        """A run gives the same draws when it is divided at any multiple of this."""
+        return 1
+
     @abstractmethod
     def run(
         self,

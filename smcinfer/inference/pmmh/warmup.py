@@ -120,7 +120,7 @@ def warm_up(
     for number, length in enumerate(lengths):
         chains = current.run(target, points, range(length), (seed, WARMUP, number), workers)
         windows.append(chains)
-        points, centre = [chain.last for chain in chains], centre_of(chains)
+        points, centre = [chain.point() for chain in chains], centre_of(chains)
         if isinstance(proposal, str) and names:
             covariance = _updated(covariance, chains, target.noise(centre, 8, pilot_rng))
             current = walk = Walk.for_posterior(names, covariance)
@@ -128,7 +128,8 @@ def warm_up(
                 final = number == len(lengths) - 1
                 current = fit_independence(windows[-3:], walk, covariance, final)
         if choosing and number == len(lengths) - 2:  # the last window absorbs the change
-            target = choose_particles(target.around(centre), centre, 100, pilot_rng)
+            visited = np.concatenate(positions(chains))
+            target = choose_particles(target.around(centre), centre, 100, pilot_rng, visited)
             points = points_near(target, [(point.position, in_place) for point in points], rng)
     history = [
         Chain.joined([window[k] for window in windows], len(names)) for k in range(len(starts))

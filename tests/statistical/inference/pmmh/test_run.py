@@ -34,7 +34,7 @@ def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monk
         for k in iterations:
             current = target.evaluate(current.position, hash((*branch, k)) % 2**63)
             steps += run(target, proposal, [current], range(1), [(*branch, k)], tick)
-            current = steps[-1].last
+            current = steps[-1].point()
         return [Chain.joined(steps, 1)]
 
     monkeypatch.setattr(metropolis, "run_one_at_a_time", recomputing)
