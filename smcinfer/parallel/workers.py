@@ -88,6 +88,10 @@ class Workers:
         if self._stopping.is_set():
             raise CancelledError
 
+    def add_total(self, units: int) -> None:
+        """There is more work than was thought."""
+        self._bar.update(self._task, total=(self._bar.tasks[0].total or 0) + units)
+
     def add_done(self, units: int) -> None:
         self._finished += units
         if time.monotonic() > self._next_refresh:

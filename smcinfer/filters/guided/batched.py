@@ -36,6 +36,9 @@ from smcinfer.series.observations import Data
 # reference itself, for a lane that has none, and for one that has. Saved fits replay under these.
 _REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 1e-3, 0.05, 2.0
 _INTERVALS = (64, 8)
+# A short series has a wide posterior, in parts of which one pair of particles, or rare resampling,
+# now and then gives an estimate so high that a chain sticks. Caution there costs little.
+_SHORT = 2000
 _MOST_WORK = 2**27  # particle-steps in one call
 
 
@@ -50,7 +53,7 @@ class BatchedGuidedPF(GuidedPF):
     """
 
     _: KW_ONLY
-    resample_every: int = 16
+    resample_every: int = 8
     reference: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     _usual_particles: ClassVar[int] = 4
@@ -63,7 +66,7 @@ class BatchedGuidedPF(GuidedPF):
 
     def _traits(self) -> Traits:
         rule = f"systematic every {self.resample_every} steps"
-        return replace(super()._traits(), resampling=rule, grain=2)
+        return replace(super()._traits(), resampling=rule)
 
     def _bind(self, y: Data, model: Model | None) -> Evaluator:
         return _batched(self._evaluator(y, model), self)
@@ -131,6 +134,7 @@ class BatchedEvaluator(Evaluator):
         super().__init__(alone.y, alone.model, estimator)
         self._alone, self._local, self.concerns = alone, threading.local(), alone.concerns
         self._program: LaneProgram | None = None
+        self.traits = replace(self.traits, grain=4 if len(self.rows) < _SHORT else 2)
 
     def run(self, values: dict[str, float], seed: int) -> float:
         columns = {name: np.array([value]) for name, value in values.items()}
@@ -188,13 +192,14 @@ class BatchedEvaluator(Evaluator):
 
     def variants(self) -> list[Evaluator]:
         _ = self._reference  # found once, for them to share
-        return [self.with_settings(resample_every=steps) for steps in _INTERVALS]
+        intervals = _INTERVALS[-1:] if len(self.rows) < _SHORT else _INTERVALS
+        return [self.with_settings(resample_every=steps) for steps in intervals]
 
     def with_settings(self, **changes: Any) -> "BatchedEvaluator":
         other = object.__new__(BatchedEvaluator)
         vars(other).update(vars(self), _local=threading.local())
         other.estimator = replace(self.estimator, **changes)
-        other.traits = traits_of(other.estimator)
+        other.traits = replace(traits_of(other.estimator), grain=self.traits.grain)
         other.particles = other.traits.particles or other.traits.usual_particles
         if "reference" in changes:
             vars(other).pop("_reference", None)

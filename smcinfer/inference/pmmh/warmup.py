@@ -13,7 +13,7 @@ import numpy as np
 
 from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.pilot import choose_particles
-from smcinfer.inference.pmmh.proposals.independence import fit_independence
+from smcinfer.inference.pmmh.proposals.independence import fit_independence, has_uneven_weights
 from smcinfer.inference.pmmh.proposals.random_walk import Walk
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.seeds import PILOT, START, WARMUP, generator
@@ -25,6 +25,7 @@ from smcinfer.parallel.workers import Workers
 
 _SHORTEST_WINDOW = 25
 _WALKING_ONLY = 50  # iterations before there is enough to fit an independence proposal to
+_MOST_EXTRA_WINDOWS = 3
 _WEIGHT_OF_OLD = 10  # accepted moves per parameter that the previous covariance is worth
 
 
@@ -126,7 +127,17 @@ def warm_up(
             current = walk = Walk.for_posterior(names, covariance)
             if proposal == "independence" and sum(lengths[: number + 1]) >= _WALKING_ONLY:
                 final = number == len(lengths) - 1
-                current = fit_independence(windows[-3:], walk, covariance, final)
+                recent = windows[-3:]
+                # Batches are cheap, so while the weights show a missed tail, more are drawn.
+                for extra in range(_MOST_EXTRA_WINDOWS if final and target.lanes > 1 else 0):
+                    if not has_uneven_weights(recent[-1]):
+                        break
+                    explorer = fit_independence(recent, walk, covariance, final=False)
+                    branch = (seed, WARMUP, len(lengths) + extra)
+                    workers.add_total(len(points) * length)
+                    chains = explorer.run(target, points, range(length), branch, workers)
+                    recent, points = [*recent[1:], chains], [chain.point() for chain in chains]
+                current = fit_independence(recent, walk, covariance, final)
         if choosing and number == len(lengths) - 2:  # the last window absorbs the change
             visited = np.concatenate(positions(chains))
             target = choose_particles(target.around(centre), centre, 100, pilot_rng, visited)

@@ -19,6 +19,7 @@ from smcinfer.inference.pmmh.proposals.random_walk import Walk
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
+_EVEN_SHARE = 0.45
 _MODERATE = 5.0  # times the mean weight
 
 
@@ -108,10 +109,20 @@ def fit_independence(
     return Independence(fit_mixture(points, weights, covariance), walk, 0.5 if walking else 0.1)
 
 
+def has_uneven_weights(chains: Sequence[Chain]) -> bool:
+    """Whether the independent candidates are worth a small share of as many posterior draws."""
+    weights = _relative_weights(chains)
+    return bool(weights.sum() ** 2 < _EVEN_SHARE * len(weights) * (weights @ weights))
+
+
 def _found_no_tail(chains: Sequence[Chain]) -> bool:
     """Whether many wide draws all had moderate weights, so that less caution is needed."""
+    weights = _relative_weights(chains)
+    return len(weights) >= 1000 and bool(weights.mean() > 1 / _MODERATE)
+
+
+def _relative_weights(chains: Sequence[Chain]) -> Floats:
+    """The importance weights of the independent candidates, as shares of the largest."""
     log_weights = np.concatenate([chain.log_importance for chain in chains])
     log_weights = log_weights[~np.isnan(log_weights)]
-    return (
-        len(log_weights) >= 1000 and np.exp(log_weights - log_weights.max()).mean() > 1 / _MODERATE
-    )
+    return np.exp(log_weights - log_weights.max(initial=-1e300))

@@ -4,11 +4,14 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import smcinfer as smc
 from smcinfer.filters.guided.batched import BatchedGuidedPF
-from smcinfer.inference.pmmh import metropolis
+from smcinfer.inference.pmmh import metropolis, prefetching
 from smcinfer.inference.pmmh.proposals.independence import Independence
+from smcinfer.inference.pmmh.scan import scan
+from smcinfer.models.priors import Prior
 from smcinfer.plugins import emcee
 from tests.helpers import allow
 from tests.helpers.paths import SAVED
@@ -22,12 +25,20 @@ pytestmark = [allow.short_series]
 @pytest.mark.parametrize(
     "proposal", ["independence", "random-walk", {"mu": 0.3, "phi": 0.2, "sigma": 0.3}], ids=str
 )
-def test_prefetching_gives_the_draws_of_one_at_a_time(eurusd, monkeypatch, proposal):
-    batched = smc.fit(eurusd[:110], **QUICK, proposal=proposal)
-    monkeypatch.setattr(metropolis, "run_in_batches", metropolis.run_one_at_a_time)
-    in_turn = smc.fit(eurusd[:110], **QUICK, proposal=proposal)
+def test_how_steps_are_batched_changes_no_draw(eurusd, monkeypatch, proposal):
+    batched = smc.fit(eurusd[:110], **QUICK, proposal=proposal, workers=1)
+    monkeypatch.setattr(prefetching, "scan", lambda slots, depth, ends: scan(slots, 1, ends))
+    in_turn = smc.fit(eurusd[:110], **QUICK, proposal=proposal, workers=3)
     for group in ("posterior", "sample_stats", "warmup_posterior"):
         assert getattr(batched, group).identical(getattr(in_turn, group))
+
+
+@allow.short_chains
+def test_a_prefetched_walk_is_the_walk_of_one_step_at_a_time(eurusd, monkeypatch):
+    batched = smc.fit(eurusd[:110], **QUICK, proposal="random-walk")
+    monkeypatch.setattr(metropolis, "run_in_batches", metropolis.run_one_at_a_time)
+    in_turn = smc.fit(eurusd[:110], **QUICK, proposal="random-walk")
+    assert batched.sample_stats.identical(in_turn.sample_stats)
 
 
 @allow.short_chains
@@ -107,10 +118,6 @@ def test_the_command_takes_ess(run):
 
 
 def test_priors_on_arrays_are_exactly_those_of_one_value():
-    from scipy import stats
-
-    from smcinfer.models.priors import Prior
-
     u = np.r_[np.random.default_rng(1).standard_t(2, 300) * 3, -800, 800, np.inf, np.nan]
     for law in (
         stats.norm(1, 2),
