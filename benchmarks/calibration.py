@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.models.sv.model import VARIANTS
+from smcinfer.models.catalogue import NAMES, named_model
 
 # The default priors but for mu, whose sd of 100 would simulate returns of 1e40.
 PRIORS = {"mu": stats.norm(0, 2)}
@@ -20,7 +20,7 @@ PRIORS = {"mu": stats.norm(0, 2)}
 
 def calibrate(name, replications, length, **settings):
     """A row per data set: each true value's posterior quantile, and the band's coverage."""
-    model, rows = smc.StochasticVolatility(*VARIANTS[name], PRIORS), []
+    model, rows = named_model(name, PRIORS), []
     for seed in range(replications):
         rng = np.random.default_rng([seed, 1])
         truth = {key: prior.rvs(random_state=rng) for key, prior in model.priors.items()}
@@ -43,7 +43,7 @@ if __name__ == "__main__":
     parser.add_argument("--length", type=int, default=200)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", smc.SmcinferWarning)
-    for name in VARIANTS:
+    for name in NAMES[:4]:
         table = calibrate(name, **vars(arguments), draws=500, warmup=400, chains=2)
         coverage = table.pop("coverage")
         found = {key: "{:.2f} {:.2f}".format(*uniformity(table[key])) for key in table}

@@ -8,7 +8,7 @@ import numpy as np
 
 import smcinfer as smc
 from benchmarks.harness import one_core, peer, report, timed
-from smcinfer.models.sv.model import VARIANTS
+from smcinfer.models.catalogue import NAMES, named_model
 from smcinfer.report.arviz_bridge import arviz
 
 Y, FULL = smc.datasets.eurusd(), smc.datasets.eurusd(full=True)
@@ -43,9 +43,7 @@ def against_nuts():
 
 
 def richer_models():
-    rates = {
-        name: our_rate(Y, smc.StochasticVolatility(*kind), 3) for name, kind in VARIANTS.items()
-    }
+    rates = {name: our_rate(Y, named_model(name), 3) for name in NAMES[:4]}
     for name, goal in [("sv-t", 6), ("sv-leverage", 6), ("sv-t-leverage", 12)]:
         report(
             f"{name}, cost per effective draw over sv's", rates["sv"] / rates[name], f"<= {goal}"

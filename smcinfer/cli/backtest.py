@@ -10,6 +10,7 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
+from smcinfer.cli.model_options import Parts, Prior
 from smcinfer.cli.output import check_folder, deliver
 
 
@@ -29,6 +30,7 @@ _FILES: dict[str, Callable[[Any], Any]] = {
 @reads_data
 def backtest(
     y: Any,
+    parts: Parts,
     models: Annotated[str, Option(help="As for fit's --model, separated by commas.")] = "sv",
     start: Annotated[
         str | None,
@@ -39,6 +41,7 @@ def backtest(
     ] = None,
     risk: options.Risk = None,
     priors: options.Priors = "stochvol",
+    prior: Prior = None,
     param_particles: Annotated[int, Option(help="Draws of the parameters.")] = 1000,
     seed: options.Seed = None,
     workers: options.Workers = None,
@@ -49,7 +52,7 @@ def backtest(
 ) -> None:
     """Test models' daily forecasts and value at risk, on data that they had not yet seen."""
     names = [name.strip() for name in models.split(",") if name.strip() != "ewma"]
-    built = {name: options.build_model(name, priors, None) for name in names}
+    built = {name: parts.build(name, priors, prior) for name in names}
     risks = options.numbers("--risk", risk or "0.01,0.05", float)
     first = int(start) if start and start.isdigit() and y.index.name != "date" else start
     check_folder(out, _FILES, overwrite)

@@ -8,6 +8,7 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
+from smcinfer.cli.model_options import Parts, Prior
 from smcinfer.cli.output import check_folder, deliver
 
 _TABLE, _FIGURE = "comparison.csv", "comparison.png"
@@ -16,6 +17,7 @@ _TABLE, _FIGURE = "comparison.csv", "comparison.png"
 @reads_data
 def compare(
     y: Any,
+    parts: Parts,
     estimators: Annotated[
         str | None,
         Option("--estimators", "--estimator", help="Filters to compare; by default bpf,nupf."),
@@ -27,6 +29,7 @@ def compare(
     trials: Annotated[int, Option("--trials", "--chains", help="Chains for each row.")] = 4,
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
+    prior: Prior = None,
     fix: options.Fix = None,
     step: options.Step = None,
     resampling: options.Resampling = None,
@@ -52,7 +55,7 @@ def compare(
     if models and estimators is None and rows == [smc.GuidedPF()]:
         rows = [None]
     names = (models or model_name).split(",")
-    built = [options.build_model(name.strip(), priors, fix) for name in names]
+    built = [parts.build(name.strip(), priors, prior, fix) for name in names]
     several = bool(models) or len(built) > 1
     compared: tuple[Any, Any] = (
         (built, rows[0] if len(rows) == 1 else rows) if several else (built[0], rows)

@@ -5,14 +5,20 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from smcinfer.cli.options import read_data
+from smcinfer.cli.model_options import ModelOptions, Parts
+from smcinfer.cli.options import Reading, read_data
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """The command's first parameter gets the returns, and Typer sees `read_data`'s instead."""
+    """The command's first parameter gets the returns, and Typer sees `read_data`'s instead.
+
+    A parameter named `parts` gets the `Parts` of its models, and Typer sees `ModelOptions`.
+    """
     reading = dict(inspect.signature(read_data).parameters)
     del reading["all_columns"]  # a command that can use it declares it
-    _, *own = inspect.signature(command).parameters.values()
+    _, *declared = inspect.signature(command).parameters.values()
+    own = [each for each in declared if each.name != "parts"]
+    extras = dict(inspect.signature(ModelOptions).parameters) if len(own) < len(declared) else {}
     # A command that has a --start of its own takes the data's first date as --since.
     flags = {name: name for name in reading}
     if "start" in (each.name for each in own):
@@ -22,9 +28,24 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: arguments.pop(flag) for name, flag in flags.items()}
-        command(read_data(**given, all_columns=arguments.get("all_columns", False)), **arguments)
+        found = read_data(**given, all_columns=arguments.get("all_columns", False))
+        if extras:
+            chosen = ModelOptions(**{name: arguments.pop(name) for name in extras})
+            arguments["parts"] = Parts(chosen, found)
+        else:
+            _warn_of_concerns(found)
+        command(found.returns, **arguments)
 
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (data, *own, *data_options)]
+    shown = (data, *own, *extras.values(), *data_options)
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in shown]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def _warn_of_concerns(found: Reading) -> None:
+    """A command with a model leaves this to its method, which knows what the model explains."""
+    from smcinfer.returns.reading import warn_of_concerns
+
+    if found.reader is not None and not isinstance(found.returns, dict):
+        warn_of_concerns(found.returns)

@@ -12,6 +12,7 @@ from smcinfer.cli.cluster import cluster
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.fit_columns import check_output, fit_columns
 from smcinfer.cli.forecast import forecast_files
+from smcinfer.cli.model_options import Parts, Prior
 from smcinfer.cli.output import check_folder, deliver, tell
 from smcinfer.errors import InputError, require_choice
 
@@ -28,8 +29,10 @@ _CHAIN_PLOTS: dict[str, Callable[["smc.Fit"], Any]] = {
 @reads_data
 def fit(
     y: Any,
+    parts: Parts,
     model_name: options.ModelName = "sv",
     priors: options.Priors = "stochvol",
+    prior: Prior = None,
     fix: options.Fix = None,
     estimator: Annotated[
         str | None,
@@ -70,8 +73,13 @@ def fit(
 ) -> None:
     """Fit a stochastic-volatility model by particle Metropolis-Hastings."""
     from smcinfer.inference.pmmh.result import is_checkpointed
+    from smcinfer.models.model import settled
 
-    model = options.build_model(model_name, priors, fix)
+    model = parts.build(model_name, priors, prior, fix)
+    if all_columns:  # a regressor is not a series to fit
+        y = {name: returns for name, returns in y.items() if name not in parts.columns_read}
+    else:  # so that all its parameters are known
+        model = settled(model, y)
     chosen = options.build_estimator(
         estimator or "guided", particles, step, resampling, ess_threshold
     )

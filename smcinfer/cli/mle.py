@@ -9,12 +9,14 @@ import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_files
+from smcinfer.cli.model_options import Parts
 from smcinfer.cli.output import check_folder, deliver
 
 
 @reads_data
 def mle(
     y: Any,
+    parts: Parts,
     model_name: options.ModelName = "sv",
     fix: options.Fix = None,
     estimator: Annotated[str, Option(help="guided, bpf or pspf, in its smooth mode.")] = "guided",
@@ -29,7 +31,7 @@ def mle(
     json: options.Json = False,
 ) -> None:
     """Fit a stochastic-volatility model by maximum simulated likelihood."""
-    model = options.build_model(model_name, "stochvol", fix)
+    model = parts.build(model_name, fix=fix)
     resampling = None if estimator.lower() == "nupf" else "continuous"  # mle says why not NuPF
     chosen = options.build_estimator(estimator, particles, None, resampling, None)
     files = {"mle.nc": lambda result: result, "summary.csv": lambda result: result.summary()}

@@ -10,7 +10,8 @@ from typer import Option
 import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.data import reads_data
-from smcinfer.cli.forecast import forecast_files, forecast_rows
+from smcinfer.cli.forecast import forecast_file, forecast_files, forecast_rows, possible_forecast
+from smcinfer.cli.model_options import Parts, Prior, parsed_priors
 from smcinfer.cli.output import check_folder, deliver, tell, with_units
 from smcinfer.errors import InputError
 from smcinfer.report.files import require_writable_file
@@ -39,12 +40,14 @@ def _predictions(result: Any) -> Any:
 @reads_data
 def nested(
     y: Any,
+    parts: Parts,
     state: Annotated[
         Path | None,
         Option(metavar="FILE", help="Go on from this file if it exists, and update it."),
     ] = None,
     model_name: Annotated[str | None, Option("--model", help="As for fit.  [default: sv]")] = None,
     priors: Annotated[str | None, Option(help="stochvol (the default) or persistent.")] = None,
+    prior: Prior = None,
     fix: options.Fix = None,
     estimator: Annotated[
         str | None, Option(help="grid (the default), or bpf, nupf or pspf, which are jittered.")
@@ -75,10 +78,12 @@ def nested(
     """Learn the parameters online, and forecast the next period's volatility and risk."""
     from smcinfer.filters.registry import describe_estimator
     from smcinfer.inference.nested.result import settings_of
-    from smcinfer.inference.result import model_record_of, printout
+    from smcinfer.inference.result import model_record_of, printout, required_model
     from smcinfer.inference.states.predictive import checked_risks
-    from smcinfer.models.records import ModelRecord
+    from smcinfer.models.catalogue import options_of, priors_as_text
+    from smcinfer.models.model import spec_of
     from smcinfer.report import text
+    from smcinfer.returns.reading import warn_of_concerns
 
     if "demeaned" in y.attrs["units"]:
         raise InputError("--demean uses later returns, which an online method does not have.")
@@ -93,16 +98,13 @@ def nested(
         if not isinstance(result, smc.Nested):
             raise InputError(f"{state} is not the state of a nested filter, and was left as it is.")
         record, settings = model_record_of(result), settings_of(result)
-        same_priors = (
-            priors and ModelRecord.of(options.build_model(record.name, priors, None)).priors
-        )
+        made_with = options_of(record) or {"model": record.name}
+        wanted = priors_as_text(required_model(result), priors, parsed_priors(prior))
         _require_unchanged(
             state,
-            model=(model_name, record.name),
-            priors=(
-                same_priors and {name: same_priors[name] for name in record.priors},
-                record.priors,
-            ),
+            model=(model_name, made_with["model"]),
+            **{name: (value, made_with.get(name)) for name, value in parts.options.items()},
+            **{"prior" if prior else "priors": (record.priors | wanted, record.priors)},
             fix=(options.assignments("--fix", fix) or None, record.fixed),
             estimator=(
                 estimator and estimator.lower(),
@@ -118,10 +120,13 @@ def nested(
             seed=(seed, result.seed),
         )
         seen = len(result.y)
-        result.update(y, whole=y.index.name != "date", workers=workers)
+        warn_of_concerns(y, spec_of(required_model(result)).family.explains)
+        result.update(
+            y, whole=y.index.name != "date", workers=workers, covariates=parts.covariates(made_with)
+        )
         tell(f"Added {len(result.y) - seen} new return(s) to the {seen} in {state}")
     else:
-        model = options.build_model(model_name or "sv", priors or "stochvol", fix)
+        model = parts.build(model_name or "sv", priors or "stochvol", prior, fix)
         named = estimator or ("bpf" if particles is not None else None)
         inner = named and options.build_estimator(named, particles, step, None, None)
         given: dict[str, Any] = {
@@ -138,14 +143,16 @@ def nested(
         result.save(state)
 
     risks = settings_of(result).risks
-    tomorrow = result.forecast(1, risks=risks)
+    tomorrow = possible_forecast(result, 1, risks=risks)
     plain = ("exact", "log_evidence", "log_evidence_nudged", "seed", "warnings")
     document = {"summary": result.summary().to_dict("index"), "observations": len(result.y)}
     document |= {name: getattr(result, name) for name in plain}
-    document |= {"units": tomorrow.attrs["units"], "forecast": forecast_rows(tomorrow)}
+    rows = [] if tomorrow is None else forecast_rows(tomorrow)
+    document |= {"units": result.volatility().attrs["units"], "forecast": rows}
     makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
-    makers["forecast.csv"] = lambda: with_units(result.forecast(horizon, risks=risks))
-    report = f"{printout(result)}\n\n{text.next_period(tomorrow, risks)}"
+    makers["forecast.csv"] = lambda: forecast_file(result, horizon, risks=risks)
+    report = printout(result)
+    report += "" if tomorrow is None else f"\n\n{text.next_period(tomorrow, risks)}"
     deliver(document if json else report, out, makers, result)
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -39,7 +39,10 @@ Missing = Annotated[
 Table = Annotated[
     str | None, Option(help="Which of several tables, by number or title, or which file of a zip.")
 ]
-ModelName = Annotated[str, Option("--model", help="sv, sv-t, sv-leverage or sv-t-leverage.")]
+ModelName = Annotated[
+    str,
+    Option("--model", help="sv, sv-t, sv-leverage, sv-t-leverage, sv-jumps or sv-jumps-leverage."),
+]
 Priors = Annotated[str, Option(help="stochvol or persistent.")]
 Fix = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter fixed; may be repeated.")
@@ -72,6 +75,19 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 _BUNDLED = ("eurusd", "eurusd-full")
 
 
+class Reading(NamedTuple):
+    """The returns, or a dict of them for --all-columns.
+
+    Attributes:
+        reader: The file's, from which other columns can be read. A bundled series has none.
+        series: The column and the kind that the returns were asked for by.
+    """
+
+    returns: Any
+    reader: Any = None
+    series: tuple[str | None, str | None] = (None, None)
+
+
 def read_data(
     data: Data,
     column: Column = None,
@@ -89,9 +105,9 @@ def read_data(
     table: Table = None,
     *,
     all_columns: bool = False,
-) -> Any:
+) -> Reading:
     """These parameters, but the last, become the options of each command marked `reads_data`."""
-    from smcinfer.returns.reading import Reader, warn_of_concerns
+    from smcinfer.returns.reading import Reader
     from smcinfer.returns.selection import select
 
     if all_columns and (column is not None or data in _BUNDLED):
@@ -101,17 +117,16 @@ def read_data(
     if data not in _BUNDLED:
         reader = Reader(data, missing=missing or None, **reading)
         if all_columns:
-            return _read_columns(reader, kind, start, end, demean)
+            return Reading(_read_columns(reader, kind, start, end, demean), reader, (None, kind))
         y = reader.returns(column, kind, start, end, demean)
         print(y.attrs["account"], file=sys.stderr)
-        warn_of_concerns(y)
-        return y
+        return Reading(y, reader, (column, kind))
     if missing or any(option is not None for option in (column, kind, *reading.values())):
         raise InputError(
             f"{data} is a bundled series, so of the reading options it takes only "
             "--start, --end and --demean: --column and --kind are for files."
         )
-    return select(smc.datasets.eurusd(full=data == "eurusd-full"), start, end, demean)
+    return Reading(select(smc.datasets.eurusd(full=data == "eurusd-full"), start, end, demean))
 
 
 def _read_columns(reader: Any, kind: str | None, *selection: Any) -> dict[str, Any]:
@@ -153,12 +168,6 @@ def numbers(option: str, listed: str, kind: type) -> list[Any]:
     except ValueError:
         wanted = "whole numbers" if kind is int else "numbers"
         raise InputError(f"{option} takes {wanted} separated by commas, not {listed!r}.") from None
-
-
-def build_model(name: str, priors: str, fix: Sequence[str] | None) -> "smc.Model":
-    from smcinfer.models.catalogue import named_model
-
-    return named_model(name, priors, assignments("--fix", fix), "--model")
 
 
 def free_parameters(model: "smc.Model") -> list[str]:

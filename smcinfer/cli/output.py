@@ -46,20 +46,26 @@ def deliver(
 def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]], result: Any) -> None:
     """Each maker gives a result, a table, a text or a figure, as its file's suffix says.
 
-    Results are written first, and a file that fails does not stop the rest.
+    Results are written first, and a file that fails does not stop the rest. A maker that gives
+    None has nothing to write, and an earlier file of its name is removed.
     """
     if folder is None or not makers:
         return
     failures = {}
     made: dict[str, Any] = {}
+    empty = []
     if result is not None:  # last, so that it can reuse the figures and tables
         makers = {**makers, _report_name(folder): lambda: _page(result, made)}
     for name in sorted(makers, key=lambda name: not name.endswith(".nc")):
         try:
-            made[name] = _write(folder / name, makers[name]())
+            if (content := makers[name]()) is None:
+                empty.append(name)
+                (folder / name).unlink(missing_ok=True)
+            else:
+                made[name] = _write(folder / name, content)
         except Exception as error:
             failures[name] = error
-    if written := [name for name in makers if name not in failures]:
+    if written := [name for name in makers if name not in failures and name not in empty]:
         tell(f"Wrote {', '.join(written)} in {folder}")
     if failures:
         raise next(iter(failures.values()))

@@ -13,7 +13,7 @@ import pandas as pd
 from smcinfer.errors import InputError, ModelError, describe_values
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.catalogue import checked_model
-from smcinfer.models.model import Model, spec_of
+from smcinfer.models.model import Model, settled, spec_of
 from smcinfer.series.observations import Data, Observations, as_observations, label
 
 
@@ -140,7 +140,8 @@ class Evaluator(ABC):
     enough_particles = 0
 
     def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
-        self.y, self.model, self.estimator = as_observations(y), checked_model(model), estimator
+        self.y, self.estimator = as_observations(y), estimator
+        self.model = settled(checked_model(model), self.y)
         self.spec, self.traits = spec_of(self.model), traits_of(estimator)
         self.parameters = self.spec.parameters
         self.particles = self.traits.particles or self.traits.usual_particles

@@ -4,7 +4,7 @@ import numpy as np
 
 from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Evaluator
-from smcinfer.models.model import order_concerns
+from smcinfer.models.model import covariate_concerns, order_concerns
 from smcinfer.returns.concerns import concerns
 from smcinfer.series.spacing import spacing_concerns
 
@@ -21,4 +21,6 @@ def data_concerns(evaluator: Evaluator) -> list[str]:
         order = order_concerns(evaluator.model, evaluator.y)
         return [*order, *spacing_concerns(evaluator.y), *evaluator.concerns]
     percent = "percent" in evaluator.y.attrs.get("units", "")
-    return spacing_concerns(evaluator.y) + concerns(y, percent=percent, index=evaluator.y.index)
+    explained = evaluator.spec.family.explains
+    found = concerns(y, percent=percent, index=evaluator.y.index, explained=explained)
+    return spacing_concerns(evaluator.y) + found + covariate_concerns(evaluator.model, evaluator.y)

@@ -10,7 +10,7 @@ from smcinfer.inference.mle.result import MLEResult, read_mle
 from smcinfer.inference.nested.result import Nested, read_nested
 from smcinfer.inference.pmmh.result import Fit, read_fit
 from smcinfer.models.catalogue import rebuild_model
-from smcinfer.models.model import Model, with_saved_covariates
+from smcinfer.models.model import Model, settled, with_saved_covariates
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import storage
 
@@ -31,6 +31,8 @@ def load(
         if saved.kind not in _READERS:
             raise InputError(f"{path} holds a {saved.kind}, which this smcinfer cannot open.")
         record = ModelRecord.from_saved(saved.settings["model"])
+        if model is not None:
+            model = settled(model, saved.y, from_data=record.from_data)
         if model is not None and not record.describes(model):
             raise InputError(f"{path} was fitted with another model, or with other priors.")
         if model is not None:

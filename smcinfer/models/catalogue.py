@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from smcinfer.errors import InputError, require_choice
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, spec_of
+from smcinfer.models.priors import Prior
 from smcinfer.models.records import ModelRecord
 from smcinfer.models.sv import code as sv_code
 from smcinfer.models.sv import model as sv
+from smcinfer.models.sv.form import VARIANTS
 
-NAMES = tuple(sv.VARIANTS)
+NAMES = tuple(VARIANTS)
 TYPICAL_VALUES = sv.TYPICAL_VALUES
+options_of = sv.options_of
 _BUILDERS = {sv.SAVED_AS: sv.rebuild}
 
 
@@ -19,10 +22,23 @@ def named_model(
     priors: str | Mapping[str, Any] = "stochvol",
     fixed: Mapping[str, float] | None = None,
     argument: str = "A model's name",
+    own_priors: Mapping[str, Any] | None = None,
+    **options: Any,
 ) -> Model:
-    """`argument` is what an error message calls the name."""
+    """`argument` is what an error message calls the name. `own_priors` replace some of a set's."""
     require_choice(argument, name, NAMES)
-    return sv.StochasticVolatility(*sv.VARIANTS[name], priors, fixed)
+    if own_priors:
+        priors = {**(sv.basic_priors(priors) if isinstance(priors, str) else priors), **own_priors}
+    return sv.StochasticVolatility(priors=priors, fixed=fixed, **VARIANTS[name], **options)
+
+
+def priors_as_text(model: Model, set_name: str | None, own: Mapping[str, Any]) -> dict[str, str]:
+    """What these priors would be for the model's free parameters, as its record gives them."""
+    parameters = spec_of(model).parameters
+    parameters.require_known(own)
+    priors = (sv.basic_priors(set_name) if set_name else {}) | dict(own)
+    free = (name for name in priors if name in parameters.free)
+    return {name: str(Prior(name, priors[name], parameters.limits[name])) for name in free}
 
 
 def checked_model(model: Model | None) -> Model:
@@ -36,9 +52,9 @@ def checked_model(model: Model | None) -> Model:
 
 def rebuild_model(record: ModelRecord) -> Model | None:
     """The model of a saved result, or None if it or one of its priors is the user's own code."""
-    for name, settings in record.built_in.items():
+    for name in record.built_in:
         if name in _BUILDERS:
-            return _BUILDERS[name](settings, record.fixed)
+            return _BUILDERS[name](record)
     return None
 
 

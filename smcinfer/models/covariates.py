@@ -22,7 +22,11 @@ class Covariates:
     Attributes:
         table: All that the user supplied and the model uses. It is saved with a result.
         shapes: The shape of each covariate, in the order of the columns of `rows`.
+        measures: So many of the first columns are further observations. The log density covers
+            them, and is called if any is present, even where the data are missing.
     """
+
+    measures = 0
 
     def __init__(self, table: pd.DataFrame, takers: Mapping[str, Collection[str]]) -> None:
         """`takers` has, for each column, the roles of the functions that take it."""
@@ -39,6 +43,14 @@ class Covariates:
             for roles in self._takers.values()
         ]
         return aligned(self.table, y.index, np.column_stack(needed))
+
+    def scored(self, y: Observations) -> Floats:
+        """The data and then the measures, with NaN wherever the likelihood leaves one out."""
+        return np.asarray(y.to_numpy().reshape(len(y), -1))
+
+    def concerns(self, y: Observations) -> list[str]:
+        """A sentence for each way in which the covariates may mislead, beside these data."""
+        return []
 
     def next_index(self, past: Observations | None, count: int) -> pd.Index:
         """The labels of so many times after these observations, or from the table's start."""
@@ -66,6 +78,10 @@ class Covariates:
         Each row of `data` is an observation followed by its covariates. The last is the one to
         complete, and its own observation is yet to be drawn.
         """
+
+    def extended_table(self, more: Any, seen: pd.Index) -> pd.DataFrame:
+        """The table with the further rows that a user gives."""
+        return extended(self.table, more, seen)
 
     def with_table(self, table: pd.DataFrame) -> Self:
         other = copy.copy(self)

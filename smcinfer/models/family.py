@@ -43,6 +43,8 @@ class Family:
         suits_guide: Whether the guided filter is known to suit the model, on any data.
         is_linear_gaussian: Whether the Kalman filter is known to be exact.
         covariates: What the functions take at each time, if not the columns of a user's table.
+        groups: Vectors that the functions can take, each made of the scalar parameters named.
+        explains: Signs in returns that need no warning: "mean", "levels" or "daily pattern".
         saved: The plain values that rebuild the model, under the name of their builder in
             `catalogue`. It is empty if only the user's code can do that.
     """
@@ -54,6 +56,8 @@ class Family:
     suits_guide: bool = False
     is_linear_gaussian: bool = False
     covariates: Covariates | None = None
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    explains: tuple[str, ...] = ()
     saved: Mapping[str, Any] = field(default_factory=dict)
 
     def starts(self, y: Floats) -> list[dict[str, float]]:

@@ -6,6 +6,7 @@ SciPy prints one as the expression that builds it. The text is parsed, and never
 import ast
 import math
 import operator
+import re
 import sys
 from contextlib import suppress
 from typing import Any
@@ -23,6 +24,7 @@ _OPERATORS = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
+_REFUSALS = (SyntaxError, TypeError, ValueError, ArithmeticError, AttributeError, RuntimeError)
 _CHECKED = np.array([0.03, 0.4, 0.9])
 
 
@@ -48,8 +50,31 @@ def _text(distribution: Any) -> str:
 def from_formula(formula: str) -> Any:
     try:
         return _value(ast.parse(formula, mode="eval").body)
-    except (SyntaxError, TypeError, ValueError, ArithmeticError, AttributeError, RuntimeError):
+    except _REFUSALS:
         raise InputError(f"This SciPy cannot build the prior {formula[:200]}.") from None
+
+
+def from_text(text: str) -> Any:
+    """A prior as a user writes it: a formula, or a family such as norm(0, 1)."""
+    try:
+        match node := ast.parse(re.sub(r"\b(scipy\.)?stats\.", "", text.strip()), mode="eval").body:
+            case ast.Call(func=ast.Name(id=name)) if _is_family(name):
+                return _called(getattr(stats, name), node)
+        return _value(node)
+    except (*_REFUSALS, MemoryError):
+        raise InputError(
+            f"{text[:200]!r} is not a continuous distribution of scipy.stats with numbers for its "
+            "arguments, such as beta(20, 1.5, loc=-1, scale=2)."
+        ) from None
+
+
+def _is_family(name: str) -> bool:
+    return isinstance(getattr(stats, name, None), stats.rv_continuous)
+
+
+def _called(builder: Any, call: Any) -> Any:
+    named = {str(keyword.arg): _value(keyword.value) for keyword in call.keywords}
+    return builder(*map(_value, call.args), **named)
 
 
 def _value(node: ast.expr) -> Any:
@@ -64,9 +89,8 @@ def _value(node: ast.expr) -> Any:
             return -_value(operand)
         case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
             return _OPERATORS[type(sign)](_value(left), _value(right))
-        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
-            named = {str(keyword.arg): _value(keyword.value) for keyword in keywords}
-            return _builder(name)(*map(_value, arguments), **named)
+        case ast.Call(func=ast.Name(id=name)):
+            return _called(_builder(name), node)
     raise ValueError(node)
 
 

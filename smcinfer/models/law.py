@@ -33,8 +33,8 @@ class Future(NamedTuple):
     """One later period of many simulated paths. Its arrays are shaped (1, path).
 
     Attributes:
-        means: With `variances`, the return's moments given only the path's first step. They are
-            found without simulation, as its noise can swamp a heavy-tailed moment.
+        means: With `variances`, the return's moments given the path's first step and its lags.
+            They are found without simulation, as its noise can swamp a heavy-tailed moment.
     """
 
     given: Given
@@ -53,6 +53,10 @@ class ReturnLaw(Protocol):
     def sees_returns_alone(self) -> bool:
         """Whether the model's `log_density` is that of the return, and of nothing besides."""
 
+    @property
+    def is_centred(self) -> bool:
+        """Whether the return's mean is always zero."""
+
     def volatility(self, given: Given) -> Floats:
         """The scale that tables and plots call volatility."""
 
@@ -67,7 +71,18 @@ class ReturnLaw(Protocol):
     def tail_mean(self, returns: Floats, given: Given, upper: bool) -> Floats:
         """The mean of the return times the indicator of that event."""
 
+    def jump_chances(self, returns: Floats, given: Given, following: Floats) -> Floats | None:
+        """The chance that each return jumped, or None if the model has no jumps.
+
+        `following` has the next states. They and the returns are NaN where they are not known.
+        """
+
     def futures(
-        self, last: Given, y: Observations, covariates: Covariates | None, rng: np.random.Generator
+        self,
+        last: Given,
+        y: Observations,
+        covariates: Covariates | None,
+        horizon: int,
+        rng: np.random.Generator,
     ) -> Iterator[Future]:
-        """Each period after the data, from draws at their last time."""
+        """Each of so many periods after the data, from draws at their last time."""

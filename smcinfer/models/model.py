@@ -4,7 +4,7 @@ import copy
 import keyword
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -107,6 +107,7 @@ class Model:
             require_count("noise_dim", self.noise_dim or self.state_dim),
             tuple(covariates.shapes.items()) if covariates else (),
             seeded=any(asks_for(draw, "rng") for draw in (self.initial, self.move)),
+            measures=covariates.measures if covariates else 0,
         )
         if sizes.seeded and not any(asks_for(draw, "noise") for draw in (self.initial, self.move)):
             sizes = sizes._replace(noise=0)
@@ -196,10 +197,33 @@ class Model:
         """A built-in model replaces this to say what else is known about it."""
         return Family()
 
+    def _settled(
+        self, y: Observations, known: int | None, from_data: Mapping[str, Any] | None
+    ) -> Self:
+        """A built-in model replaces this if it takes something from its data."""
+        return self
+
 
 def spec_of(model: Model) -> Spec:
     """The model as the rest of the package uses it."""
     return model._spec
+
+
+def settled(
+    model: Model,
+    y: Observations,
+    known: int | None = None,
+    from_data: Mapping[str, Any] | None = None,
+) -> Model:
+    """The model with what it takes from its first data, such as the scale of a prior.
+
+    A model that is already settled stays as it is, whatever the data.
+
+    Args:
+        known: It may look at the values of only so many first observations.
+        from_data: What it took on an earlier occasion, as `ModelRecord.from_data` gives it.
+    """
+    return model._settled(y, known, from_data)
 
 
 def simulator_of(
@@ -222,7 +246,7 @@ def with_more_covariates(model: Model, more: Any, seen: pd.Index) -> Model:
     covariates = model._spec.covariates
     if covariates is None or covariates.table.columns.empty:
         raise InputError("Covariates were given, but the model takes none.")
-    return _with_covariates(model, covariates.with_table(extended(covariates.table, more, seen)))
+    return _with_covariates(model, covariates.with_table(covariates.extended_table(more, seen)))
 
 
 def with_saved_covariates(model: Model, saved: pd.DataFrame | None, seen: pd.Index) -> Model:
@@ -272,6 +296,10 @@ def order_concerns(model: Model, y: Observations) -> list[str]:
         "your first row. An array that the model reads at `t` may now be misaligned: give it as "
         "covariates=, which are matched by date, or sort both yourself."
     ]
+
+
+def covariate_concerns(model: Model, y: Observations) -> list[str]:
+    return [] if model._spec.covariates is None else model._spec.covariates.concerns(y)
 
 
 def required_law(model: Model) -> ReturnLaw:

@@ -9,6 +9,8 @@ import pandas as pd
 from smcinfer.models.model import Model, spec_of
 from smcinfer.models.priors import format_version_of
 
+FROM_DATA = "from_data"  # the key in `Family.saved` of what a model took from its data
+
 
 @dataclass(frozen=True, kw_only=True)
 class ModelRecord:
@@ -56,9 +58,15 @@ class ModelRecord:
         return same and columns[0] == columns[1]
 
     @property
+    def from_data(self) -> dict[str, Any]:
+        """What the model took from its data, if anything. Its `note` says so in words."""
+        return dict(self.built_in.get(FROM_DATA) or {})
+
+    @property
     def format_version(self) -> int:
-        """The oldest saved format that can hold its priors."""
-        return max(map(format_version_of, self.priors.values()), default=1)
+        """The oldest saved format that can hold the model and its priors."""
+        least = 3 if FROM_DATA in self.built_in else 1
+        return max([least, *map(format_version_of, self.priors.values())])
 
     def to_saved(self) -> dict[str, Any]:
         values = {name: value for name, value in vars(self).items() if name != "covariates"}

@@ -14,6 +14,7 @@ class Sizes(NamedTuple):
     Attributes:
         covariates: The name and shape of each. In a row of data they follow the observation.
         seeded: Whether the model takes `rng`, which is seeded from one more row of the noise.
+        measures: So many of the first covariates are observations too, as `Covariates` says.
     """
 
     state: int
@@ -21,6 +22,12 @@ class Sizes(NamedTuple):
     noise: int
     covariates: tuple[tuple[str, tuple[int, ...]], ...] = ()
     seeded: bool = False
+    measures: int = 0
+
+    @property
+    def observed(self) -> int:
+        """The first columns of a row of data, which are all NaN at a time when nothing is seen."""
+        return self.observation + self.measures
 
     @property
     def data_columns(self) -> int:

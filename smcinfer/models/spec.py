@@ -39,6 +39,12 @@ class Spec:
             data[1:, self.sizes.observation :] = self.covariates.rows(y)
         return data
 
+    def scored(self, y: Observations) -> Floats:
+        """All that the likelihood covers, with a row per time and NaN for what it leaves out."""
+        if self.covariates is None:
+            return np.asarray(y.to_numpy().reshape(len(y), -1))
+        return self.covariates.scored(y)
+
     def require_defined(self, t: int) -> None:
         """Refuse a time step beyond those for which the model is given."""
         horizon = self.family.horizon
@@ -56,9 +62,13 @@ class Spec:
                 "`rng`: use BPF, with fit or nested."
             )
 
-    def with_constants(self, values: dict[str, float]) -> dict[str, Any]:
+    def with_constants(self, values: dict[str, Any]) -> dict[str, Any]:
         """The parameters' values, together with the constants that the model derives from them."""
         values = self.parameters.assembled(values)
+        if groups := self.family.groups.items():
+            values = values | {
+                group: np.array([values[k] for k in names]) for group, names in groups
+            }
         if self.constants is None:
             return values
         constants = self.constants(**{name: values[name] for name in self.constants_take})

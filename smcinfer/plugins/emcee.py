@@ -20,10 +20,10 @@ from smcinfer.inference.start import point_near
 from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.catalogue import checked_model
-from smcinfer.models.model import Model, spec_of
+from smcinfer.models.model import Model, settled, spec_of
 from smcinfer.parallel.parcels import Parcel
 from smcinfer.plugins.points import as_point, seed_at
-from smcinfer.series.observations import Data
+from smcinfer.series.observations import Data, as_observations
 
 __all__ = ["LogProbability", "sample"]
 
@@ -111,6 +111,7 @@ def sample(
         options: `start`, `progress`, `checkpoint`, `resume`, `overwrite` and `executor`.
     """
     if walkers is None:
-        walkers = usual_walkers(len(spec_of(checked_model(model)).parameters.free))
+        model = settled(checked_model(model), as_observations(y))
+        walkers = usual_walkers(len(spec_of(model).parameters.free))
     counts = draws, warmup, require_count("walkers", walkers)
     return fit(y, model, estimator, *counts, seed, workers, proposal=Ensemble(), **options)

@@ -76,10 +76,11 @@ def next_period(table: pd.DataFrame, risks: Iterable[float]) -> str:
 
 def setting_lines(model: ModelRecord, y: "pd.Series | pd.DataFrame") -> dict[str, str]:
     """For `labelled`, from a model's saved record."""
+    priors = [f"{name} ~ {prior}" for name, prior in model.priors.items()]
     return {
         "Model": f"{model.name}\n{model.description}".strip(),
         "Data": describe_data(y),
-        "Priors": "\n".join(f"{name} ~ {prior}" for name, prior in model.priors.items()),
+        "Priors": "\n".join([*priors, model.from_data.get("note", "")]).strip(),
         "Fixed": describe_values(model.fixed) if model.fixed else "",
     }
 

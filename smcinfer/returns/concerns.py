@@ -1,5 +1,7 @@
 """Signs that a series of returns will mislead a volatility model."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -15,7 +17,11 @@ _JUMP = 12  # times the median size of a return
 
 
 def concerns(
-    values: ArrayLike, *, percent: bool = False, index: pd.Index | None = None
+    values: ArrayLike,
+    *,
+    percent: bool = False,
+    index: pd.Index | None = None,
+    explained: Collection[str] = (),
 ) -> list[str]:
     """A sentence for each sign. NaN is a missing return.
 
@@ -23,6 +29,7 @@ def concerns(
         values: The returns.
         percent: They are known to be in percent; otherwise they may be fractions too.
         index: Their dates, to say when a jump was.
+        explained: Signs that the model allows for, as in `Family.explains`.
     """
     series = np.asarray(values, dtype=float).ravel()
     present = series[np.isfinite(series)]
@@ -32,11 +39,11 @@ def concerns(
             f"The returns hold {' and '.join(f'{code:.12g}' for code in codes)}, which looks like "
             "a code for a missing value: make it NaN, or read the data with smcinfer.read_returns."
         )
-    elif level := _not_returns(present):
+    elif level := _not_returns(present, explained):
         found.append(level)
     elif jump := _split(series, percent, index):
         found.append(jump)
-    found += intraday_concerns(index)
+    found += [] if "daily pattern" in explained else intraday_concerns(index)
     zeros = int((present == 0).sum())
     in_a_row = np.diff(np.flatnonzero(np.r_[True, present != 0, True])).max() - 1
     if (zeros >= 5 and zeros > _MANY_ZEROS * len(present)) or in_a_row > _LONGEST_ZEROS:
@@ -57,11 +64,13 @@ def roughness(values: np.ndarray) -> float:
     return float(np.mean(np.diff(values) ** 2) / (values.var() or np.inf))
 
 
-def _not_returns(present: np.ndarray) -> str | None:
-    if len(present) < 10 or not present.any():
+def _not_returns(present: np.ndarray, explained: Collection[str]) -> str | None:
+    if len(present) < 10 or not present.any() or "levels" in explained:
         return None
     if look_like_prices(present):
         if roughness(present) > 1 and np.median(np.abs(present)) < 0.9:
+            if "mean" in explained:
+                return None
             return (
                 "The returns are nearly all positive, as a safe asset's are, but the model gives "
                 "them a mean of zero unless told otherwise: demean them."

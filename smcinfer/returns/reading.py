@@ -64,6 +64,25 @@ class Reader:
         index = None if dates is None else dates[ordered.rows]
         return pd.Series(numbers[ordered.rows], index, name=chosen.name)
 
+    def with_neighbours(self, column: Name | None, kind: str | None) -> tuple[Column, list[Column]]:
+        """The column that `returns` would read, and all those of its table."""
+        dated, chosen = self._choose(column, kind)
+        return chosen, dated.series
+
+    def beside_returns(
+        self, other: Name, column: Name | None, kind: str | None
+    ) -> "pd.Series[float]":
+        """Another column's numbers, indexed as `returns(column, kind)` is, and any later ones."""
+        numbers = self.numbers(other)
+        if isinstance(numbers.index, pd.DatetimeIndex):
+            return numbers
+        dated, chosen = self._choose(column, kind)
+        values = read_values(dated.table, chosen, kind, self._options)
+        if values.kind != "prices":
+            return numbers
+        rows = np.flatnonzero(~np.isnan(values.numbers))  # a return ends at each but the first
+        return numbers.iloc[np.r_[rows[1:], rows[-1] + 1 : len(numbers)]].reset_index(drop=True)
+
     def returns(
         self,
         column: Name | None = None,
@@ -109,9 +128,9 @@ def _ordered(dated: DatedTable, column: Column, numbers: np.ndarray) -> Ordered:
     return in_order(numbers, dated.dates(column), None if day is None else day.cells)
 
 
-def warn_of_concerns(returns: "pd.Series[float]") -> None:
+def warn_of_concerns(returns: "pd.Series[float]", explained: Sequence[str] = ()) -> None:
     percent = "percent" in returns.attrs["units"]
-    found = concerns(returns.to_numpy(), percent=percent, index=returns.index)
+    found = concerns(returns.to_numpy(), percent=percent, index=returns.index, explained=explained)
     for concern in spacing_concerns(returns) + found:
         warn(concern)
 

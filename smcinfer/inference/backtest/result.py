@@ -77,7 +77,11 @@ class Backtest(Result):
 
     @cached_property
     def _observed(self) -> dict[str, pd.DataFrame]:
-        return {name: days[days["return"].notna()] for name, days in self.daily.items()}
+        """A model with lags has no forecast just after a gap, so none is judged there."""
+        known = np.all(
+            [days[["return", "log_score"]].notna() for days in self.daily.values()], (0, 2)
+        )
+        return {name: days[known] for name, days in self.daily.items()}
 
     @cached_property
     def _scores(self) -> pd.DataFrame:

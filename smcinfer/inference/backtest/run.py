@@ -20,7 +20,7 @@ from smcinfer.inference.states.predictive import RISKS, checked_risks
 from smcinfer.inference.states.residuals import returns_of
 from smcinfer.inference.studies.models import named_models
 from smcinfer.limits import require_within
-from smcinfer.models.model import Model, spec_of
+from smcinfer.models.model import Model, settled, spec_of
 from smcinfer.models.records import ModelRecord
 from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.parallel.workers import Workers
@@ -112,7 +112,7 @@ def backtest(
 
 def _forecasts(study: _Study, name: str) -> tuple[pd.DataFrame, list[str]]:
     y, models, settings, workers, progress = study
-    model = models[name]
+    model = settled(models[name], y, settings.stretch)
     state = begin(y, model, settings, None, workers, progress)
     state = advanced(state, y, model, settings, workers, progress)
     result = Nested(state, model, settings, ModelRecord.of(model))

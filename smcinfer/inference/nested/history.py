@@ -31,6 +31,8 @@ DIMENSIONS = {
     "predicted_volatility": (),
     "filtered_band": ("band",),
     "predicted_band": ("band",),
+    "filtered_jumps": (),
+    "predicted_jumps": (),
     "value_at_risk": ("risk",),
     "expected_shortfall": ("risk",),
     "residual": (),
@@ -105,6 +107,7 @@ class Summariser:
         """With `even`, risks come from evenly ranked draws, as for the jittered filter."""
         self._spec, self._risks = spec_of(model), risks
         self._padded, self._strata = self._spec.padded_data(y), _EVEN_STRATA if even else STRATA
+        self._unscored = np.isnan(self._spec.scored(y)[:, 0])
 
     def blank(self, times: int) -> dict[str, Floats]:
         sizes = len(self._spec.parameters.free), self._spec.sizes.state, len(self._risks)
@@ -128,6 +131,13 @@ class Summariser:
             found = statistics(law.volatility(predictive.given), weights)
             rows[f"{kind}_volatility"] = found[:, 0]
             rows[f"{kind}_band"] = np.column_stack([found[:, [2, 4, 3]], predictive.sd()])
+            seen = self._padded[first + 1 : times.stop + 1, :1]
+            unknown = np.full_like(seen, np.nan)
+            chances = law.jump_chances(
+                seen if kind == "filtered" else unknown, predictive.given, unknown
+            )
+            if chances is not None:
+                rows[f"{kind}_jumps"] = predictive.mean_of(chances)
             if kind == "predicted":
                 rows |= self._risk_figures(predictive, snapshots, times, rows["log_score"])
         return rows
@@ -156,5 +166,5 @@ class Summariser:
             "value_at_risk": limits,
             "expected_shortfall": shortfalls,
             "residual": thinned.normal_scores(returns, fuller),
-            "return_score": np.where(np.isnan(returns), np.nan, scores),
+            "return_score": np.where(self._unscored[times], np.nan, scores),
         }

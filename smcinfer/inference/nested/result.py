@@ -25,13 +25,14 @@ from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import tables
 from smcinfer.inference.states.checking import checking_groups, evenly_spaced
 from smcinfer.inference.states.draws import Run, StateDraws, smoothed_draws, stand_in
-from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table
+from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table, reach
 from smcinfer.inference.states.futures import Futures, with_covariates
 from smcinfer.inference.states.predictive import RISKS, risk_name
 from smcinfer.inference.states.residuals import residuals
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import (
     Model,
+    covariate_concerns,
     order_concerns,
     required_law,
     spec_of,
@@ -166,7 +167,7 @@ class Nested(Futures):
         if np.size(y):
             new = as_observations(y)
             data = continued(self.y, new, whole)
-            for concern in order_concerns(model, new):
+            for concern in order_concerns(model, new) + covariate_concerns(model, data):
                 warn(concern)
         self._state = advanced(self._state, data, model, self._settings, workers, progress)
         self.model = model
@@ -190,6 +191,8 @@ class Nested(Futures):
         require_choice("kind", kind, KINDS)
         band = pd.DataFrame(self._state.history[f"{kind}_band"], self.y.index, BAND, copy=True)
         band.insert(0, "volatility", self._series(f"{kind}_volatility"))
+        if self._series(f"{kind}_jumps").notna().any():
+            band["jump_probability"] = self._series(f"{kind}_jumps")
         return tables.with_units(band, self.y)
 
     def residuals(self) -> Observations:
@@ -239,7 +242,8 @@ class Nested(Futures):
             return plot_learning(self.param_quantiles, self.ess, title)
         if kind == "residuals":
             return plot_residuals(self.residuals(), title)
-        past, future = self.volatility(), self.forecast(horizon)
+        horizon = reach(required_model(self), self.y, horizon)
+        past, future = self.volatility(), self.forecast(horizon) if horizon else None
         limits = self.value_at_risk * np.sign(np.array(self._settings.risks) - 0.5)
         limits.columns = pd.Index(self._settings.risks)
         return plot_volatility(self.y, past, future, title, "filtered", limits)

@@ -14,10 +14,11 @@ from smcinfer.inference.nested.result import Nested
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings, bank_bytes
 from smcinfer.inference.nested.state import begin
 from smcinfer.inference.pmmh.result import Fit
-from smcinfer.inference.result import required_model
+from smcinfer.inference.result import model_record_of, required_model
 from smcinfer.inference.states.predictive import RISKS, checked_risks
 from smcinfer.limits import require_memory, require_within
-from smcinfer.models.model import Model
+from smcinfer.models.catalogue import checked_model
+from smcinfer.models.model import Model, settled
 from smcinfer.models.records import ModelRecord
 from smcinfer.series.continuation import begins_with
 from smcinfer.series.observations import Data
@@ -64,10 +65,10 @@ def nested(
         unnamed = estimator is None or isinstance(evaluator, GridEvaluator)
         moves = "exact" if unnamed and jitter is None else "jitter"
     require_choice("moves", moves, ("exact", "jitter"))
-    model, inner = evaluator.model, _checked_inner(evaluator, moves, jitter is not None)
+    inner = _checked_inner(evaluator, moves, jitter is not None)
     count = require_count("param_particles", param_particles, 2)
     require_within("particles", count)
-    require_memory(f"{count:,} filters of {inner}", bank_bytes(count, model, inner))
+    require_memory(f"{count:,} filters of {inner}", bank_bytes(count, evaluator.model, inner))
     restarts = moves == "jitter" and start is None and jitter is None
     if start is None:
         start = _FIRST_STRETCH
@@ -90,6 +91,8 @@ def nested(
         warn(concern)
 
     given = start if isinstance(start, Fit) else None
+    from_data = None if given is None else model_record_of(given).from_data
+    model = settled(checked_model(model), evaluator.y, settings.stretch, from_data)
     state = begin(evaluator.y, model, settings, given, workers, progress)
     result = Nested(state, model, settings, ModelRecord.of(model))
     whole = given is None or begins_with(evaluator.y, given.y)

@@ -113,6 +113,11 @@ def _require_separable(y: Observations, model: Model) -> None:
             f"{_REFUSED} Each observation's density depends on earlier observations, so one of "
             f"them cannot be left out alone. {_INSTEAD}"
         )
+    if spec.sizes.measures:
+        warn(
+            "These leave-one-out values are of each return together with its realised measure, so "
+            "they cannot be compared with those of a model that has another measure, or none."
+        )
     if not known and asks_for(model.move, "y_prev"):
         warn(
             "The model's move takes y_prev, so these leave-one-out values are exact only if the "

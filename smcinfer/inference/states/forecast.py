@@ -1,13 +1,13 @@
 """Forecasts of volatility and risk, from draws of the last state."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from smcinfer.errors import require_count, warn
+from smcinfer.errors import InputError, require_count, warn
 from smcinfer.inference.states.draws import StateDraws
 from smcinfer.inference.states.predictive import (
     Predictive,
@@ -18,6 +18,7 @@ from smcinfer.inference.states.predictive import (
 )
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model, required_law, spec_of
+from smcinfer.models.simulation import Simulator
 from smcinfer.series.observations import Observations
 
 _PATHS = 200_000
@@ -29,6 +30,22 @@ def checked_forecast_settings(
     horizon: int, risks: Sequence[float] | float
 ) -> tuple[int, tuple[float, ...]]:
     return require_count("horizon", horizon), checked_risks(risks)
+
+
+def reach(model: Model, y: Observations, horizon: int) -> int:
+    """How many of so many periods after the data have all the covariates that a forecast needs."""
+    spec = spec_of(model)
+
+    def is_beyond(count: int) -> bool:
+        try:
+            Simulator({}, spec, count, y)
+        except InputError:
+            return True
+        return False
+
+    if not is_beyond(require_count("horizon", horizon)):
+        return horizon
+    return bisect_left(range(1, horizon), True, key=is_beyond)
 
 
 def _rests_on_few(terms: Floats) -> bool:
@@ -55,7 +72,7 @@ def forecast_table(
     )
     rows, summed = [], np.zeros(last.states.size)
     doubtful: dict[str, int] = {}
-    futures = islice(law.futures(last, y, spec.covariates, rng), horizon)
+    futures = law.futures(last, y, spec.covariates, horizon, rng)
     with np.errstate(over="ignore", invalid="ignore"):
         for step, future in enumerate(futures, 1):
             summed += future.returns[0]
@@ -77,7 +94,8 @@ def forecast_table(
                 row |= {risk_name("var", risk): limit, risk_name("es", risk): shortfall}
                 if _rests_on_few(beyond):
                     doubtful.setdefault(risk_name("es", risk), step)
-            rows.append(row | {"origin": y.index[-1], "median": median, "return_sd": sd})
+            row |= {"origin": y.index[-1], "median": median, "return_sd": sd}
+            rows.append(row if law.is_centred else row | {"mean": np.mean(future.means)})
     if doubtful:
         listed = ", ".join(f"{name} from horizon {step}" for name, step in doubtful.items())
         warn(

@@ -86,6 +86,7 @@ class Predictive(NamedTuple):
 
     def sd(self) -> Floats:
         means, variances = self.law.moments(self.given)
+        means = np.where(np.isnan(means), 0.0, means)  # as where a lag is missing
         return np.sqrt(self.mean_of(variances + (means - self.mean_of(means)[:, None]) ** 2))
 
     def log_density(self, returns: Floats) -> Floats:

@@ -13,12 +13,12 @@ from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import draws as state_draws
 from smcinfer.inference.states import tables
 from smcinfer.inference.states.draws import Run, StateDraws
-from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table
+from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table, reach
 from smcinfer.inference.states.futures import Futures, with_covariates
 from smcinfer.inference.states.residuals import residuals
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.limits import require_memory
-from smcinfer.models.model import order_concerns, required_law, spec_of
+from smcinfer.models.model import covariate_concerns, order_concerns, required_law, spec_of
 from smcinfer.models.simulation import paths_table
 from smcinfer.series.mismatch import other_observations
 from smcinfer.series.observations import Data, Observations, as_observations
@@ -56,7 +56,8 @@ class HiddenStates(Futures):
         """The posterior mean of exp(h / 2) at each date, per period, with a band.
 
         `median` is that of exp(h / 2), and `return_sd` is the sd of the return, which is a little
-        higher than either. Those two columns mean the same in `forecast`.
+        higher than either. Those two columns mean the same in `forecast`. A model with jumps adds
+        `jump_probability`. Volatility regressors are part of h here, and jumps are not.
 
         With dates, `annualised` is that mean times the root of the returns in a year. The units
         are those of the returns, and are named in `.attrs`.
@@ -72,7 +73,9 @@ class HiddenStates(Futures):
         required_law(model)
         y = self._other(y)
         draws, data = self._draws(kind, paths, y), self.y if y is None else y
-        return tables.with_units(tables.volatility_table(model, data, draws, limits), data, self.y)
+        return tables.with_units(
+            tables.volatility_table(model, data, draws, limits, kind), data, self.y
+        )
 
     def forecast(
         self,
@@ -90,7 +93,7 @@ class HiddenStates(Futures):
         `median` are those of exp(h / 2). `var_1` and `es_1` are the 1% value at risk and expected
         shortfall of the summed returns from the origin to that period, as positive losses. A risk
         above a half is in the upper tail, where a short position loses. With `y`, the forecast
-        starts from its end.
+        starts from its end. A model with a mean or jumps adds the return's `mean`.
 
         A model of anything but returns gives the `mean`, `sd`, `lower` and `upper` of the
         observation instead. `covariates` are further rows, if the model's own stop too soon.
@@ -121,7 +124,8 @@ class HiddenStates(Futures):
         if y is None:
             return None
         other = other_observations(self.y, y)
-        for concern in order_concerns(required_model(self), other):
+        model = required_model(self)
+        for concern in order_concerns(model, other) + covariate_concerns(model, other):
             warn(concern)
         return other
 
@@ -142,7 +146,9 @@ class HiddenStates(Futures):
 
         if kind == "residuals":
             return plot_residuals(self.residuals(), title)
-        return plot_volatility(self.y, self.volatility(), self.forecast(horizon), title)
+        horizon = reach(required_model(self), self.y, horizon)
+        future = self.forecast(horizon) if horizon else None
+        return plot_volatility(self.y, self.volatility(), future, title)
 
     def _draws(self, kind: str, paths: int, y: Data) -> StateDraws:
         require_choice("kind", kind, state_draws.KINDS)

@@ -68,12 +68,20 @@ def with_units(
 
 
 def volatility_table(
-    model: Model, y: Observations, draws: StateDraws, limits: Sequence[float]
+    model: Model, y: Observations, draws: StateDraws, limits: Sequence[float], kind: str
 ) -> pd.DataFrame:
-    """Without its units."""
-    pieces = []
-    for _, predictive, _ in predictive_laws(model, y, draws):
+    """Without its units. `kind` says which data the draws have seen."""
+    pieces, jumps = [], []
+    seen = y.to_numpy().reshape(len(y), -1)[:, :1] * (np.nan if kind == "predicted" else 1.0)
+    for times, predictive, states in predictive_laws(model, y, draws):
+        following = np.full(states[:, 0].shape, np.nan)
+        if kind == "smoothed":
+            later = draws.at(slice(times.start + 1, times.stop + 1))[..., 0].T
+            following[: len(later)] = later
+        chances = predictive.law.jump_chances(seen[times], predictive.given, following)
+        jumps += [] if chances is None else [chances.mean(axis=1)]
         scales = predictive.law.volatility(predictive.given)
         quantiles = np.quantile(scales, [*limits, 0.5], axis=1)
         pieces.append(np.column_stack([scales.mean(axis=1), *quantiles, predictive.sd()]))
-    return pd.DataFrame(np.concatenate(pieces), draws.index, list(VOLATILITY_COLUMNS))
+    table = pd.DataFrame(np.concatenate(pieces), draws.index, list(VOLATILITY_COLUMNS))
+    return table.assign(jump_probability=np.concatenate(jumps)) if jumps else table

@@ -30,6 +30,7 @@ from smcinfer.inference.studies.models import (
     ModelComparison,
     named_models,
     ranked,
+    require_same_data,
     require_unbiased,
 )
 from smcinfer.models.model import Model
@@ -200,6 +201,7 @@ def compare(
         estimator = require_unbiased(estimators)
         models = named_models(model).items()
         evaluators = {name: sampling_evaluator(y, entry, estimator) for name, entry in models}
+        require_same_data(evaluators)
         _warn_of_data(evaluators)
         result = ranked(run(evaluators, settings), seed)
     else:

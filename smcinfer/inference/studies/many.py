@@ -20,7 +20,7 @@ from smcinfer.inference.pmmh.run import sample, sampling_evaluator
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.studies.many_result import ManyFits
 from smcinfer.models.catalogue import checked_model
-from smcinfer.models.model import Model, with_any_covariates
+from smcinfer.models.model import Model, settled, spec_of, with_any_covariates
 from smcinfer.parallel.executors import ExecutorLike, outcome, submitted
 from smcinfer.parallel.parcels import Parcel
 from smcinfer.parallel.workers import Workers
@@ -70,6 +70,8 @@ def fit_many(
     series = _named_series(data)
     # A mistake in the settings is one error, and not a failure of every series.
     model = checked_model(model)
+    if spec_of(model).sizes.measures and len(series) > 1:
+        raise InputError("A realised measure belongs to one series, so fit each on its own.")
     trial = bind([np.zeros(model.observation_dim)], with_any_covariates(model), estimator or BPF())
     settings = SamplerSettings(
         draws=draws,
@@ -151,7 +153,7 @@ def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: A
                 pool.add_done(1)
                 try:
                     result = outcome(future)
-                    object.__setattr__(result, "model", job.model)
+                    object.__setattr__(result, "model", settled(job.model, result.y))
                 except Exception as error:
                     result = _cause(error)
                 yield names[number], result

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from smcinfer.errors import InputError
+from smcinfer.filters.estimator import Evaluator
 from smcinfer.inference.calls import call_code
 from smcinfer.inference.pmmh.evidence import MOST_ERROR
 from smcinfer.inference.pmmh.result import Fit, fit_arguments, run_record_of, sampling_warnings
@@ -124,6 +125,23 @@ def named_models(models: Mapping[str, Model] | Sequence[Model | str]) -> dict[st
     if not named or (len(named) != len(models) and not isinstance(models, str)):
         raise InputError("Give the models to compare as a dict, or as a list with distinct names.")
     return named
+
+
+def require_same_data(evaluators: Mapping[str, Evaluator]) -> None:
+    """Evidence is a density of the data, so it can rank only models of the very same data."""
+    (first, ours), *others = ((name, e.spec.scored(e.y)) for name, e in evaluators.items())
+    for name, theirs in others:
+        if not np.array_equal(ours[:, 1:], theirs[:, 1:], equal_nan=True):
+            raise InputError(
+                f"{first} and {name} do not have the same realised measure, so their evidence is "
+                "of different data. Compare their forecasts of the returns, with backtest."
+            )
+        if not np.array_equal(ours, theirs, equal_nan=True):
+            raise InputError(
+                f"{first} and {name} have different lags, so their evidence is of different "
+                "returns. Give each the most lags, and fix the unwanted ones, as in "
+                'fixed={"ar2": 0}.'
+            )
 
 
 def require_unbiased(estimator: Any) -> Any:

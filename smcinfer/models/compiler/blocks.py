@@ -105,7 +105,7 @@ def data_arguments(sizes: Sizes, time: str, blockwise: bool) -> dict[str, str]:
 
 def is_observed(sizes: Sizes, time: str) -> str:
     """The source of a test that some of the observation at that time is present."""
-    return " or ".join(f"y[{time}, {j}] == y[{time}, {j}]" for j in range(sizes.observation))
+    return " or ".join(f"y[{time}, {j}] == y[{time}, {j}]" for j in range(sizes.observed))
 
 
 def _source(

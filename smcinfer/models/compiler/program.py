@@ -54,7 +54,7 @@ class Program:
         self.layout = Layout(self._values)
         self._functions: dict[str, BlockFunction] = {}
         self.interpreted: list[str] = []
-        self._observed = np.asarray(~np.isnan(y[1:, : self._sizes.observation]).all(axis=1))
+        self._observed = np.asarray(~np.isnan(y[1:, : self._sizes.observed]).all(axis=1))
         # A width that no size shares, so that broadcasting along the wrong axis shows.
         width = next(n for n in (7, 11, 13, 17) if n not in self._sizes)
         self._trial_states = np.zeros((self._sizes.state, width))
@@ -67,7 +67,7 @@ class Program:
         addresses = {role: function.address for role, function in self._functions.items()}
         packed = np.zeros(self.layout.size)
         cov = np.zeros((self._sizes.observation if "observation_mean" in addresses else 0,) * 2)
-        sizes = self._sizes.state, self._sizes.observation, extra_rows("move", self._sizes)
+        sizes = self._sizes.state, self._sizes.observed, extra_rows("move", self._sizes)
         return BoundModel(packed, self._y, cov, *sizes, **addresses)
 
     def load(self, bound: BoundModel, params: dict[str, float]) -> None:
@@ -95,7 +95,7 @@ class Program:
     def _pack_columns(self, params: dict[str, Any], packed: Floats) -> None:
         """Only the model's `constants` is called row by row."""
         spec, count, taken = self._spec, len(packed), {}
-        for name, entries in spec.parameters.entries.items():
+        for name, entries in {**spec.parameters.entries, **spec.family.groups}.items():
             values = np.column_stack([np.broadcast_to(params[entry], count) for entry in entries])
             if name in spec.constants_take:
                 shape = spec.parameters.shapes[name]

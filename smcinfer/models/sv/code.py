@@ -11,6 +11,8 @@ from smcinfer.models.sv.model import PRIOR_SETS, StochasticVolatility
 def rebuilding_code(saved: Mapping[str, Any], fixed: Mapping[str, float]) -> str | None:
     """None if a setting is more than an argument of the constructor can say."""
     parameters = inspect.signature(StochasticVolatility).parameters
+    if not saved.keys().isdisjoint(("regressors", "volatility_regressors", "realised")):
+        return None
     priors = _priors_code(saved["priors"])
     settings = {name: value for name, value in saved.items() if name != "priors" and value}
     if priors is None or not settings.keys() <= parameters.keys():

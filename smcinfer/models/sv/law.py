@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from smcinfer.series.observations import Observations
 class VolatilityLaw:
     errors: ErrorLaw
     leverage: bool
-    sees_returns_alone = True
+    sees_returns_alone = is_centred = True
 
     def volatility(self, given: Given) -> Floats:
         return np.exp(given.states / 2)
@@ -36,18 +37,38 @@ class VolatilityLaw:
         above = self.errors.tail_mean(self._errors(returns, given), given.params)
         return self.volatility(given) * (above if upper else -above)
 
+    def jump_chances(self, returns: Floats, given: Given, following: Floats) -> Floats | None:
+        return None
+
     def futures(
-        self, last: Given, y: Observations, covariates: Covariates | None, rng: np.random.Generator
+        self,
+        last: Given,
+        y: Observations,
+        covariates: Covariates | None,
+        horizon: int,
+        rng: np.random.Generator,
     ) -> Iterator[Future]:
-        h, params, last_return = last.states, last.params, y.to_numpy()[-1]
+        last_return = y.to_numpy()[-1]
+        shock = None if np.isnan(last_return) else self.draw_shock(last_return, last, rng)
+        return islice(self.futures_after(last, shock, rng), horizon)
+
+    def draw_shock(self, returns: Floats, given: Given, rng: np.random.Generator) -> Floats:
+        """Draws of the normal shocks behind these returns."""
+        return self.errors.draw_shock(self._errors(returns, given), given.params, rng)
+
+    def futures_after(
+        self, last: Given, last_shock: Floats | None, rng: np.random.Generator
+    ) -> Iterator[Future]:
+        """The shock is None if nothing is known of it."""
+        h, params = last.states, last.params
         mu, phi, sigma = params["mu"], params["phi"], params["sigma"]
         rho = params["rho"] if self.leverage else 0.0
         # Given the last shock h is normal at every horizon, with this mean and variance.
         mean, variance = mu + phi * (h - mu), sigma**2
-        if np.isnan(last_return):
+        if last_shock is None:
             shock = rng.standard_normal(h.shape)
         else:
-            shock = self.errors.draw_shock(self._errors(last_return, last), params, rng)
+            shock = last_shock
             mean, variance = mean + sigma * rho * shock, variance * (1 - rho**2)
         t = last.covariates["t"]
         while True:

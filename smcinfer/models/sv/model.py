@@ -1,22 +1,42 @@
-"""The four stochastic-volatility models, with their priors."""
+"""The stochastic-volatility models, with their priors."""
 
+import copy
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from smcinfer.errors import require_choice
+from smcinfer.errors import InputError, require_choice, require_count, warn
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.family import Family, Transition
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, spec_of
 from smcinfer.models.priors import from_record, to_record
-from smcinfer.models.sv.errors import ERROR_LAWS, ErrorLaw
+from smcinfer.models.records import FROM_DATA, ModelRecord
+from smcinfer.models.simulation import Simulation
+from smcinfer.models.sv import jumps as jump_equations
+from smcinfer.models.sv import scales
+from smcinfer.models.sv.composed import model_functions
+from smcinfer.models.sv.errors import ERROR_LAWS
+from smcinfer.models.sv.extended_law import ExtendedLaw
+from smcinfer.models.sv.form import JUMPS, Form
 from smcinfer.models.sv.law import VolatilityLaw
+from smcinfer.models.sv.seasons import KINDS, Season
 from smcinfer.models.sv.start import quasi_likelihood_fit
+from smcinfer.models.sv.terms import REALISED, Terms, given_terms
+from smcinfer.series.observations import Observations
 
-_SHARED_PRIORS = {"nu": stats.expon(loc=2, scale=10), "rho": stats.beta(4, 4, loc=-1, scale=2)}
+_SHARED_PRIORS = {
+    "nu": stats.expon(loc=2, scale=10),
+    "rho": stats.beta(4, 4, loc=-1, scale=2),
+    "jump_chance": stats.beta(2, 50),
+    "realised_bias": stats.norm(0, 100),
+    "realised_sd": stats.halfnorm(scale=1),
+}
 PRIOR_SETS = {
     "stochvol": {
         "mu": stats.norm(0, 100),
@@ -31,36 +51,28 @@ PRIOR_SETS = {
         **_SHARED_PRIORS,
     },
 }
-# By name: the errors, and whether there is leverage.
-VARIANTS = {
-    "sv": ("normal", False),
-    "sv-t": ("t", False),
-    "sv-leverage": ("normal", True),
-    "sv-t-leverage": ("t", True),
-}
 _BOUNDS = {
     "mu": (-math.inf, math.inf),
     "phi": (-1.0, 1.0),
     "sigma": (0.0, math.inf),
     "nu": (2.0, math.inf),
     "rho": (-1.0, 1.0),
+    "jump_chance": (0.0, 1.0),
+    "jump_sd": (0.0, math.inf),
+    "realised_sd": (0.0, math.inf),
 }
 
 
 # Values that suit daily percent returns, for simulation.
 TYPICAL_VALUES = {"mu": -1.0, "phi": 0.97, "sigma": 0.17, "nu": 8.0, "rho": -0.4}
+TYPICAL_VALUES |= {"intercept": 0.03, "jump_chance": 0.01, "jump_mean": -1.0, "jump_sd": 2.0}
+TYPICAL_VALUES |= {"realised_bias": -0.3, "realised_sd": 0.6}
 SAVED_AS = "stochastic_volatility"
 # A zero return's density grows like exp(sigma^2 / 8), so a handful of them would make the
 # posterior improper, far beyond any sigma that real returns support.
 _PRIOR_LIMITS = {"sigma": (0.0, 10.0)}
-
-
-def _description(errors: ErrorLaw, leverage: bool) -> str:
-    link = f", eta[t] correlated by rho with {errors.shock_name}" if leverage else ""
-    return (
-        f"y[t] = exp(h[t] / 2) eps[t]{errors.description}\n"
-        f"h[t+1] = mu + phi (h[t] - mu) + sigma eta[t]{link}"
-    )
+_LEAST_FOR_SCALES = 20  # returns
+_PERSISTENT_START = {"phi": 0.98, "sigma": 0.15}
 
 
 def _guess(y: Floats) -> dict[str, float]:
@@ -69,13 +81,25 @@ def _guess(y: Floats) -> dict[str, float]:
     return level | {"phi": 0.9, "sigma": 0.3, "nu": 10.0, "rho": 0.0}
 
 
+def _extended_guess(from_data: Mapping[str, float], y: Floats) -> dict[str, float]:
+    usual = {"jump_chance": 0.02, "jump_mean": 0.0, "realised_bias": 0.0, "realised_sd": 0.7}
+    return _guess(y) | usual | dict(from_data)
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Family(Family):
+    has_mean: bool
+
     def starts(self, y: Floats) -> list[dict[str, float]]:
-        return [quasi_likelihood_fit(y)]
+        return [_PERSISTENT_START if self.has_mean else quasi_likelihood_fit(y)]
 
 
 class StochasticVolatility(Model):
     """Returns whose log variance h follows a stationary AR(1) process with mean mu.
+
+    The options combine freely, except that jumps go with normal errors. Tables and series are
+    matched to the returns by index. The default priors of the coefficients and of the jumps' size
+    take their scale from the first data that the model meets; a result's `model` has them.
 
     Args:
         errors: "normal", or "t" for Student-t errors with variance 1 and parameter nu.
@@ -83,10 +107,26 @@ class StochasticVolatility(Model):
         priors: "stochvol" or "persistent", or a dict of scipy distributions that replace some of
             the "stochvol" priors.
         fixed: Parameters held at given values.
+        mean: "zero", or "constant" for an `intercept`, which is the default with `lags` or
+            `regressors`.
+        lags: The number of earlier returns in the mean, with coefficients ar1, ar2 and so on. The
+            likelihood is conditional on the first so many, and on as many after a missing one.
+        regressors: A table of terms in the mean. A column NAME has the coefficient beta_NAME.
+        volatility_regressors: The same for the log variance, with coefficients gamma_NAME.
+        seasonal: "weekday" or "time-of-day", for a pattern in the log variance, from the dates.
+        jumps: Whether a return has, with the probability jump_chance, an added normal jump of
+            jump_mean and jump_sd. `volatility` then gives each date's `jump_probability`.
+        realised: A series of estimates of each period's variance, such as `read_range` gives. Its
+            log is the log variance plus realised_bias, with a normal error of sd realised_sd.
     """
 
     errors: str
     leverage: bool
+    _form: Form
+    _terms: Terms
+    _share: Callable[..., float] | None
+    _from_data: dict[str, Any] | None  # None until the model has met its data
+    _given: tuple[Mapping[str, Any], Mapping[str, float]]  # the priors and the fixed values
 
     def __init__(
         self,
@@ -94,42 +134,181 @@ class StochasticVolatility(Model):
         leverage: bool = False,
         priors: str | Mapping[str, Any] = "stochvol",
         fixed: Mapping[str, float] | None = None,
+        *,
+        mean: str | None = None,
+        lags: int = 0,
+        regressors: Any = None,
+        volatility_regressors: Any = None,
+        seasonal: str | None = None,
+        jumps: bool = False,
+        realised: Any = None,
     ) -> None:
         require_choice("errors", errors, ERROR_LAWS)
-        law, leverage = ERROR_LAWS[errors], bool(leverage)
-        names = ["mu", "phi", "sigma", *law.parameters, *(["rho"] if leverage else [])]
-        if isinstance(priors, Mapping):
-            for name in priors:
-                require_choice("A prior's name", name, names)
-        else:
-            require_choice("priors", priors, PRIOR_SETS)
-            priors = PRIOR_SETS[priors]
-        vars(self).update(errors=errors, leverage=leverage)
+        if jumps and errors != "normal":
+            raise InputError("Jumps and t errors explain the same tails: choose one or the other.")
+        lags, leverage = require_count("lags", lags, 0), bool(leverage)
+        if mean is None:
+            mean = "constant" if lags or regressors is not None else "zero"
+        require_choice("mean", mean, ("zero", "constant"))
+        if seasonal is not None:
+            require_choice("seasonal", seasonal, KINDS)
+        terms = given_terms(lags, regressors, volatility_regressors, realised, leverage)
+        form = Form(
+            errors, leverage, bool(jumps), mean, lags, terms.regressors,
+            terms.volatility_regressors, seasonal, terms.realised,
+        )  # fmt: skip
+        if not isinstance(priors, Mapping):
+            priors = basic_priors(priors)
+        given = dict(priors), dict(fixed or {})
+        vars(self).update(errors=errors, leverage=leverage, _form=form, _given=given)
+        self._build(terms, None)
+
+    def simulate(
+        self, params: Mapping[str, Any] | None, length: int, seed: int | None = None
+    ) -> Simulation:
+        """Draw `length` returns, with the states behind them.
+
+        A model with regressors or a realised measure is drawn at their first rows, and takes their
+        index. A realised measure is drawn too, as the column `realised` beside the states.
+        """
+        y, states = super().simulate(params, length, seed)
+        if self._form.realised is not None:
+            values, terms = spec_of(self).parameters.complete(params), self._current_terms()
+            shifts = terms.parts(y)[2] @ [values[name] for name in terms.gammas]
+            noise = np.random.default_rng(seed).spawn(1)[0].standard_normal(length)
+            logs = values["realised_bias"] + states["h"] + shifts + values["realised_sd"] * noise
+            states[REALISED] = np.exp(logs)
+        return Simulation(y, states)
+
+    def _build(self, terms: Terms, from_data: dict[str, Any] | None) -> None:
+        form, (priors, fixed) = self._form, self._given
+        if from_data is not None and from_data["season"]:
+            terms = terms.with_season(Season(**from_data["season"]))
+        names = form.parameters(terms)
+        if form.seasonal and not terms.season:  # whose coefficients are not yet known
+            priors, fixed = (
+                {k: v for k, v in each.items() if k in names or not str(k).startswith("gamma_")}
+                for each in self._given
+            )
+        for name in priors:
+            require_choice("A prior's name", name, names)
+        usual, guess = dict(PRIOR_SETS["stochvol"]), _guess
+        functions, share = ERROR_LAWS[form.errors].functions(form.leverage), None
+        if not form.is_plain:
+            known = from_data or {"scales": scales.usual_scales(terms), "guess": {}}
+            usual |= {k: scales.scaled_prior(k, size) for k, size in known["scales"].items()}
+            guess = partial(_extended_guess, known["guess"])  # type: ignore[assignment]
+            functions, share = model_functions(
+                "jumps" if form.jumps else form.errors,
+                form.leverage,
+                len(terms.slopes),
+                len(terms.gammas),
+                form.realised is not None,
+            )
+        vars(self).update(_terms=terms, _from_data=from_data, _share=share)
         super().__init__(
-            **law.functions(leverage),
-            priors={name: priors.get(name, PRIOR_SETS["stochvol"][name]) for name in names},
-            guess=_guess,
+            **functions,
+            priors={name: priors.get(name, usual[name]) for name in names},
+            guess=guess,
             fixed=fixed,
-            bounds={name: _BOUNDS[name] for name in names},
+            bounds={name: _BOUNDS.get(name, (-math.inf, math.inf)) for name in names},
             state_names=("h",),
-            name=next(name for name, kind in VARIANTS.items() if kind == (errors, leverage)),
-            description=_description(law, leverage),
+            name=form.name,
+            description=form.description(terms),
         )
+
+    def _current_terms(self) -> Terms:
+        """With any rows that the model has gained since it was built."""
+        return self._terms.with_table(
+            self._terms.table if self.covariates is None else self.covariates
+        )
+
+    def _settled(
+        self, y: Observations, known: int | None, from_data: Mapping[str, Any] | None
+    ) -> Self:
+        made_up = not isinstance(spec_of(self).covariates, Terms | None)
+        if self._form.is_plain or self._from_data is not None or made_up or y.ndim > 1:
+            return self
+        other, terms = copy.copy(self), self._current_terms()
+        other._build(terms, dict(from_data or self._measure(terms, y, known)))
+        return other
+
+    def _measure(self, terms: Terms, y: Observations, known: int | None) -> dict[str, Any]:
+        season = Season.of(self._form.seasonal, y.index) if self._form.seasonal else None
+        terms, present = terms.with_season(season), np.flatnonzero(y.notna().to_numpy())
+        least = int(present[:_LEAST_FOR_SCALES].max(initial=0)) + 1
+        used = y if known is None else y.iloc[: max(known, least)]
+        found = scales.measured(terms, used, self._form.mean == "constant")
+        chosen = {*self._given[0], *self._given[1]}
+        scaled = [k for k in self._form.parameters(terms) if k in found["scales"].keys() - chosen]
+        if scaled and known is not None and known < least:
+            warn(
+                f"The priors of {', '.join(scaled)} take their scale from the first {least} "
+                "returns, so the forecasts of those have seen later data: give these priors, or "
+                "start after them."
+            )
+        seen = (
+            "these data"
+            if len(used) == len(y) and known is None
+            else f"the first {len(used)} returns"
+        )
+        note = f"Scaled by {seen}: {', '.join(scaled)}" if scaled else ""
+        return {**found, "season": season and asdict(season), "note": note}
 
     def _family(self) -> Family:
         as_built = type(self) is StochasticVolatility  # a subclass may have changed anything
+        form, terms, share = self._form, self._terms, self._share
         records = {name: to_record(prior) for name, prior in self.priors.items()}
-        settings = {"errors": self.errors, "leverage": self.leverage, "priors": records}
+        saved: dict[str, Any] = {}
+        if as_built and all(records.values()):
+            saved[SAVED_AS] = form.to_saved() | {"priors": records}
+        law: Any = VolatilityLaw(ERROR_LAWS[self.errors], self.leverage)
+        if not form.is_plain:
+            saved[FROM_DATA] = self._from_data
+            law = ExtendedLaw(
+                law, terms.slopes, terms.gammas, form.mean == "constant", form.jumps,
+                sees_returns_alone=form.realised is None,
+            )  # fmt: skip
+        transition = Transition(smooth_noise=self.noise_dim == 2)
+        if share is not None:
+            transition = Transition(branches=jump_equations.BRANCHES, share=share)
+        groups = {"slopes": terms.slopes, "gammas": terms.gammas, "tails": JUMPS * form.jumps}
         return _Family(
             prior_limits=_PRIOR_LIMITS,
-            law=VolatilityLaw(ERROR_LAWS[self.errors], self.leverage),
-            transition=Transition(smooth_noise=self.noise_dim == 2) if as_built else None,
+            law=law,
+            transition=transition if as_built else None,
             suits_guide=as_built,
-            saved={SAVED_AS: settings} if as_built and all(records.values()) else {},
+            covariates=terms if terms.shapes else None,
+            groups={group: tuple(names) for group, names in groups.items() if names},
+            explains=form.explains,
+            saved=saved,
+            has_mean=not law.is_centred,
         )
 
 
-def rebuild(saved: Mapping[str, Any], fixed: Mapping[str, float]) -> StochasticVolatility:
-    """The model whose `Family.saved` holds these settings."""
+def basic_priors(name: str) -> dict[str, Any]:
+    """The priors in which the named sets differ."""
+    require_choice("priors", name, PRIOR_SETS)
+    return {k: prior for k, prior in PRIOR_SETS[name].items() if k not in _SHARED_PRIORS}
+
+
+def options_of(record: ModelRecord) -> dict[str, Any] | None:
+    """The name of a saved model's variant, and its options with tables as their columns' names."""
+    saved = record.built_in.get(SAVED_AS)
+    return None if saved is None else Form.from_saved(saved).options()
+
+
+def rebuild(record: ModelRecord) -> StochasticVolatility:
+    """The model whose `Family.saved` is in this record."""
+    saved, table = record.built_in[SAVED_AS], record.covariates
+    form = Form.from_saved(saved)
+    table = pd.DataFrame() if table is None else pd.DataFrame(table)
     priors = {name: from_record(prior) for name, prior in saved["priors"].items()}
-    return StochasticVolatility(saved["errors"], saved["leverage"], priors, fixed)
+    model = object.__new__(StochasticVolatility)
+    given = priors, record.fixed
+    vars(model).update(errors=form.errors, leverage=form.leverage, _form=form, _given=given)
+    terms = Terms(
+        table, form.lags, form.regressors, form.volatility_regressors, form.realised, form.leverage
+    )
+    model._build(terms, record.built_in.get(FROM_DATA))
+    return model

@@ -34,15 +34,23 @@ def draw_band(axes: Axes, x: Any, table: pd.DataFrame, column: str, colour: str 
 def plot_volatility(
     y: Any,
     past: pd.DataFrame,
-    future: pd.DataFrame,
+    future: pd.DataFrame | None,
     title: str,
     kind: str = "smoothed",
     limits: pd.DataFrame | None = None,
 ) -> Figure:
     """`limits` are the predicted quantiles of each return, in a column per risk."""
-    figure, ((returns, risk), (history, ahead)) = plt.subplots(
-        2, 2, figsize=(12, 6.5), sharex="col", width_ratios=(3.5, 1), layout="constrained"
+    ratios = (1,) if future is None else (3.5, 1)
+    figure, axes = plt.subplots(
+        2,
+        len(ratios),
+        figsize=(12, 6.5),
+        sharex="col",
+        squeeze=False,
+        width_ratios=ratios,
+        layout="constrained",
     )
+    returns, history = axes[:, 0]
     times, units = time_axis(y.index, history), past.attrs["units"]
     returns.plot(times, y, color="0.3", linewidth=0.6)
     returns.set(title="returns", ylabel=units)
@@ -53,7 +61,20 @@ def plot_volatility(
         returns.set_title(f"returns, with the {levels} value at risk from the day before")
     draw_band(history, times, past, "volatility")
     history.set(title=f"{kind} volatility per period, with 90% band", ylabel=units)
-    ahead.sharey(history)
+    if "jump_probability" in past and (jumped := past["jump_probability"].to_numpy() > 0.5).any():
+        marks = times[jumped], y.to_numpy()[jumped]
+        returns.plot(*marks, "o", color="C3", fillstyle="none", label="probably a jump")
+        returns.legend(frameon=False, fontsize="small")
+    if future is None:
+        history.set_ylim(0, None)
+    else:
+        axes[1, 1].sharey(history)
+        _draw_forecast(axes[0, 1], axes[1, 1], future)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def _draw_forecast(risk: Axes, ahead: Axes, future: pd.DataFrame) -> None:
     draw_band(ahead, future.index, future, "volatility", "C1")
     ahead.set(title="forecast", xlabel="periods ahead", ylim=(0, None))
     for column, name, colour, dashes in [
@@ -65,5 +86,3 @@ def plot_volatility(
     risk.set(title="loss up to the horizon", ylim=(0, None))
     risk.legend(frameon=False, fontsize="small", loc="lower right")
     ahead.locator_params(axis="x", integer=True, nbins=5)
-    figure.suptitle(title, parse_math=False)
-    return figure

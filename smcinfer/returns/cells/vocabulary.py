@@ -36,6 +36,14 @@ PRICE = _any_of(
     "prices?|(px )?last( price)?|settle(ment)?|nav|kurs|preis|zuletzt|letzter|cours|prix|dernier|"
     "precio|último|preço|prezzo|koers|laatste|cena|ostatnio|fiyat|şimdi|senaste|цена|价格"
 )
+HIGH = _any_of(
+    "high(est)?|hi|askhi|max(im(um|o|a))?|(tages)?hoch|hochst(kurs)?|(plus )?haut|massimo|"
+    "hoog(ste)?|najwyższy|maks|yüksek|högsta|макс(имум)?|最高价?|最高價|高値|고가"
+)
+LOW = _any_of(
+    "low(est)?|lo|bidlo|min(im(um|o|a))?|(tages)?tief|tiefst(kurs)?|(plus )?bas|laag(ste)?|"
+    "najniższy|düşük|lägsta|мин(имум)?|最低价?|最低價|安値|저가"
+)
 RETURN = _any_of(
     "(log ?)?ret(urn)?s?(?!.* index)|renditen?|rendements?|retornos?|rendimiento|rendimento|"
     "доходность|收益率"

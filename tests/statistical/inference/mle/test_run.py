@@ -5,7 +5,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import smcinfer as smc
-from smcinfer.models.sv.model import VARIANTS
+from smcinfer.models.catalogue import NAMES, named_model
 from tests.helpers.checks import assert_estimates_match
 from tests.helpers.exact import EURUSD_ERRORS, EURUSD_ESTIMATES
 
@@ -61,9 +61,9 @@ def test_a_linear_model_matches_statsmodels(estimator):
     )
 
 
-@pytest.mark.parametrize("name", list(VARIANTS)[1:])
+@pytest.mark.parametrize("name", NAMES[1:4])
 def test_the_richer_models_recover_their_parameters(name):
-    model = smc.StochasticVolatility(*VARIANTS[name])
+    model = named_model(name)
     truth = pd.Series({"mu": -1, "phi": 0.95, "sigma": 0.25, "nu": 6, "rho": -0.5})[
         list(model.priors)
     ]

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.calibration import calibrate, uniformity
-from smcinfer.models.sv.model import VARIANTS
+from smcinfer.models.catalogue import NAMES
 from tests.helpers import allow
 
 
@@ -9,7 +9,7 @@ from tests.helpers import allow
 @allow.short_chains
 @allow.noisy_likelihood
 @allow.split_like_return
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize("name", NAMES[:4])
 def test_simulation_based_calibration(name):
     table = calibrate(name, 50, 60, draws=300, warmup=200, chains=1)
     coverage = table.pop("coverage")

@@ -1,0 +1,93 @@
+"""Jumps in returns, as compiled functions of one particle.
+
+    error = exp(h / 2) eps + B J,    B ~ Bernoulli(chance),    J ~ N(mean, sd^2)
+
+`tails` holds the chance, the mean and the sd. Given a jump, the diffusion's share of the variance
+is f = exp(h) / (exp(h) + sd^2), and eps is normal with mean f (error - mean) exp(-h / 2) and
+variance 1 - f. Without one, eps is known.
+"""
+
+import math
+
+import numpy as np
+
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.sv import equations
+
+_LOG_TWO_PI = math.log(2 * math.pi)
+_LOWEST_STATE = -500.0  # so that no square overflows
+# Values of the move's second noise that force a jump, and no jump.
+BRANCHES = ((-40.0,), (40.0,))
+# ndtr(-z) exp(z^2 / 2) / t for t = 4 / (4 + z), interpolated at Chebyshev nodes; highest first.
+_NORMAL_TAIL = (
+    -0.00565860251449596, 0.024245092286985542, -0.014373729002241974, -0.0818415215015586,
+    0.15748355950985285, -0.11962796566927687, 0.12842591083371674, 0.029824693102214243,
+    0.08990956662781555, 0.09200054478152911, 0.09988330803026226, 0.09972914348178732,
+)  # fmt: skip
+
+
+def normal_cdf(z: float) -> float:
+    """Without branches, and with a relative error below 1e-9 out to twelve sds."""
+    t, c = 4.0 / (4.0 + abs(z)), _NORMAL_TAIL
+    t4 = (t * t) ** 2
+    high = ((c[0] * t + c[1]) * t + c[2]) * t + c[3]
+    middle = ((c[4] * t + c[5]) * t + c[6]) * t + c[7]
+    low = ((c[8] * t + c[9]) * t + c[10]) * t + c[11]
+    tail = ((high * t4 + middle) * t4 + low) * t * np.exp(-0.5 * z * z)
+    return tail if z < 0.0 else 1.0 - tail
+
+
+def _mixture(precision: float, error: float, tails: Floats) -> tuple[float, float, float, float]:
+    """The densities without a jump and with one over a common factor, its exponent, and f."""
+    share = 1.0 / (1.0 + tails[2] * tails[2] * precision)
+    calm = -0.5 * error * error * precision
+    jumped = -0.5 * (error - tails[1]) ** 2 * (precision * share)
+    ratio = np.exp(-abs(calm - jumped))
+    without = (1.0 - tails[0]) * (1.0 if calm > jumped else ratio)
+    with_jump = tails[0] * np.sqrt(share) * (ratio if calm > jumped else 1.0)
+    return without, with_jump, max(calm, jumped), share
+
+
+def log_density(x: float, error: float, tails: Floats) -> float:
+    h = max(x, _LOWEST_STATE)
+    without, with_jump, exponent, _ = _mixture(np.exp(-h), error, tails)
+    return exponent + np.log(without + with_jump) - 0.5 * (_LOG_TWO_PI + h)
+
+
+def gradient(x: float, error: float, tails: Floats) -> float:
+    precision = np.exp(-max(x, _LOWEST_STATE))
+    without, with_jump, _, share = _mixture(precision, error, tails)
+    calm = error * error * precision - 1.0
+    jumped = share * ((error - tails[1]) ** 2 * (precision * share) - 1.0)
+    return 0.5 * (without * calm + with_jump * jumped) / (without + with_jump)
+
+
+def observe(x: float, rng: np.random.Generator, tails: Floats) -> float:
+    error = equations.observe(x, rng)
+    return error + rng.normal(tails[1], tails[2]) if rng.random() < tails[0] else error
+
+
+def leverage_move(
+    x: float,
+    noise: Floats,
+    error: float,
+    mu: float,
+    phi: float,
+    sigma: float,
+    rho: float,
+    tails: Floats,
+) -> float:
+    """The second noise decides whether the last return jumped, given its size."""
+    scale = np.exp(-0.5 * max(x, _LOWEST_STATE))
+    without, with_jump, _, share = _mixture(scale * scale, error, tails)
+    jumped = normal_cdf(noise[1]) * (without + with_jump) < with_jump
+    shock = (share * (error - tails[1]) if jumped else error) * scale
+    kick = rho * shock + np.sqrt(1.0 - rho * rho * (share if jumped else 1.0)) * noise[0]
+    return equations.move(x, noise[0] if math.isnan(error) else kick, mu, phi, sigma)
+
+
+def branch_share(x: float, noise: Floats, error: float, tails: Floats) -> float:
+    """The chance of the branch of `BRANCHES` that the noise selects."""
+    without, with_jump, _, _ = _mixture(np.exp(-max(x, _LOWEST_STATE)), error, tails)
+    chance = (with_jump if noise[1] < 0.0 else without) / (without + with_jump)
+    return 0.5 if math.isnan(error) else chance

@@ -1,0 +1,146 @@
+"""An estimate of each period's variance from its high and its low (Parkinson 1980)."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, warn
+from smcinfer.returns.account import announce
+from smcinfer.returns.cells import vocabulary
+from smcinfer.returns.cells.vocabulary import words
+from smcinfer.returns.layout.columns import holds_numbers, named_kind
+from smcinfer.returns.layout.names import listed
+from smcinfer.returns.options import Codes, Name
+from smcinfer.returns.reading import Reader, Source
+from smcinfer.returns.table import Column
+from smcinfer.series.observations import label
+
+RANGE = "range"
+_MOST_FAULTY = 0.05
+_CLOSES = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.PRICE, vocabulary.RETURN)
+# Words that say nothing of which series a column belongs to, and a vendor's numbering.
+_IDLE = re.compile(r"\b(adj(usted)?|px|price|last|daily|day|log|percent)\b|^\d[ab]? ")
+
+
+def read_range(
+    source: Source,
+    column: str | int | None = None,
+    *,
+    high: str | int | None = None,
+    low: str | int | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    date_column: Name | Sequence[Name] | None = None,
+    date_format: str | None = None,
+    missing: Codes | None = None,
+    table: str | int | None = None,
+) -> "pd.Series[float]":
+    """Read each period's variance from its high and low, for `StochasticVolatility(realised=)`.
+
+    It is (100 ln(high / low))^2 / (4 ln 2), in the square of percent returns, with the index that
+    `read_returns` gives. Only the ratio counts, so the prices need no adjusting for splits.
+
+    Args:
+        column: The close or the ticker, as for `read_returns`, if the source holds several series.
+        high: With `low`, the two columns, if their names are not recognised.
+
+    The other arguments are those of `read_returns`.
+    """
+    reader = Reader(
+        source,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+        date_column=date_column,
+        date_format=date_format,
+        missing=missing,
+        table=table,
+    )
+    if (high is None) != (low is None):
+        raise InputError("Give both high and low, or neither.")
+    variances = range_of(reader, column, None, None if high is None or low is None else (high, low))
+    announce(variances.attrs["account"])
+    return variances
+
+
+def range_of(
+    reader: Reader, column: Name | None, kind: str | None, named: tuple[Name, Name] | None = None
+) -> "pd.Series[float]":
+    """For the series whose returns `reader.returns(column, kind)` gives."""
+    names = named or _high_and_low(reader, column, kind)
+    high, low = (reader.beside_returns(name, column, kind) for name in names)
+    high, low = high.align(low)
+    faulty = ((high < low) | (low <= 0) | np.isinf(high)).to_numpy()
+    if faulty.any():
+        fault = (
+            f"On {faulty.sum()} of {len(high)} rows, first at {label(high.index[faulty][0])}, "
+            f"{high.name!r} is below {low.name!r} or one of them is not a positive price"
+        )
+        if faulty.mean() > _MOST_FAULTY and (high < low).sum() > 1:
+            raise InputError(f"{fault}, so they cannot be the high and the low.")
+        warn(f"{fault}: the range is taken as missing there.")
+    variances = (100 * np.log((high / low).mask(faulty))) ** 2 / (4 * math.log(2))
+    if not (usable := int((variances > 0).sum())):
+        raise InputError(f"{high.name!r} is never above {low.name!r}, so there is no range.")
+    found = pd.Series(variances, name=RANGE)
+    lacking = f"; {len(found) - usable} are zero or missing" if usable < len(found) else ""
+    found.attrs = {
+        "units": "squared percent",
+        "account": f"Read {len(found)} ranges from {high.name!r} and {low.name!r}{lacking}.",
+    }
+    return found
+
+
+def _high_and_low(reader: Reader, name: Name | None, kind: str | None) -> tuple[str, str]:
+    try:
+        close, columns = reader.with_neighbours(name, kind)
+    except InputError:
+        if name is not None:
+            raise
+        close, columns = None, reader.columns()
+    columns = [column for column in columns if holds_numbers(column)]
+    highs, lows = (_by_series(columns, field) for field in (vocabulary.HIGH, vocabulary.LOW))
+    paired = [series for series in highs if series in lows]
+    if close is None and len(paired) > 1:
+        reader.with_neighbours(name, kind)  # its error lists the choices
+    wanted = paired[:1] if close is None else [_series_of(close, _CLOSES)]
+    closes = [_series_of(column, _CLOSES) for column in columns if named_kind(column)]
+    if close is not None and named_kind(close) and frozenset() not in closes:
+        wanted.append(frozenset())  # as in High, Low and Close (USD)
+    for series in wanted:
+        if series in paired and _is_adjusted(highs[series]) == _is_adjusted(lows[series]):
+            return highs[series].name, lows[series].name
+    if len(columns) >= 4 and close is columns[3] and not any(c.label for c in columns[:4]):
+        return columns[1].name, columns[2].name  # the close was known by these bars' behaviour
+    whose = "" if close is None else f" to go with {close.name!r}"
+    raise InputError(
+        f"There is no high and low{whose} among {listed([column.name for column in columns])}: "
+        "rename them High and Low, or name them with read_range(..., high=, low=)."
+    )
+
+
+def _by_series(columns: list[Column], field: re.Pattern[str]) -> dict[frozenset[str], Column]:
+    """Each series' column of this field. One that is not adjusted has lost less to rounding."""
+    found: dict[frozenset[str], Column] = {}
+    for column in sorted(columns, key=_is_adjusted):
+        if field.search(words(column.label)):
+            found.setdefault(_series_of(column, (field,)), column)
+    return found
+
+
+def _series_of(column: Column, fields: Sequence[re.Pattern[str]]) -> frozenset[str]:
+    """The words of its headings besides its field's, such as a ticker."""
+    name = words(column.label)
+    if field := next((field for field in fields if field.search(name)), None):
+        name = field.sub("", name, count=1)
+    return frozenset(" ".join([_IDLE.sub("", name), *map(words, column.labels[1:])]).split())
+
+
+def _is_adjusted(column: Column) -> bool:
+    return "adj" in words(column.label)
