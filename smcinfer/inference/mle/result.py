@@ -13,7 +13,7 @@ from smcinfer.errors import InputError, require_between, require_choice, require
 from smcinfer.filters.estimator import Estimator, bind
 from smcinfer.filters.registry import describe_estimator, rebuild_estimator
 from smcinfer.inference.calls import Given
-from smcinfer.inference.mle.optimum import maximise, quiet_optimisers, require_optimizer
+from smcinfer.inference.mle.optimum import Optimum, maximise, quiet_optimisers, require_optimizer
 from smcinfer.inference.mle.surface import Surface
 from smcinfer.inference.outlines import series_outline
 from smcinfer.inference.result import (
@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLAIN_FIELDS = ("llf", "llf_error", "converged", "warnings", "optimizer", "seed")
-_PROFILE_REACH = 2.5  # standard errors
+_PROFILE_REACH, _PROFILE_STEP = 2.5, 0.6  # standard errors
+_MOST_FURTHER, _LEVELLED = 8, 0.003
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +113,10 @@ class MLEResult(HiddenStates):
 
     def profile(self, name: str, points: int = 9) -> "pd.Series[float]":
         """The log-likelihood at values of one parameter, maximised over the others."""
+        return self._profile(name, points, math.inf)
+
+    def _profile(self, name: str, points: int, level: float) -> "pd.Series[float]":
+        """Further points are added at each end, until it falls to that level or stays flat."""
         require_choice("name", name, list(self.params.index))
         surface = Surface(bind(self.y, required_model(self), self.estimator), self.seed)
         best, axis = surface.position_of(self.params), self.params.index.get_loc(name)
@@ -128,16 +133,28 @@ class MLEResult(HiddenStates):
         )
         reaches = np.linspace(-_PROFILE_REACH, _PROFILE_REACH, require_count("points", points, 3))
         starts = [best + reach * ridge for reach in reaches]
+
+        def onwards(side: int) -> list[Optimum]:
+            trail, step = [found[0 if side < 0 else -1]], side * _PROFILE_STEP
+            while trail[-1].value > level and len(trail) <= _MOST_FURTHER:
+                trail.append(maximise(surface, trail[-1].position + step * ridge, axes, "L-BFGS-B"))
+                if abs(trail[-1].value - trail[-2].value) < _LEVELLED:
+                    break
+                step *= 1.5
+            return trail[1:]
+
         threads = thread_count(surface.evaluator, surface.values_at(best))
         with Workers(threads, len(starts), True, f"profile of {name}") as pool, quiet_optimisers():
             surface.check = pool.check
-            found = pool.map_each(lambda u: maximise(surface, u, axes, "L-BFGS-B").value, starts)
-        index = pd.Index([surface.values_at(start)[name] for start in starts], name=name)
-        return pd.Series(found, index, name="llf")
+            found = pool.map_each(lambda u: maximise(surface, u, axes, "L-BFGS-B"), starts)
+            below, above = pool.map_each(onwards, [-1, 1])
+        found = [*reversed(below), *found, *above]
+        index = pd.Index([surface.values_at(each.position)[name] for each in found], name=name)
+        return pd.Series([each.value for each in found], index, name="llf")
 
     def plot(self, kind: str = "profile", horizon: int = 20) -> "Figure":
         """A figure: "profile", "residuals", or "volatility" with a forecast up to `horizon`."""
-        from smcinfer.report.plots.profile import plot_profiles
+        from smcinfer.report.plots.profile import DROP, plot_profiles
 
         require_choice("kind", kind, ("profile", *STATE_PLOTS))
         title = f"{self._model_record.name}, maximum likelihood with {self.estimator}"
@@ -145,7 +162,7 @@ class MLEResult(HiddenStates):
             return self._plot_states(kind, title, horizon)
         if self.params.empty:
             raise InputError("Every parameter is fixed, so there is no profile to plot.")
-        profiles = [self.profile(name) for name in self.params.index]
+        profiles = [self._profile(name, 9, self.llf - DROP - 0.1) for name in self.params.index]
         return plot_profiles(profiles, self.summary(), self.llf, title)
 
     def _contents(self) -> Contents:

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
-from smcinfer.report.plots.volatility import RISK_COLOURS, time_axis
+from smcinfer.report.plots.volatility import RISK_COLOURS, legend_above, time_axis
 
 
 def plot_backtest(daily: Mapping[str, pd.DataFrame], risks: Sequence[float], best: str) -> Figure:
@@ -37,14 +37,12 @@ def plot_backtest(daily: Mapping[str, pd.DataFrame], risks: Sequence[float], bes
             )
         axes.set_title(name, loc="left", parse_math=False)
         axes.set_ylabel(days.attrs.get("units", ""))
-        axes.legend(
-            frameon=False, fontsize="small", ncols=4, loc="lower right", bbox_to_anchor=(1, 0.97)
-        )
+        legend_above(axes)
         if axes is not panels[0]:
             axes.sharey(panels[0])
         gains = (days["log_score"] - daily[best]["log_score"]).fillna(0.0).cumsum()
         scores.plot(times, gains, linewidth=1, label=name)
     scores.set_title(f"cumulative log score, less that of {best}", loc="left", parse_math=False)
-    scores.legend(frameon=False, fontsize="small")
+    legend_above(scores)
     scores.margins(x=0)
     return figure

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from smcinfer.errors import InputError
-from smcinfer.report.plots.volatility import time_axis
+from smcinfer.report.plots.volatility import legend_above, time_axis
 
 _LAGS, _MOST_SERIES = 40, 10
 
@@ -40,9 +40,9 @@ def plot_residuals(residuals: "pd.Series[float] | pd.DataFrame", title: str) -> 
     axes["a"].axhspan(-1.96 / count**0.5, 1.96 / count**0.5, **grey)
     axes["a"].set(title="autocorrelation of the squares, with a 95% band", xlabel="lag")
     axes["t"].axhspan(-1.96, 1.96, **grey)
-    axes["t"].set(title="one-step residuals, which should be independent and standard normal")
+    axes["t"].set_title("one-step residuals: should be independent N(0, 1)", loc="left")
     axes["t"].margins(x=0)
     if table.shape[1] > 1:
-        axes["t"].legend(frameon=False, ncols=5, markerscale=3)
+        legend_above(axes["t"], markerscale=3)
     figure.suptitle(title, parse_math=False)
     return figure

@@ -25,6 +25,22 @@ def time_axis(index: pd.Index, axes: Axes) -> Any:
     return index
 
 
+def legend_above(axes: Axes, **style: Any) -> None:
+    """Outside the axes, so that it covers nothing. Their title must be on the left."""
+    entries = len(axes.get_legend_handles_labels()[0])
+    legend = axes.legend(
+        frameon=False,
+        fontsize="small",
+        ncols=min(entries, 4),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        **style,
+    )
+    for entry in legend.get_texts():
+        entry.set_parse_math(False)
+
+
 def draw_band(axes: Axes, x: Any, table: pd.DataFrame, column: str, colour: str = "C0") -> None:
     axes.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.25, linewidth=0)
     axes.plot(x, table[column], color=colour, linewidth=1)
@@ -83,6 +99,8 @@ def _draw_forecast(risk: Axes, ahead: Axes, future: pd.DataFrame) -> None:
         ("var_5", "5% value at risk", "C1", "-"),
     ]:
         risk.plot(future.index, future[column], dashes, color=colour, label=name)
-    risk.set(title="loss up to the horizon", ylim=(0, None))
-    risk.legend(frameon=False, fontsize="small", loc="lower right")
+    # The top third is left to the legend.
+    highest = np.nan_to_num(future[["es_1", "var_1"]].to_numpy(), posinf=0.0).max()
+    risk.set(title="loss up to the horizon", ylim=(0, 1.45 * highest if highest > 0 else None))
+    risk.legend(frameon=False, fontsize="small", loc="upper left")
     ahead.locator_params(axis="x", integer=True, nbins=5)
