@@ -12,7 +12,7 @@ FLOOR_TESTS ?= tests/integration/test_floors.py tests/unit/returns tests/unit/se
 # The priors of the nudging paper.
 EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
 
-.PHONY: demo compare test test-all test-arviz1 floors lint notebooks benchmark validate reproduce
+.PHONY: demo compare test test-all test-arviz1 floors lint docs notebooks benchmark validate reproduce
 
 demo: $(VENV)/installed
 	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
@@ -39,6 +39,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy smcinfer
+
+docs: $(VENV)/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs docs/_build
+	@echo "Open docs/_build/index.html"
 
 notebooks: $(VENV)/installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(FLAGS) notebooks/*.ipynb

@@ -26,7 +26,7 @@ def browser():
 @allow.short_chains
 def test_a_report_is_whole_by_itself_and_shows_a_name_as_text(browser, run, eurusd, tmp_path):
     eurusd[:80].rename(NAME).to_csv("returns.csv")
-    assert run("fit returns.csv --kind returns --draws 300 --warmup 200 --out out")[0] == 0
+    assert run("fit returns.csv --kind returns --draws 300 --seed 1 --out out")[0] == 0
     alone = (tmp_path / "out/report.html").rename(tmp_path / "alone.html")
     page, errors, requests = opened(browser, alone, width=375)
 

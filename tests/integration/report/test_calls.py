@@ -1,5 +1,6 @@
 """The call at the foot of a report gives the same result again."""
 
+import itertools
 import shlex
 from pathlib import Path
 
@@ -37,6 +38,13 @@ RUNS = {
     "backtest": lambda y: smc.backtest(y, [MODEL], 60, param_particles=100),
     "filter": lambda y: smc.run_filter(y, MODEL, {"phi": 0.9, "sigma": 0.3}),
 }
+
+
+@pytest.fixture(autouse=True)
+def drawn_seeds(monkeypatch):
+    """A run with no seed draws another each time, but the same ones in every test."""
+    seeds = itertools.count(1)
+    monkeypatch.setattr("secrets.randbits", lambda _: next(seeds))
 
 
 def figures(result):
