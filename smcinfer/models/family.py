@@ -5,11 +5,28 @@ General code asks a model's `Family`, and never asks which class of model it has
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.covariates import Covariates
 from smcinfer.models.law import ReturnLaw
+
+
+class NormalStandIn(NamedTuple):
+    """A normal move of one noise, with the mean and sd of a move that has branches.
+
+    A guide can steer a normal noise but not the choice of a branch, so the batched filter draws
+    from this move, and weights each particle to make up for the difference.
+
+    Attributes:
+        initial: The model's own, for one noise.
+        log_ratio: It takes what `move` does, and gives the log of the true move's density over
+            this one's, at the state that `move` gives.
+    """
+
+    initial: Callable[..., Any]
+    move: Callable[..., Any]
+    log_ratio: Callable[..., Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +41,13 @@ class Transition:
         branches: Values of the further noises, one set for each branch that the move can take.
         share: With several branches, a function with the arguments of a move, which gives the
             chance of the branch that its `noise` selects.
+        stand_in: With several branches, what the batched filter draws in their place.
     """
 
     smooth_noise: bool = False
     branches: tuple[tuple[float, ...], ...] = ((),)
     share: Callable[..., Any] | None = None
+    stand_in: NormalStandIn | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

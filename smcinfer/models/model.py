@@ -279,6 +279,14 @@ def with_any_covariates(model: Model) -> Model:
     return _with_covariates(model, spec.covariates.with_rows(row))
 
 
+def with_one_noise(model: Model, initial: Function, move: Function) -> Model:
+    """The model with other functions for its state, which take a single noise."""
+    other, sizes = copy.copy(model), model._spec.sizes._replace(noise=1)
+    spec = replace(model._spec, sizes=sizes)
+    vars(other).update(initial=initial, move=move, noise_dim=1, _spec=spec)
+    return other
+
+
 def _with_covariates(model: Model, covariates: Covariates) -> Model:
     other = copy.copy(model)
     vars(other).update(

@@ -230,14 +230,15 @@ class BatchedEvaluator(Evaluator):
     def _new_buffers(
         self, program: LaneProgram, reference: Floats | None, tolerance: float, particles: int
     ) -> _Buffers:
-        noises = self.spec.sizes.noise
+        bound = program.bind_lanes()
+        noises, interval = bound.noise_dim, int(self.estimator.resample_every)
         require_memory(
             f"{particles:,} particles of this model", 8 * LANES * particles * (6 + 2 * noises)
         )
         return _Buffers(
             new_lane_guide(noises, reference, program.density_varies, tolerance),
-            program.bind_lanes(),
-            new_lane_particles(particles, noises, int(self.estimator.resample_every)),
+            bound,
+            new_lane_particles(particles, noises, interval, program.log_ratio),
             new_stream(LANES * noises * particles, LANES),
         )
 

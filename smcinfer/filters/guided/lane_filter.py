@@ -42,12 +42,14 @@ class LaneParticles(NamedTuple):
         noise: It is shaped (particle, noise, lane).
         sums: A few values for each lane, shaped (1, row, lane).
         interval: The steps from one resampling to the next.
+        log_ratio: The address of a further log weight of each move, or 0.
     """
 
     particles: Floats
     noise: Floats
     sums: Floats
     interval: int
+    log_ratio: int
 
 
 class Trace(NamedTuple):
@@ -71,10 +73,10 @@ NO_TRACE = Trace(
 )
 
 
-def new_lane_particles(count: int, noise_dim: int, interval: int) -> LaneParticles:
+def new_lane_particles(count: int, noise_dim: int, interval: int, log_ratio: int) -> LaneParticles:
     shapes = [(WEIGHT + 1, count, LANES), (count, noise_dim, LANES), (1, _FAR + 1, LANES)]
     particles, noise, sums = map(aligned_zeros, shapes)
-    return LaneParticles(particles, noise, sums, interval)
+    return LaneParticles(particles, noise, sums, interval, log_ratio)
 
 
 @kernel
@@ -129,6 +131,10 @@ def _step(model: BoundModel, t: int, own: LaneParticles) -> None:
         model, model.move if t else model.initial, t, count, particles[_STATE], own.noise, moved
     )
     evaluate(model, model.log_density, t, count, moved, own.noise, densities)
+    if own.log_ratio and t:
+        evaluate(model, own.log_ratio, t, count, particles[_STATE], own.noise, particles[_AHEAD])
+        for i in range(count):
+            store(particles, WEIGHT, i, load(particles, WEIGHT, i) + load(particles, _AHEAD, i))
     for i in range(count):
         # A particle without weight stays so, whatever the model now makes of it.
         before = load(particles, _LOG_WEIGHT, i)

@@ -5,18 +5,38 @@ a row that holds the time steps from one row of a block to the next: 0 for parti
 path. The values follow twice, as (value, lane) and then as (lane, value).
 """
 
+from collections.abc import Iterable
+
 from smcinfer.kernels.compiler.calls import BlockFunction
 from smcinfer.kernels.compiler.hints import unaliased, widest
+from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.models.compiler.blocks import HEADER, compile_source, data_arguments, is_observed
 from smcinfer.models.compiler.layout import Layout
 from smcinfer.models.compiler.program import BoundModel, Program
+from smcinfer.models.model import Model, spec_of, with_one_noise
 from smcinfer.models.roles import Sizes, argument_names
+from smcinfer.models.spec import Function
 
 
 class LaneProgram(Program):
-    """Making one raises `UncompilableError` if any of the model's functions must run as Python."""
+    """Making one raises `UncompilableError` if any of the model's functions must run as Python.
+
+    Attributes:
+        log_ratio: The address of the weight that a `NormalStandIn` needs, or 0 if there is none.
+    """
+
+    def __init__(self, model: Model, roles: Iterable[str], params: dict[str, float], y: Floats):
+        transition = spec_of(model).family.transition
+        if stand_in := transition and transition.stand_in:
+            model = with_one_noise(model, stand_in.initial, stand_in.move)
+        super().__init__(model, roles, params, y)
+        self.log_ratio = 0
+        if stand_in:
+            takes = argument_names(stand_in.log_ratio, "move", self._offered)
+            self._log_ratio = self._compiled(stand_in.log_ratio, takes, "move")
+            self.log_ratio = self._log_ratio.address
 
     @property
     def density_varies(self) -> bool:
@@ -32,10 +52,12 @@ class LaneProgram(Program):
         return self.bind()._replace(packed=aligned_zeros((1 + 2 * self.layout.size) * LANES))
 
     def _build(self, wanted: str) -> BlockFunction:
-        takes = self._tried(wanted)[0].takes
-        source = _source(takes, wanted, self._sizes, self.layout)
+        return self._compiled(getattr(self._model, wanted), self._tried(wanted)[0].takes, wanted)
+
+    def _compiled(self, function: Function, takes: tuple[str, ...], role: str) -> BlockFunction:
+        source = _source(takes, role, self._sizes, self.layout)
         hints = {"widest": widest, "unaliased": unaliased}
-        return compile_source(getattr(self._model, wanted), takes, source, hints)
+        return compile_source(function, takes, source, hints)
 
 
 def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> str:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.family import NormalStandIn, Transition
 from smcinfer.models.sv import equations, jumps
 
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -53,13 +54,18 @@ _ERRORS = {
 }
 
 
-def _t_tails(nu: float) -> dict[str, Any]:
-    return {"tails": np.array([nu, equations.t_constants(nu)["log_peak"]])}
+def _constants(leverage: bool) -> Callable[..., dict[str, Any]]:
+    def constants(nu: float | None = None, realised_sd: float | None = None) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if nu is not None:
+            own = (equations.t_leverage_constants if leverage else equations.t_constants)(nu)
+            found["tails"] = np.concatenate([(nu, own["log_peak"]), own.get("chi", ())])
+        if realised_sd is not None:
+            found["realised_precision"] = max(realised_sd, 1e-100) ** -2
+            found["realised_log_peak"] = -0.5 * _LOG_TWO_PI - math.log(realised_sd)
+        return found
 
-
-def _t_leverage_tails(nu: float) -> dict[str, Any]:
-    constants = equations.t_leverage_constants(nu)
-    return {"tails": np.concatenate([[nu, constants["log_peak"]], constants["chi"]])}
+    return constants
 
 
 def _dot_product(count: int) -> Callable[[Any, Any], float]:
@@ -76,9 +82,9 @@ def _dot_product(count: int) -> Callable[[Any, Any], float]:
 
 def model_functions(
     errors: str, leverage: bool, mean_count: int, variance_count: int, measured: bool
-) -> tuple[dict[str, Any], Callable[..., float] | None]:
-    """The arguments of `Model`, and the share of each branch if the move has branches."""
-    error_density, error_gradient, draw_error, lever, noises = _ERRORS[errors]
+) -> tuple[dict[str, Any], Transition | None]:
+    """The arguments of `Model`, and what is known of the move if it has branches."""
+    error_density, error_gradient, draw_error, leverage_move, noises = _ERRORS[errors]
     mean_of, shift_of = _dot_product(mean_count), _dot_product(variance_count)
 
     def log_density(
@@ -92,15 +98,16 @@ def model_functions(
         tails: Any = 0.0,
         log_realised: float = 0.0,
         realised_bias: float = 0.0,
-        realised_sd: float = 1.0,
+        realised_precision: float = 1.0,
+        realised_log_peak: float = 0.0,
     ) -> float:
         error = y - (intercept + mean_of(slopes, mean_terms))
         h = x + shift_of(gammas, variance_terms)
         total = error_density(h, error, tails)
         total = 0.0 if math.isnan(error) else total
         if measured:
-            z = (log_realised - realised_bias - h) * (1.0 / realised_sd)
-            measure = -0.5 * (z * z + _LOG_TWO_PI) - np.log(realised_sd)
+            gap = log_realised - realised_bias - h
+            measure = realised_log_peak - 0.5 * gap * gap * realised_precision
             total += 0.0 if math.isnan(log_realised) else measure
         return total
 
@@ -115,14 +122,14 @@ def model_functions(
         tails: Any = 0.0,
         log_realised: float = 0.0,
         realised_bias: float = 0.0,
-        realised_sd: float = 1.0,
+        realised_precision: float = 1.0,
     ) -> float:
         error = y - (intercept + mean_of(slopes, mean_terms))
         h = x + shift_of(gammas, variance_terms)
         total = error_gradient(h, error, tails)
         total = 0.0 if math.isnan(error) else total
         if measured:
-            measure = (log_realised - realised_bias - h) * (1.0 / realised_sd**2)
+            measure = (log_realised - realised_bias - h) * realised_precision
             total += 0.0 if math.isnan(log_realised) else measure
         return total
 
@@ -139,25 +146,28 @@ def model_functions(
         error = draw_error(x + shift_of(gammas, variance_terms), rng, tails)
         return intercept + mean_of(slopes, mean_terms) + error
 
-    def move(
-        x: float,
-        noise: Any,
-        y_prev: float,
-        mu: float,
-        phi: float,
-        sigma: float,
-        rho: float,
-        intercept: float = 0.0,
-        slopes: Any = 0.0,
-        mean_terms_prev: Any = 0.0,
-        gammas: Any = 0.0,
-        variance_terms_prev: Any = 0.0,
-        tails: Any = 0.0,
-    ) -> float:
-        """The last error's log variance takes the step, about a level that is shifted as it is."""
-        error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))
-        shift = shift_of(gammas, variance_terms_prev)
-        return lever(x + shift, noise, error, mu + shift, phi, sigma, rho, tails) - shift
+    def moving_by(lever: Callable[..., float]) -> Callable[..., float]:
+        def move(
+            x: float,
+            noise: Any,
+            y_prev: float,
+            mu: float,
+            phi: float,
+            sigma: float,
+            rho: float,
+            intercept: float = 0.0,
+            slopes: Any = 0.0,
+            mean_terms_prev: Any = 0.0,
+            gammas: Any = 0.0,
+            variance_terms_prev: Any = 0.0,
+            tails: Any = 0.0,
+        ) -> float:
+            """The last log variance takes the step, about a level shifted as it is."""
+            error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))
+            shift = shift_of(gammas, variance_terms_prev)
+            return lever(x + shift, noise, error, mu + shift, phi, sigma, rho, tails) - shift
+
+        return move
 
     def share(
         x: float,
@@ -173,14 +183,32 @@ def model_functions(
         error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))
         return jumps.branch_share(x + shift_of(gammas, variance_terms_prev), noise, error, tails)
 
+    def log_ratio(
+        x: float,
+        noise: float,
+        y_prev: float,
+        rho: float,
+        tails: Floats,
+        intercept: float = 0.0,
+        slopes: Any = 0.0,
+        mean_terms_prev: Any = 0.0,
+        gammas: Any = 0.0,
+        variance_terms_prev: Any = 0.0,
+    ) -> float:
+        error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))
+        return jumps.log_ratio(x + shift_of(gammas, variance_terms_prev), noise, error, rho, tails)
+
     noises = noises if leverage else 1
     functions = {
         "initial": equations.initial if noises == 1 else equations.t_leverage_initial,
-        "move": move if leverage else equations.move,
+        "move": moving_by(leverage_move) if leverage else equations.move,
         "log_density": log_density,
         "gradient": gradient,
         "observe": observe,
-        "constants": (_t_leverage_tails if leverage else _t_tails) if errors == "t" else None,
+        "constants": _constants(leverage) if measured or errors == "t" else None,
         "noise_dim": noises,
     }
-    return functions, share if leverage and errors == "jumps" else None
+    if not leverage or errors != "jumps":
+        return functions, None
+    stand_in = NormalStandIn(equations.initial, moving_by(jumps.normal_move), log_ratio)
+    return functions, Transition(branches=jumps.BRANCHES, share=share, stand_in=stand_in)

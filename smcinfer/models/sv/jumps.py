@@ -91,3 +91,51 @@ def branch_share(x: float, noise: Floats, error: float, tails: Floats) -> float:
     without, with_jump, _, _ = _mixture(np.exp(-max(x, _LOWEST_STATE)), error, tails)
     chance = (with_jump if noise[1] < 0.0 else without) / (without + with_jump)
     return 0.5 if math.isnan(error) else chance
+
+
+def _kick_laws(x: float, error: float, rho: float, tails: Floats) -> tuple[float, ...]:
+    """Of eta given the last error: the chance, mean and variance without a jump and with one, and
+    then the mean and sd of their mixture."""
+    scale = np.exp(-0.5 * max(x, _LOWEST_STATE))
+    without, with_jump, _, share = _mixture(scale * scale, error, tails)
+    inverse = 1.0 / (without + with_jump)
+    calm, calm_mean, calm_variance = without * inverse, rho * error * scale, 1.0 - rho * rho
+    jumped, jumped_mean = with_jump * inverse, rho * share * (error - tails[1]) * scale
+    jumped_variance = 1.0 - rho * rho * share
+    between = calm * jumped * (calm_mean - jumped_mean) ** 2
+    sd = np.sqrt(calm * calm_variance + jumped * jumped_variance + between)
+    mean = calm * calm_mean + jumped * jumped_mean
+    return calm, calm_mean, calm_variance, jumped, jumped_mean, jumped_variance, mean, sd
+
+
+def normal_move(
+    x: float,
+    noise: float,
+    error: float,
+    mu: float,
+    phi: float,
+    sigma: float,
+    rho: float,
+    tails: Floats,
+) -> float:
+    """With the mean and sd of `leverage_move`."""
+    laws = _kick_laws(x, error, rho, tails)
+    kick = noise if math.isnan(error) else laws[6] + laws[7] * noise
+    return equations.move(x, kick, mu, phi, sigma)
+
+
+def log_ratio(x: float, noise: float, error: float, rho: float, tails: Floats) -> float:
+    """The density of `leverage_move` over that of `normal_move`, where the latter leads."""
+    calm, calm_mean, calm_variance, jumped, jumped_mean, jumped_variance, mean, sd = _kick_laws(
+        x, error, rho, tails
+    )
+    kick, inverse = mean + sd * noise, 1.0 / (calm_variance * jumped_variance)
+    first = -0.5 * (kick - calm_mean) ** 2 * (jumped_variance * inverse)
+    second = -0.5 * (kick - jumped_mean) ** 2 * (calm_variance * inverse)
+    ratio = np.exp(-abs(first - second))
+    without = calm * (1.0 if first > second else ratio)
+    with_jump = jumped * (ratio if first > second else 1.0)
+    shrink = np.sqrt(calm_variance * inverse)  # one over the sd after a jump
+    total = without * np.sqrt(jumped_variance * inverse) + with_jump * shrink
+    found = max(first, second) + 0.5 * noise * noise + np.log(total * sd)
+    return 0.0 if math.isnan(error) else found

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any, Self
@@ -18,7 +18,6 @@ from smcinfer.models.model import Model, spec_of
 from smcinfer.models.priors import from_record, to_record
 from smcinfer.models.records import FROM_DATA, ModelRecord
 from smcinfer.models.simulation import Simulation
-from smcinfer.models.sv import jumps as jump_equations
 from smcinfer.models.sv import scales
 from smcinfer.models.sv.composed import model_functions
 from smcinfer.models.sv.errors import ERROR_LAWS
@@ -124,7 +123,7 @@ class StochasticVolatility(Model):
     leverage: bool
     _form: Form
     _terms: Terms
-    _share: Callable[..., float] | None
+    _branching: Transition | None
     _from_data: dict[str, Any] | None  # None until the model has met its data
     _given: tuple[Mapping[str, Any], Mapping[str, float]]  # the priors and the fixed values
 
@@ -193,19 +192,19 @@ class StochasticVolatility(Model):
         for name in priors:
             require_choice("A prior's name", name, names)
         usual, guess = dict(PRIOR_SETS["stochvol"]), _guess
-        functions, share = ERROR_LAWS[form.errors].functions(form.leverage), None
+        functions, branching = ERROR_LAWS[form.errors].functions(form.leverage), None
         if not form.is_plain:
             known = from_data or {"scales": scales.usual_scales(terms), "guess": {}}
             usual |= {k: scales.scaled_prior(k, size) for k, size in known["scales"].items()}
             guess = partial(_extended_guess, known["guess"])  # type: ignore[assignment]
-            functions, share = model_functions(
+            functions, branching = model_functions(
                 "jumps" if form.jumps else form.errors,
                 form.leverage,
                 len(terms.slopes),
                 len(terms.gammas),
                 form.realised is not None,
             )
-        vars(self).update(_terms=terms, _from_data=from_data, _share=share)
+        vars(self).update(_terms=terms, _from_data=from_data, _branching=branching)
         super().__init__(
             **functions,
             priors={name: priors.get(name, usual[name]) for name in names},
@@ -257,7 +256,7 @@ class StochasticVolatility(Model):
 
     def _family(self) -> Family:
         as_built = type(self) is StochasticVolatility  # a subclass may have changed anything
-        form, terms, share = self._form, self._terms, self._share
+        form, terms = self._form, self._terms
         records = {name: to_record(prior) for name, prior in self.priors.items()}
         saved: dict[str, Any] = {}
         if as_built and all(records.values()):
@@ -269,9 +268,7 @@ class StochasticVolatility(Model):
                 law, terms.slopes, terms.gammas, form.mean == "constant", form.jumps,
                 sees_returns_alone=form.realised is None,
             )  # fmt: skip
-        transition = Transition(smooth_noise=self.noise_dim == 2)
-        if share is not None:
-            transition = Transition(branches=jump_equations.BRANCHES, share=share)
+        transition = self._branching or Transition(smooth_noise=self.noise_dim == 2)
         groups = {"slopes": terms.slopes, "gammas": terms.gammas, "tails": JUMPS * form.jumps}
         return _Family(
             prior_limits=_PRIOR_LIMITS,
