@@ -139,6 +139,7 @@ class Model:
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
+        """The name of every parameter, the fixed ones included."""
         return self._spec.parameters.names
 
     def simulate(

@@ -29,7 +29,7 @@ _TESTS = {"kupiec": "Kupiec", "christoffersen": "Christoffersen", "du_escanciano
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
-    """Printing it gives the table and a verdict.
+    """Out-of-sample forecasts and their tests. Printing it gives the table and a verdict.
 
     Attributes:
         daily: For each model a row per date: the forecast from the data before it, the `return`,

@@ -40,7 +40,7 @@ _MOST_FURTHER, _LEVELLED = 8, 0.003
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MLEResult(HiddenStates):
-    """Printing it gives the whole report. States and forecasts are at the estimate.
+    """Maximum likelihood estimates. Its states and forecasts are those at the estimate.
 
     Attributes:
         params: The estimates of the free parameters.
@@ -74,17 +74,21 @@ class MLEResult(HiddenStates):
 
     @property
     def nobs(self) -> int:
+        """The number of times that have an observation."""
         return int(pd.DataFrame(self.y).notna().any(axis=1).sum())
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return -2 * self.llf + 2 * len(self.params)
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion."""
         return -2 * self.llf + math.log(self.nobs) * len(self.params)
 
     def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates, from the observed information."""
         return self._cov.copy()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -66,6 +66,7 @@ class Nested(Futures):
 
     @property
     def y(self) -> Observations:
+        """All the observations that it has taken in."""
         return self._state.y
 
     @property
@@ -81,6 +82,7 @@ class Nested(Futures):
 
     @property
     def seed(self) -> int:
+        """The seed from which the run and every update follow."""
         return self._settings.seed
 
     @property
@@ -147,6 +149,7 @@ class Nested(Futures):
 
     @property
     def warnings(self) -> list[str]:
+        """Each reason to doubt this result, as a sentence."""
         return doubts(self._state, self._settings)
 
     def update(

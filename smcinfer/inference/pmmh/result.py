@@ -119,10 +119,12 @@ class Fit(HiddenStates):
 
     @property
     def acceptance_rate(self) -> float:
+        """The share of the proposals that were accepted after warm-up."""
         return float(self.sample_stats["accepted"].mean())
 
     @property
     def longest_rejection_run(self) -> int:
+        """The most proposals in a row that any chain rejected."""
         return max(diagnostics.rejection_runs(self.sample_stats["accepted"].to_numpy()))
 
     @property

@@ -52,7 +52,7 @@ _SHORTER = 0.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """Printing it gives the table with its legend.
+    """Estimators side by side in particle MH. Printing it gives the table with its legend.
 
     Attributes:
         table: A row per estimator. `acf_*` is the autocorrelation at lag 10, `ess_per_second` is

@@ -25,7 +25,7 @@ _MEASURES = ("ess", "r_hat", "acceptance_rate", "log_evidence", "log_evidence_er
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ManyFits(Result):
-    """Printing it gives the table, then each failure and warning."""
+    """One model fitted to each of many series. Printing it gives the table and each failure."""
 
     _outcomes: dict[Any, Fit | str | None]  # the cause of a failure, or None if not reached
     model: Model
@@ -33,6 +33,7 @@ class ManyFits(Result):
 
     @property
     def fits(self) -> dict[Any, Fit]:
+        """The fit of each series that has one, by name."""
         return {name: found for name, found in self._outcomes.items() if isinstance(found, Fit)}
 
     @property

@@ -34,7 +34,7 @@ _STRENGTHS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelComparison(Result):
-    """Printing it gives the table and a verdict.
+    """Models ranked by their evidence. Printing it gives the table and a verdict.
 
     Attributes:
         table: A row per model: `log_evidence`, its Monte Carlo `error`, the `log_bayes_factor`
@@ -48,10 +48,12 @@ class ModelComparison(Result):
 
     @property
     def best(self) -> str:
+        """The name of the model with the highest evidence."""
         return str(self.table["log_evidence"].idxmax())
 
     @property
     def warnings(self) -> list[str]:
+        """Each reason to doubt a fit, with the name of its model."""
         return [
             f"{name}: {line}" for name, fit in self.fits.items() for line in sampling_warnings(fit)
         ]

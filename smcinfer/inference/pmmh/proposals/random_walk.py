@@ -49,6 +49,7 @@ class RandomWalk:
 
     @property
     def covariance(self) -> pd.DataFrame:
+        """The covariance of one step."""
         return self._walk.covariance()
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import smcinfer as smc
+from smcinfer.report.plots.profile import plot_profiles
 from tests.helpers import allow
 from tests.helpers.paths import SAVED
 
@@ -42,3 +43,17 @@ def test_an_interval_stays_inside_the_support(tmp_path):
     )
     best.save(tmp_path / "mle.nc")
     assert smc.load(tmp_path / "mle.nc").summary().equals(best.summary())
+
+
+def test_a_profile_plot_goes_on_to_the_95_percent_line_or_says_that_there_is_none(eurusd):
+    """Near a unit root, the profile of mu is far wider than its standard error says."""
+    model = smc.StochasticVolatility("t", fixed={"sigma": 0.04, "nu": 4.0})
+    result = smc.mle(eurusd, model, smc.GuidedPF(16, resampling="continuous"), seed=1)
+    assert result.profile("mu").iloc[-1] - result.llf > -1.92
+    for axes in result.plot().axes:
+        assert max(axes.lines[0].get_ydata()[[0, -1]]) < -1.92
+        assert axes.get_title() == ""
+
+    flat = pd.Series([-3.0, 0.0, -0.5], pd.Index([0.9, 0.99, 0.999], name="phi"))
+    figure = plot_profiles([flat], result.summary(), 0.0, "")
+    assert figure.axes[0].get_title() == "no upper 95% limit found"
