@@ -23,12 +23,16 @@ def one_core():
         os.sched_setaffinity(0, cores)
 
 
-@contextmanager
 def peer(environment, script):
-    """Yields `ask(problem, seed) -> (seconds, value)`, answered in the peer's own environment."""
-    command = [ROOT / f".venv-{environment}/bin/python", ROOT / "benchmarks/peers" / script]
+    """`answering` for a script that runs in the peer's own environment."""
+    return answering([ROOT / f".venv-{environment}/bin/python", ROOT / "benchmarks/peers" / script])
+
+
+@contextmanager
+def answering(command, **options):
+    """Yields `ask(problem, seed) -> (seconds, value)`, which that process answers."""
     with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **options
     ) as child:
 
         def ask(problem, seed):

@@ -1,5 +1,7 @@
 """The `smcinfer` command. Results go to standard output, and all else to standard error."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -22,6 +24,8 @@ from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
 from smcinfer.errors import InputError, MissingExtraError, ModelError
 from smcinfer.version import __version__
+
+_COLLECT_EVERY = 200_000  # new objects; the usual 700 adds a fifth to a short command
 
 app = typer.Typer(
     add_completion=False,
@@ -64,6 +68,9 @@ def _show_warning(shown: list[str], message: Any, *_: Any, **__: Any) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours, and most of its objects come from imports
+        gc.set_threshold(_COLLECT_EVERY)
+        atexit.register(gc.freeze)
     # No command opens a window, and a backend inherited from a notebook may not be installed.
     os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):

@@ -116,7 +116,7 @@ class _Batch(NamedTuple):
     packed: Floats
     seeds: Words
 
-    def only(self, rows: NDArray[np.bool_]) -> "_Batch":
+    def only(self, rows: NDArray[Any]) -> "_Batch":
         columns = {name: column[rows] for name, column in self.columns.items()}
         return _Batch(columns, self.packed[rows], self.seeds[rows])
 
@@ -148,8 +148,11 @@ class BatchedEvaluator(Evaluator):
                 {name: column[rows] for name, column in columns.items()}, seeds[rows]
             )
             # A single batch, or one with no reference, has nothing to gain from deferring.
-            totals, far = self._filter(batch, len(batch.seeds) <= LANES or self._reference is None)
-            if far.any():
+            totals, mismatches = self._filter(
+                batch, len(batch.seeds) <= LANES or self._reference is None
+            )
+            if mismatches.any():  # in order, so that lanes which need many refits share a batch
+                far = np.argsort(mismatches)[-np.count_nonzero(mismatches) :]
                 totals[far] = self._filter(batch.only(far), True)[0]
             found[rows] = totals
         return found
@@ -255,8 +258,8 @@ class BatchedEvaluator(Evaluator):
 
     def _filter(
         self, batch: _Batch, refitting: bool, trace: Trace = NO_TRACE
-    ) -> tuple[Floats, NDArray[np.bool_]]:
-        """The log-likelihoods, and which rows were deferred instead."""
+    ) -> tuple[Floats, Floats]:
+        """The log-likelihoods, and the mismatch of any row that was deferred instead."""
         guide, model, own, stream = self._local.buffers
         totals, deferred = np.zeros((2, len(batch.seeds)))
         try:
@@ -281,7 +284,7 @@ class BatchedEvaluator(Evaluator):
                 "The model's state or its log_density became NaN or +inf "
                 f"with {describe_values(batch.values(int(failed.argmax())))}."
             )
-        return totals, deferred > 0
+        return totals, deferred
 
     def _explain(self, batch: _Batch) -> None:
         """Run the rows one at a time, so that an error comes with its time step and values."""

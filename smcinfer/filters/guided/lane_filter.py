@@ -241,8 +241,8 @@ def filter_lanes(
 ) -> None:
     """Filter under each row of packed values, with its own seed.
 
-    Unless `refitting`, a row whose guide needs a refit gets a 1 in `deferred`, and no result. That
-    spares its neighbours the wait.
+    Unless `refitting`, a row whose guide needs a refit gets its mismatch in `deferred`, and no
+    result. That spares its neighbours the wait.
     """
     times, sums = len(model.y) - 1, own.sums
     for first in range(0, len(packed), LANES):

@@ -51,7 +51,7 @@ SCALE, MEAN, MEAN_SLOPE, MEAN_BEND = range(8, 12)
 _CARRIED, _OFFSET, _ADDED, _SHIFT, _VARIANCE = range(12, 17)
 DIRECTION = 17  # and on, one for each noise: the unit vector along which they move the state
 _SKEW = AHEAD_CURVATURE + 1  # the last column of a reference
-_SKEW_WEIGHT, _MOST_SKEW = 0.12, 4.0
+_SKEW_WEIGHT, _MOST_SKEW = 0.1, 3.0
 # The planes of `scratch`.
 _LOW, _HIGH, _VALUE, _BELOW, _ABOVE, _DRIFT, _FROM_LOW, _FROM_HIGH, _KICKED = range(9)
 
@@ -235,7 +235,8 @@ def _forward(guide: LaneGuide, start: int, kept: int, rows: int, keeping: bool) 
     """Find the smoothed law, and return its mismatch with the path over the kept rows.
 
     That is a mean square in the path's sds. Where the log density is skewed, a quadratic is good
-    only close to where it was fitted, so those times count again in a sum.
+    only close to where it was fitted, so those times count again in a sum. They count most where
+    the law is wider than the nodes, since that gives the weights a heavy tail.
     """
     fitted, share = guide.fitted, 1.0 / kept
     shift, variance, total = load(fitted, _SHIFT, 0), load(fitted, _VARIANCE, 0), splat(0.0)
@@ -252,7 +253,7 @@ def _forward(guide: LaneGuide, start: int, kept: int, rows: int, keeping: bool) 
             spread = max(NODE**2 * variance, least * least) * precision - 1.0
             mismatch = NODE**2 * shift * shift * precision + 0.25 * spread * spread
             skew = 0.0 if guide.cold else guide.reference[start + row - 1, _SKEW]
-            total += mismatch * ((1.0 + mismatch) * share + skew)
+            total += mismatch * ((1.0 + mismatch) * share + select(spread > 0.0, skew, 0.25 * skew))
     return total
 
 
@@ -319,7 +320,7 @@ def _begin_window(guide: LaneGuide, model: BoundModel, start: int, rows: int) ->
 def fit_window(guide: LaneGuide, model: BoundModel, start: int, refitting: bool) -> Lanes:
     """Fit the guide for the window from this time on, after the one before it.
 
-    The result is 1 in each lane that needs a refit which it was not given, and otherwise 0.
+    It returns the mismatch of each lane that needs a refit and was not given one, and otherwise 0.
     """
     left = len(model.y) - 1 - start
     kept = min(WINDOW, left)
@@ -330,7 +331,7 @@ def fit_window(guide: LaneGuide, model: BoundModel, start: int, refitting: bool)
     for number in range(rounds):
         _backward(guide, model, start, rows, guide.frozen and number == 0, refitting)
         mismatch = _forward(guide, start, kept, rows if refitting else kept, refitting)
-        far = select(mismatch > guide.tolerance, 1.0, 0.0)
+        far = select(mismatch > guide.tolerance, mismatch, 0.0)
         if guide.cold and number == 0:
             far = splat(1.0)
         if not refitting:

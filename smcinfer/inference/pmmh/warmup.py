@@ -132,12 +132,12 @@ def warm_up(
                 for extra in range(_MOST_EXTRA_WINDOWS if final and target.lanes > 1 else 0):
                     if not has_uneven_weights(recent[-1]):
                         break
-                    explorer = fit_independence(recent, walk, covariance, final=False)
+                    explorer = fit_independence(recent, walk, covariance, False, hurried=True)
                     branch = (seed, WARMUP, len(lengths) + extra)
                     workers.add_total(len(points) * length)
                     chains = explorer.run(target, points, range(length), branch, workers)
                     recent, points = [*recent[1:], chains], [chain.point() for chain in chains]
-                current = fit_independence(recent, walk, covariance, final)
+                current = fit_independence(recent, walk, covariance, final, target.lanes > 1)
         if choosing and number == len(lengths) - 2:  # the last window absorbs the change
             visited = np.concatenate(positions(chains))
             target = choose_particles(target.around(centre), centre, 100, pilot_rng, visited)

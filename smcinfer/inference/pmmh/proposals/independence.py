@@ -89,9 +89,12 @@ def posterior_sample(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
 
 
 def fit_independence(
-    windows: Sequence[Sequence[Chain]], walk: Walk, covariance: Floats, final: bool
+    windows: Sequence[Sequence[Chain]], walk: Walk, covariance: Floats, final: bool, hurried: bool
 ) -> Independence:
-    """The walk gets half the moves until independent draws have shown that they do better."""
+    """The walk gets half the moves until independent draws have shown that they do better.
+
+    If `hurried`, filter runs are so cheap that a proposal for warm-up is not worth a close fit.
+    """
     points, weights = map(np.concatenate, zip(*map(posterior_sample, windows), strict=True))
     accepted = np.concatenate([chain.accepted for chain in windows[-1]])
     walked = np.isnan(np.concatenate([chain.log_importance for chain in windows[-1]]))
@@ -100,7 +103,9 @@ def fit_independence(
     walking = jump_rate <= walk_rate / 2
     if not final:  # warm-up spends more on the wide components, to find what the rest have missed
         return Independence(
-            fit_mixture(points, weights, covariance, 0.4), walk, 0.5 if walking else 0.2
+            fit_mixture(points, weights, covariance, 0.4, rough=hurried),
+            walk,
+            0.5 if walking else 0.2,
         )
     if not walking and _found_no_tail(windows[-1]):
         return Independence(

@@ -10,7 +10,7 @@ from smcinfer.kernels.compiler.jit import Floats
 
 _MOST_COMPONENTS = 8
 _POINTS_PER_VALUE = 5  # effective points needed for each number that a component adds
-_EM_STEPS = 20
+_EM_STEPS, _ROUGH_EM_STEPS = 20, 6
 # Wide components bound the importance weights where the others have missed a tail. There is one
 # for the whole, and one per axis, since a parameter often strays alone towards a limit.
 _WIDE_DEGREES, _WIDE_SCALE, _AXIS_SCALE = 3.0, 1.5, 2.0
@@ -80,6 +80,7 @@ def fit_mixture(
     rough_covariance: Floats,
     wide_share: float = 0.1,
     degrees: float = 4.0,
+    rough: bool = False,
 ) -> Mixture:
     """By EM. The weights sum to the effective number of points, which sets how many components.
 
@@ -95,7 +96,7 @@ def fit_mixture(
     # In these units the whole has the identity as its covariance.
     standard = np.linalg.solve(root, (points - mean).T).T
     members, pull = _split(standard, weights, parts), math.sqrt(size)
-    for _ in range(_EM_STEPS if parts > 1 else 1):
+    for _ in range((_ROUGH_EM_STEPS if rough else _EM_STEPS) if parts > 1 else 1):
         own = members * weights + 1e-12
         counts = own.sum(axis=1)[:, None, None]
         means, covariances = _moments(standard, own)
