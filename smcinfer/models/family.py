@@ -12,21 +12,19 @@ from smcinfer.models.covariates import Covariates
 from smcinfer.models.law import ReturnLaw
 
 
-class NormalStandIn(NamedTuple):
-    """A normal move of one noise, with the mean and sd of a move that has branches.
-
-    A guide can steer a normal noise but not the choice of a branch, so the batched filter draws
-    from this move, and weights each particle to make up for the difference.
+class TwoNormals(NamedTuple):
+    """A move that is a mixture of two normal laws, as the batched filter takes it.
 
     Attributes:
+        laws: It takes what a move does but the noise, and gives the chance, the mean and the
+            variance of one branch and then of the other.
+        move: A normal move of one noise with the mixture's mean and sd, for the guide alone.
         initial: The model's own, for one noise.
-        log_ratio: It takes what `move` does, and gives the log of the true move's density over
-            this one's, at the state that `move` gives.
     """
 
-    initial: Callable[..., Any]
+    laws: Callable[..., Any]
     move: Callable[..., Any]
-    log_ratio: Callable[..., Any]
+    initial: Callable[..., Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,13 +39,13 @@ class Transition:
         branches: Values of the further noises, one set for each branch that the move can take.
         share: With several branches, a function with the arguments of a move, which gives the
             chance of the branch that its `noise` selects.
-        stand_in: With several branches, what the batched filter draws in their place.
+        mixture: With two branches, the same move in the form that the batched filter needs.
     """
 
     smooth_noise: bool = False
     branches: tuple[tuple[float, ...], ...] = ((),)
     share: Callable[..., Any] | None = None
-    stand_in: NormalStandIn | None = None
+    mixture: TwoNormals | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

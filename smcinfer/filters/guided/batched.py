@@ -239,9 +239,11 @@ class BatchedEvaluator(Evaluator):
             f"{particles:,} particles of this model", 8 * LANES * particles * (6 + 2 * noises)
         )
         return _Buffers(
-            new_lane_guide(noises, reference, program.density_varies, tolerance),
+            new_lane_guide(
+                noises, reference, program.density_varies, tolerance, bool(program.branch_laws)
+            ),
             bound,
-            new_lane_particles(particles, noises, interval, program.log_ratio),
+            new_lane_particles(particles, noises, interval, program.branch_laws),
             new_stream(LANES * noises * particles, LANES),
         )
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from smcinfer.filters.guided import lane_guide as planes
 from smcinfer.filters.guided.formulas import bounded, quadratic
+from smcinfer.filters.guided.lane_branches import draw_branches
 from smcinfer.filters.guided.lane_guide import (
     WINDOW,
     LaneGuide,
@@ -26,6 +27,7 @@ from smcinfer.kernels.compiler.lanes import LANES, Lanes, any_lane, load, select
 from smcinfer.kernels.memory import aligned_zeros, shaped
 from smcinfer.kernels.random import Stream, normals, seed_each_lane, uniforms
 from smcinfer.kernels.vector_math import exp, log
+from smcinfer.models.compiler.lanes import BRANCH_VALUES
 from smcinfer.models.compiler.program import BoundModel
 
 _MOST_SCALES = 16  # whose product cannot underflow
@@ -42,14 +44,15 @@ class LaneParticles(NamedTuple):
         noise: It is shaped (particle, noise, lane).
         sums: A few values for each lane, shaped (1, row, lane).
         interval: The steps from one resampling to the next.
-        log_ratio: The address of a further log weight of each move, or 0.
+        branch_laws: As in `LaneProgram`. It fills `laws`.
     """
 
     particles: Floats
     noise: Floats
     sums: Floats
     interval: int
-    log_ratio: int
+    branch_laws: int
+    laws: Floats
 
 
 class Trace(NamedTuple):
@@ -73,10 +76,13 @@ NO_TRACE = Trace(
 )
 
 
-def new_lane_particles(count: int, noise_dim: int, interval: int, log_ratio: int) -> LaneParticles:
+def new_lane_particles(
+    count: int, noise_dim: int, interval: int, branch_laws: int
+) -> LaneParticles:
     shapes = [(WEIGHT + 1, count, LANES), (count, noise_dim, LANES), (1, _FAR + 1, LANES)]
     particles, noise, sums = map(aligned_zeros, shapes)
-    return LaneParticles(particles, noise, sums, interval, log_ratio)
+    laws = aligned_zeros((count if branch_laws else 0, BRANCH_VALUES, LANES))
+    return LaneParticles(particles, noise, sums, interval, branch_laws, laws)
 
 
 @kernel
@@ -127,14 +133,10 @@ def _draw_noise(fitted: Floats, row: int, own: LaneParticles, stream: Stream) ->
 def _step(model: BoundModel, t: int, own: LaneParticles) -> None:
     particles, count = own.particles, len(own.noise)
     moved, densities = particles[_MOVED], particles[WEIGHT]
-    evaluate(
-        model, model.move if t else model.initial, t, count, particles[_STATE], own.noise, moved
-    )
+    if not (own.branch_laws and t):
+        move = model.move if t else model.initial
+        evaluate(model, move, t, count, particles[_STATE], own.noise, moved)
     evaluate(model, model.log_density, t, count, moved, own.noise, densities)
-    if own.log_ratio and t:
-        evaluate(model, own.log_ratio, t, count, particles[_STATE], own.noise, particles[_AHEAD])
-        for i in range(count):
-            store(particles, WEIGHT, i, load(particles, WEIGHT, i) + load(particles, _AHEAD, i))
     for i in range(count):
         # A particle without weight stays so, whatever the model now makes of it.
         before = load(particles, _LOG_WEIGHT, i)
@@ -198,9 +200,16 @@ def _filter_window(
     number, left = start // own.interval, own.interval - start % own.interval
     for t in range(start, min(start + WINDOW, times)):
         row, last = t - start + 1, t == times - 1
-        _draw_noise(fitted, row, own, stream)
+        if own.branch_laws and t:
+            states, laws = own.particles[_STATE], own.laws
+            evaluate(model, own.branch_laws, t, len(laws), states, own.noise, laws)
+            draw_branches(
+                fitted, row, laws, stream, own.particles[_MOVED:], own.particles[_LOG_WEIGHT:]
+            )
+        else:
+            _draw_noise(fitted, row, own, stream)
+            scales *= load(fitted, planes.SCALE, row)
         _step(model, t, own)
-        scales *= load(fitted, planes.SCALE, row)
         if row % _MOST_SCALES == 0 or last:
             _add_log(own.sums, scales)
             scales = splat(1.0)

@@ -67,6 +67,7 @@ class LaneGuide(NamedTuple):
         cold: Whether there is no reference, so that each lane finds its path from nothing.
         frozen: Whether the reference's quadratics hold for any parameters.
         tolerance: The mismatch between a lane's path and its smoothed law that needs no refit.
+        keeps: Whether the particles read the log density's quadratics, so that it must keep them.
     """
 
     fitted: Floats
@@ -76,10 +77,11 @@ class LaneGuide(NamedTuple):
     cold: bool
     frozen: bool
     tolerance: float
+    keeps: bool
 
 
 def new_lane_guide(
-    noise_dim: int, reference: Floats | None, density_varies: bool, tolerance: float
+    noise_dim: int, reference: Floats | None, density_varies: bool, tolerance: float, keeps: bool
 ) -> LaneGuide:
     kicks = aligned_zeros((noise_dim + 1, _CHUNK, noise_dim, LANES))
     for noise in range(noise_dim):
@@ -92,6 +94,7 @@ def new_lane_guide(
         reference is None,
         reference is not None and not density_varies,
         tolerance,
+        keeps,
     )
 
 
@@ -329,7 +332,7 @@ def fit_window(guide: LaneGuide, model: BoundModel, start: int, refitting: bool)
     model.packed[0] = 1.0
     _begin_window(guide, model, start, rows)
     for number in range(rounds):
-        _backward(guide, model, start, rows, guide.frozen and number == 0, refitting)
+        _backward(guide, model, start, rows, guide.frozen and number == 0, refitting or guide.keeps)
         mismatch = _forward(guide, start, kept, rows if refitting else kept, refitting)
         far = select(mismatch > guide.tolerance, mismatch, 0.0)
         if guide.cold and number == 0:

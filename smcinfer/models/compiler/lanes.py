@@ -19,24 +19,27 @@ from smcinfer.models.model import Model, spec_of, with_one_noise
 from smcinfer.models.roles import Sizes, argument_names
 from smcinfer.models.spec import Function
 
+BRANCH_VALUES = 6  # that `TwoNormals.laws` gives
+
 
 class LaneProgram(Program):
     """Making one raises `UncompilableError` if any of the model's functions must run as Python.
 
     Attributes:
-        log_ratio: The address of the weight that a `NormalStandIn` needs, or 0 if there is none.
+        branch_laws: The address of `TwoNormals.laws`, whose block is shaped (row, value, lane), or
+            0. If there is one, `move` is the guide's normal move and not the model's.
     """
 
     def __init__(self, model: Model, roles: Iterable[str], params: dict[str, float], y: Floats):
         transition = spec_of(model).family.transition
-        if stand_in := transition and transition.stand_in:
-            model = with_one_noise(model, stand_in.initial, stand_in.move)
+        if mixture := transition and transition.mixture:
+            model = with_one_noise(model, mixture.initial, mixture.move)
         super().__init__(model, roles, params, y)
-        self.log_ratio = 0
-        if stand_in:
-            takes = argument_names(stand_in.log_ratio, "move", self._offered)
-            self._log_ratio = self._compiled(stand_in.log_ratio, takes, "move")
-            self.log_ratio = self._log_ratio.address
+        self.branch_laws = 0
+        if mixture:
+            takes = argument_names(mixture.laws, "move", self._offered)
+            self._branch_laws = self._compiled(mixture.laws, takes, "laws")
+            self.branch_laws = self._branch_laws.address
 
     @property
     def density_varies(self) -> bool:
@@ -96,6 +99,10 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
         return [f"for lane in range({LANES}):", *_indented(*body)]
 
     loop = each_lane(call) if blockwise else each_lane("widest(4)", f"out[i, lane] = {call}")
+    if role == "laws":
+        lines[-1] = f"out = shaped(out_at, (n, {BRANCH_VALUES}, {LANES}))"
+        stores = (f"out[i, {k}, lane] = found[{k}]" for k in range(BRANCH_VALUES))
+        loop = each_lane("widest(4)", f"found = {call}", *stores)
     if role == "log_density":  # which is never shown a missing observation
         nothing = each_lane("out[i, lane] = 0.0")
         loop = [

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.family import NormalStandIn, Transition
+from smcinfer.models.family import Transition, TwoNormals
 from smcinfer.models.sv import equations, jumps
 
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -183,10 +183,12 @@ def model_functions(
         error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))
         return jumps.branch_share(x + shift_of(gammas, variance_terms_prev), noise, error, tails)
 
-    def log_ratio(
+    def laws(
         x: float,
-        noise: float,
         y_prev: float,
+        mu: float,
+        phi: float,
+        sigma: float,
         rho: float,
         tails: Floats,
         intercept: float = 0.0,
@@ -194,9 +196,10 @@ def model_functions(
         mean_terms_prev: Any = 0.0,
         gammas: Any = 0.0,
         variance_terms_prev: Any = 0.0,
-    ) -> float:
+    ) -> tuple[float, ...]:
         error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))
-        return jumps.log_ratio(x + shift_of(gammas, variance_terms_prev), noise, error, rho, tails)
+        h, drift = x + shift_of(gammas, variance_terms_prev), mu + phi * (x - mu)
+        return jumps.branch_laws(h, error, drift, sigma, rho, tails)
 
     noises = noises if leverage else 1
     functions = {
@@ -210,5 +213,5 @@ def model_functions(
     }
     if not leverage or errors != "jumps":
         return functions, None
-    stand_in = NormalStandIn(equations.initial, moving_by(jumps.normal_move), log_ratio)
-    return functions, Transition(branches=jumps.BRANCHES, share=share, stand_in=stand_in)
+    mixture = TwoNormals(laws, moving_by(jumps.normal_move), equations.initial)
+    return functions, Transition(branches=jumps.BRANCHES, share=share, mixture=mixture)

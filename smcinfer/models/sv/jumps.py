@@ -93,19 +93,22 @@ def branch_share(x: float, noise: Floats, error: float, tails: Floats) -> float:
     return 0.5 if math.isnan(error) else chance
 
 
-def _kick_laws(x: float, error: float, rho: float, tails: Floats) -> tuple[float, ...]:
-    """Of eta given the last error: the chance, mean and variance without a jump and with one, and
-    then the mean and sd of their mixture."""
-    scale = np.exp(-0.5 * max(x, _LOWEST_STATE))
+def branch_laws(
+    x: float, error: float, drift: float, sigma: float, rho: float, tails: Floats
+) -> tuple[float, float, float, float, float, float]:
+    """The chance, mean and variance of the next state without a jump, and then with one."""
+    scale, seen = np.exp(-0.5 * max(x, _LOWEST_STATE)), not math.isnan(error)
+    error, rho = (error if seen else 0.0), (rho if seen else 0.0)
     without, with_jump, _, share = _mixture(scale * scale, error, tails)
-    inverse = 1.0 / (without + with_jump)
-    calm, calm_mean, calm_variance = without * inverse, rho * error * scale, 1.0 - rho * rho
-    jumped, jumped_mean = with_jump * inverse, rho * share * (error - tails[1]) * scale
-    jumped_variance = 1.0 - rho * rho * share
-    between = calm * jumped * (calm_mean - jumped_mean) ** 2
-    sd = np.sqrt(calm * calm_variance + jumped * jumped_variance + between)
-    mean = calm * calm_mean + jumped * jumped_mean
-    return calm, calm_mean, calm_variance, jumped, jumped_mean, jumped_variance, mean, sd
+    inverse, pull = 1.0 / (without + with_jump), sigma * rho * scale
+    return (
+        without * inverse,
+        drift + pull * error,
+        sigma * sigma * (1.0 - rho * rho),
+        with_jump * inverse,
+        drift + pull * share * (error - tails[1]),
+        sigma * sigma * (1.0 - rho * rho * share),
+    )
 
 
 def normal_move(
@@ -119,23 +122,7 @@ def normal_move(
     tails: Floats,
 ) -> float:
     """With the mean and sd of `leverage_move`."""
-    laws = _kick_laws(x, error, rho, tails)
-    kick = noise if math.isnan(error) else laws[6] + laws[7] * noise
-    return equations.move(x, kick, mu, phi, sigma)
-
-
-def log_ratio(x: float, noise: float, error: float, rho: float, tails: Floats) -> float:
-    """The density of `leverage_move` over that of `normal_move`, where the latter leads."""
-    calm, calm_mean, calm_variance, jumped, jumped_mean, jumped_variance, mean, sd = _kick_laws(
-        x, error, rho, tails
-    )
-    kick, inverse = mean + sd * noise, 1.0 / (calm_variance * jumped_variance)
-    first = -0.5 * (kick - calm_mean) ** 2 * (jumped_variance * inverse)
-    second = -0.5 * (kick - jumped_mean) ** 2 * (calm_variance * inverse)
-    ratio = np.exp(-abs(first - second))
-    without = calm * (1.0 if first > second else ratio)
-    with_jump = jumped * (ratio if first > second else 1.0)
-    shrink = np.sqrt(calm_variance * inverse)  # one over the sd after a jump
-    total = without * np.sqrt(jumped_variance * inverse) + with_jump * shrink
-    found = max(first, second) + 0.5 * noise * noise + np.log(total * sd)
-    return 0.0 if math.isnan(error) else found
+    drift = equations.move(x, 0.0, mu, phi, sigma)
+    calm, first, narrow, jumped, second, wide = branch_laws(x, error, drift, sigma, rho, tails)
+    variance = calm * narrow + jumped * wide + calm * jumped * (first - second) ** 2
+    return calm * first + jumped * second + np.sqrt(variance) * noise
