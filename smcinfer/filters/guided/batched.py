@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smcinfer.errors import InputError, ModelError, describe_values, require_count
+from smcinfer.errors import InputError, require_count
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.estimator import Evaluator, Traits, traits_of
 from smcinfer.filters.guided.filter import GuidedPF
@@ -278,17 +278,15 @@ class BatchedEvaluator(Evaluator):
                 deferred,
             )
         except Exception:
-            self._explain(batch)
+            self._one_at_a_time(batch)
             raise
+        # A lane at absurd values can stray to where the model overflows. If the model itself is at
+        # fault, the ordinary filter finds that too.
         if (failed := np.isnan(totals) & (deferred == 0)).any():
-            self._explain(batch.only(failed))
-            raise ModelError(
-                "The model's state or its log_density became NaN or +inf "
-                f"with {describe_values(batch.values(int(failed.argmax())))}."
-            )
+            totals[failed] = self._one_at_a_time(batch.only(failed))
         return totals, deferred
 
-    def _explain(self, batch: _Batch) -> None:
-        """Run the rows one at a time, so that an error comes with its time step and values."""
-        for row, seed in enumerate(batch.seeds.tolist()):
-            self._alone.run(batch.values(row), seed)
+    def _one_at_a_time(self, batch: _Batch) -> list[float]:
+        """The ordinary filter's estimates. Its errors come with their time step and values."""
+        seeds = batch.seeds.tolist()
+        return [self._alone.run(batch.values(row), seed) for row, seed in enumerate(seeds)]

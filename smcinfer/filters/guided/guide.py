@@ -14,17 +14,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smcinfer.filters.engine.model_calls import move
+from smcinfer.filters.guided.formulas import (
+    MOST_HALVINGS,
+    NODE,
+    OVERSHOOT,
+    finite_or_zero,
+    parabola,
+    pulled_back,
+)
 from smcinfer.kernels.compiler.calls import call_block
 from smcinfer.kernels.compiler.jit import Floats, inline, kernel
 from smcinfer.kernels.memory import aligned_zeros, shaped
 from smcinfer.kernels.vector_math import log
 from smcinfer.models.compiler.program import BoundModel
 
-_NODE = math.sqrt(3.0)
 _NO_NOISE: Any = np.int64(-1)  # not a literal, which would be compiled apart
 _MOST_ROUNDS = 100
-_OVERSHOOT = 2.0  # how far the log density may fall short of its quadratic before a step is halved
-_MOST_HALVINGS = 30
 
 
 class Guide(NamedTuple):
@@ -55,11 +60,6 @@ class Guide(NamedTuple):
 def new_guide(times: int, noise_dim: int) -> Guide:
     rows = [aligned_zeros(times) for _ in Guide._fields[:-2]]
     return Guide._make([*rows, aligned_zeros((noise_dim, times)), aligned_zeros(noise_dim * times)])
-
-
-@inline
-def _finite_or_zero(value: float) -> float:
-    return value if abs(value) < 1e150 else 0.0
 
 
 @kernel
@@ -98,17 +98,8 @@ def _fit_noise(guide: Guide, model: BoundModel) -> None:
         loadings = guide.loadings[row]
         _moves(model, guide.path, guide.noise, row, loadings)
         for t in range(drift.size):
-            loadings[t] = loading = _finite_or_zero(loadings[t] - drift[t])
+            loadings[t] = loading = finite_or_zero(loadings[t] - drift[t])
             variance[t] = loading * loading + (variance[t] if row else 0.0)
-
-
-@inline
-def _parabola(below: float, middle: float, above: float, reach: float) -> tuple[float, float]:
-    """Its first and second derivatives in the middle, or zeros."""
-    scale = 1.0 / reach
-    first, second = 0.5 * (above - below) * scale, (above + below - 2.0 * middle) * scale * scale
-    usable = (abs(first) < 1e150) & (abs(second) < 1e150)
-    return (first if usable else 0.0), (second if usable else 0.0)
 
 
 @kernel
@@ -120,7 +111,7 @@ def _fit(guide: Guide, model: BoundModel) -> None:
         _place(path, side, reach, guide.nodes)
         _log_densities(model, guide.nodes, out)
     for t in range(path.size):
-        first, second = _parabola(below[t], value[t], above[t], reach[t])
+        first, second = parabola(below[t], value[t], above[t], 1.0 / reach[t])
         slope[t], curvature[t] = first, max(-second, 0.0)
 
     for side, out in ((-1.0, below), (1.0, above)):
@@ -134,15 +125,15 @@ def _fit(guide: Guide, model: BoundModel) -> None:
         above[1:],
     )
     for t in range(drift.size):
-        persistence[t], bend[t] = _parabola(below[t], drift[t], above[t], reach[t])
+        persistence[t], bend[t] = parabola(below[t], drift[t], above[t], 1.0 / reach[t])
     drift = guide.drift
     for t in range(path.size):
-        drift[t] = _finite_or_zero(drift[t] - path[t])
+        drift[t] = finite_or_zero(drift[t] - path[t])
 
 
 @inline
 def _mean_drift(guide: Guide, t: np.uint64, before: np.uint64) -> float:
-    return guide.drift[t] + guide.bend[t] * guide.reach[before] ** 2 / (2.0 * _NODE**2)
+    return guide.drift[t] + guide.bend[t] * guide.reach[before] ** 2 / (2.0 * NODE**2)
 
 
 @kernel
@@ -156,9 +147,8 @@ def _backward(guide: Guide) -> None:
         shrink = 1.0 / (1.0 + guide.variance[t] * curvature)
         guide.psi_slope[t], guide.psi_curvature[t], guide.shrink[t] = slope, curvature, shrink
         pull = slope - curvature * _mean_drift(guide, t, before)
-        slope_ahead = shrink * (pull * guide.persistence[t])
-        curvature_ahead = shrink * max(
-            curvature * guide.persistence[t] ** 2 - pull * guide.bend[t], 0.0
+        slope_ahead, curvature_ahead = pulled_back(
+            pull, curvature, shrink, guide.persistence[t], guide.bend[t]
         )
 
 
@@ -178,13 +168,13 @@ def _forward(guide: Guide, tolerance: float) -> bool:
         shifts[t], new_reach[t] = shift, variance
     unsettled, path = 0, guide.path
     for k in range(shifts.size):
-        sd = _finite_or_zero(math.sqrt(new_reach[k]))
-        shifts[k] = _finite_or_zero(shifts[k])
-        unsettled += max(abs(shifts[k]), sd - reach[k] / _NODE) > tolerance * sd + 1e-14 * abs(
+        sd = finite_or_zero(math.sqrt(new_reach[k]))
+        shifts[k] = finite_or_zero(shifts[k])
+        unsettled += max(abs(shifts[k]), sd - reach[k] / NODE) > tolerance * sd + 1e-14 * abs(
             path[k]
         )
         # Nodes that spread too fast can meet a wall of the density far from the path.
-        new_reach[k] = min(_NODE * sd, 4.0 * reach[k] if reach[k] > 0.0 else np.inf)
+        new_reach[k] = min(NODE * sd, 4.0 * reach[k] if reach[k] > 0.0 else np.inf)
     return unsettled == 0
 
 
@@ -193,16 +183,16 @@ def _step_path(guide: Guide, model: BoundModel) -> None:
     """Move to the new smoothed law, holding back wherever the quadratic proves too hopeful."""
     shift, found = guide.shift, guide.above
     value, slope, curvature = guide.value, guide.slope, guide.curvature
-    for attempt in range(_MOST_HALVINGS + 1):
+    for attempt in range(MOST_HALVINGS + 1):
         _place(guide.path, 1.0, shift, guide.nodes)
         _log_densities(model, guide.nodes, found)
         overshot = 0
         for t in range(shift.size):
             expected = value[t] + shift[t] * (slope[t] - 0.5 * curvature[t] * shift[t])
-            short = (not found[t] >= expected - _OVERSHOOT) & (expected > -np.inf)
+            short = (not found[t] >= expected - OVERSHOOT) & (expected > -np.inf)
             shift[t] *= 0.5 if short else 1.0
             overshot += short
-        if overshot == 0 or attempt == _MOST_HALVINGS:
+        if overshot == 0 or attempt == MOST_HALVINGS:
             break
     for source, out in ((guide.nodes, guide.path), (found, value), (guide.new_reach, guide.reach)):
         for t in range(out.size):
@@ -213,7 +203,7 @@ def _step_path(guide: Guide, model: BoundModel) -> None:
 def fit_guide(guide: Guide, model: BoundModel, tolerance: float) -> None:
     path, reach = guide.path, guide.reach
     move(model, 0, shaped(path, (1, 1)), guide.noise, shaped(guide.nodes, (1, 1)))
-    first = _finite_or_zero(guide.nodes[0])
+    first = finite_or_zero(guide.nodes[0])
     for t in range(path.size):
         path[t] = first
     _log_densities(model, path, guide.value)
@@ -221,7 +211,7 @@ def fit_guide(guide: Guide, model: BoundModel, tolerance: float) -> None:
         _fit_noise(guide, model)
         if number == 0:
             for t in range(path.size):
-                reach[t] = _NODE * math.sqrt(guide.variance[t])
+                reach[t] = NODE * math.sqrt(guide.variance[t])
         _fit(guide, model)
         _backward(guide)
         if _forward(guide, tolerance) or number == _MOST_ROUNDS - 1:

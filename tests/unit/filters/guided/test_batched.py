@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.filters.guided import batched
 from smcinfer.filters.guided.batched import BatchedGuidedPF
 from tests.helpers import allow
 from tests.helpers.exact import kalman
@@ -143,3 +144,16 @@ def test_a_fits_estimator_serves_other_data_other_models_and_run_filter(eurusd):
     assert run.states.equals(smc.run_filter(eurusd, None, PARAMS, smc.GuidedPF(16), 1).states)
     found = smc.likelihood([101.0], LINEAR["plain"], estimator)({"phi": 0, "scale": 1}, 1)
     assert found == pytest.approx(stats.norm.logpdf(1, 0, 2**0.5))
+
+
+def test_a_lane_that_strays_to_nan_gets_the_ordinary_filters_estimate(eurusd, monkeypatch):
+    filter_lanes = batched.filter_lanes
+
+    def straying(*arguments):
+        filter_lanes(*arguments)
+        arguments[-2][1] = np.nan
+
+    table, loglik = scattered(3), smc.likelihood(eurusd[:50])
+    whole = loglik.batch(table, [1, 2, 3])
+    monkeypatch.setattr(batched, "filter_lanes", straying)
+    assert list(loglik.batch(table, [1, 2, 3])) == [whole[0], loglik(table.iloc[1], 2), whole[2]]
