@@ -53,6 +53,7 @@ benchmark: $(VENV)/installed-dev .venv-particles/installed-peer .venv-jax/instal
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.smooth
 	$(BIN)/python -m benchmarks.online
+	$(BIN)/python -m benchmarks.own_models
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.high_dimensions
 	$(BIN)/python -m benchmarks.cluster
