@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from smcinfer.kernels.compiler.generator import DrawError, as_methods, next_counter
+from smcinfer.kernels.compiler.generator import DrawError, as_methods, next_counter, options_of
 from smcinfer.kernels.compiler.jit import inline, kernel
 from smcinfer.kernels.random import scramble
 from smcinfer.kernels.vector_math import exp, log, log1p, point_on_circle, sqrt, unit_interval
@@ -207,18 +207,21 @@ def negative_binomial(rng: Any, n: float, p: float) -> int:
 
 
 @inline
-def choice(rng: Any, a: int, p: Any = None) -> int:
-    """One of the numbers from 0 to a - 1, with the chances in p if they are given."""
-    u, count = random(rng), len(range(a))  # which does not compile if `a` is a sequence
-    if p is None:
-        return int(u * count)
-    chosen, total, valid = 0, 0.0, len(p) == count
-    for k in range(len(p)):
-        chosen = k if u >= total and p[k] > 0.0 else chosen
-        total, valid = total + p[k], valid and p[k] >= 0.0
-    if not (valid and abs(total - 1.0) < 1e-8):
-        raise DrawError("The model gave rng.choice a p that is not one chance each, summing to 1")
-    return chosen
+def choice(rng: Any, a: Any, p: Any = None) -> Any:
+    """An entry of `a`, or a number below it, with the chances in p if they are given."""
+    u, options = random(rng), options_of(a)
+    chosen = int(u * len(options))
+    if p is not None:
+        total, valid = 0.0, len(p) == len(options)
+        for k in range(len(p)):
+            chosen = k if u >= total and p[k] > 0.0 else chosen
+            total, valid = total + p[k], valid and p[k] >= 0.0
+        if not (valid and abs(total - 1.0) < 1e-8):
+            raise DrawError("The model gave rng.choice a p that is not a chance each, summing to 1")
+    for k, option in enumerate(options):  # a compiled range cannot be indexed
+        if k == chosen:
+            return option
+    raise DrawError("The model gave rng.choice nothing to choose from")
 
 
 METHODS = (

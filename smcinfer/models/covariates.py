@@ -146,7 +146,7 @@ def numeric(table: pd.DataFrame) -> pd.DataFrame:
 def aligned(table: pd.DataFrame, index: pd.Index, needed: Any = True) -> Floats:
     """The table's values at these labels, which must be finite wherever they are `needed`."""
     _require_same_kind(table.index, index, "The covariates", "the observations")
-    values = table.reindex(index).to_numpy(np.float64)
+    values = table.reindex(_labelled_like(table.index, index)).to_numpy(np.float64)
     lacking = ~np.isfinite(values) & needed
     if lacking.any():
         row, column = np.argwhere(lacking)[0]
@@ -164,7 +164,7 @@ def extended(table: pd.DataFrame, more: Any, seen: pd.Index) -> pd.DataFrame:
     new = as_table(more)
     if absent := [str(name) for name in table.columns if name not in new.columns]:
         raise InputError(f"The new covariates lack the column(s) {', '.join(absent)}.")
-    new = numeric(new[table.columns])
+    new = numeric(new[table.columns]).set_axis(_labelled_like(table.index, new.index))
     _require_same_kind(new.index, table.index, "The new covariates", "the old")
     if zone := getattr(table.index, "tz", None):
         new = new.tz_convert(zone)
@@ -181,6 +181,12 @@ def extended(table: pd.DataFrame, more: Any, seen: pd.Index) -> pd.DataFrame:
     joined = table.reindex(table.index.append(new.index[~new.index.isin(table.index)]))
     joined.loc[new.index] = new
     return _in_order(joined)
+
+
+def _labelled_like(known: pd.Index, index: pd.Index) -> pd.Index:
+    """Labels such as tuples come back from a file as text, which others must then match."""
+    as_text = known.inferred_type == "string" and _kind(index) == "labels"
+    return pd.Index([str(entry) for entry in index]) if as_text else index
 
 
 def _require_same_kind(ours: pd.Index, theirs: pd.Index, we: str, they: str) -> None:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import ModelError, describe_values
+from smcinfer.errors import ModelError, describe_values, warn
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.limits import require_memory
 from smcinfer.models.compiler.interpreted import Interpreted
+from smcinfer.models.compiler.rebinding import USE_RNG, has_own_randomness
 from smcinfer.models.spec import Spec
 from smcinfer.series.observations import Observations
 
@@ -50,6 +51,8 @@ class Simulator:
         index: pd.Index | None = None,
     ) -> None:
         self._functions, self._spec = functions, spec
+        for role in (role for role, function in functions.items() if has_own_randomness(function)):
+            warn(f"The model's {role} draws random numbers of its own. {USE_RNG}")
         self._start = 0 if past is None else len(past)
         spec.require_defined(self._start + length - 1)
         self.index: pd.Index = pd.RangeIndex(self._start, self._start + length)

@@ -12,6 +12,7 @@ from smcinfer.inference.pmmh.proposals.choice import ProposalChoice, checked_pro
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.limits import require_memory, require_within
 from smcinfer.models.parameters import Parameters
+from smcinfer.models.vectors import flattened
 from smcinfer.parallel.executors import ExecutorLike
 
 Start: TypeAlias = Mapping[str, float] | Sequence[Mapping[str, float]] | None
@@ -59,7 +60,7 @@ class SamplerSettings:
             raise InputError(
                 f"start must be a dict of parameters, or a list of {self.chains} of them."
             )
-        return [None if entry is None else dict(entry) for entry in starts]
+        return [None if entry is None else flattened(dict(entry)) for entry in starts]
 
     def sampler(self, parameters: Parameters) -> Sampler | str:
         return checked_proposal(self.proposal, parameters, self.chains)

@@ -45,6 +45,7 @@ class StateDraws(NamedTuple):
     offsets: NDArray[np.float32]  # (draw, time, state)
     values: list[dict[str, float]]  # the parameters behind each draw
     index: pd.Index
+    last: NDArray[np.float64] | None = None  # in full, as rounding could cross a state's bound
 
     def at(self, times: Any) -> NDArray[np.float64]:
         return self.origin[times] + self.offsets[:, times]
@@ -63,18 +64,21 @@ def _collect(
     first = new_drawer()(0)
     origin, each = first[0], len(first)
     offsets = np.empty((len(runs), *first.shape), np.float32)
-    threads = thread_count(evaluator, runs[0].values)
+    last, threads = np.empty_like(offsets[:, :, -1], float), thread_count(evaluator, runs[0].values)
 
     def work(share: int, tick: Callable[[int], None]) -> None:
         draw = new_drawer()
         for number in range(share, len(runs), threads):
-            offsets[number] = draw(number) - origin
+            drawn = draw(number)
+            offsets[number], last[number] = drawn - origin, drawn[:, -1]
             tick(1)
 
     with Workers(threads, len(runs), True, "drawing the states") as pool:
         pool.map(work, threads)
     values = [run.values for run in runs for _ in range(each)]
-    return StateDraws(origin, offsets.reshape(-1, *origin.shape), values, index)
+    return StateDraws(
+        origin, offsets.reshape(-1, *origin.shape), values, index, np.concatenate(last)
+    )
 
 
 def stand_in(y: Data, model: Model, trial: Run) -> FilterEvaluator:

@@ -137,7 +137,7 @@ class HiddenStates(Futures):
 
     def _last_states(self, paths: int, y: Data | None) -> tuple[list[dict[str, float]], Floats]:
         draws = self._to_the_end(max(paths, 10), y)
-        return draws.values, draws.at(-1)
+        return draws.values, draws.at(-1) if draws.last is None else draws.last[: len(draws.values)]
 
     def _plot_states(self, kind: str, title: str, horizon: int) -> "Figure":
         """One of `STATE_PLOTS`."""

@@ -7,7 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload_method, register_model
+from numba.extending import intrinsic, models, overload, overload_method, register_model
 
 from smcinfer.errors import ModelError
 
@@ -51,9 +51,24 @@ seeded: Any = intrinsic(_type_seeded)
 next_counter: Any = intrinsic(_type_next_counter)
 
 
+def options_of(given: Any) -> Any:
+    """What `choice` picks from: a sequence as it is, or for a count the numbers below it."""
+
+
+@overload(options_of, jit_options={"forceinline": True})
+def _options_of(given: Any) -> Any:
+    def numbers(given: Any) -> Any:
+        return range(given)
+
+    def entries(given: Any) -> Any:
+        return given
+
+    return numbers if isinstance(given, types.Integer) else entries
+
+
 def as_methods(samplers: Iterable[Any]) -> None:
     """Let compiled code call each of these kernels as a method of its first argument."""
-    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    options = {"error_model": "numpy", "forceinline": True}  # they allocate only if the model does
     for function in (sampler.py_func for sampler in samplers):
         overload_method(_GeneratorType, function.__name__, jit_options=options)(_chooser(function))
 

@@ -13,7 +13,7 @@ from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.compiler.blocks import compile_block
 from smcinfer.models.compiler.interpreted import Interpreted
 from smcinfer.models.compiler.layout import Layout
-from smcinfer.models.compiler.rebinding import OWN_RANDOMNESS, UncompilableError
+from smcinfer.models.compiler.rebinding import OWN_RANDOMNESS, USE_RNG, UncompilableError
 from smcinfer.models.model import Model, spec_of
 from smcinfer.models.roles import extra_rows, result_size
 
@@ -118,11 +118,7 @@ class Program:
             notice = f"The model's {role} runs as Python, which is slower ({reason})."
         repeats = np.array_equal(result, self._try(python, role), equal_nan=True)
         if OWN_RANDOMNESS in notice or not repeats:
-            notice += (
-                " A seed cannot repeat its results unless all its randomness is `noise` or `rng`: "
-                "give it an argument `rng`, and write rng.poisson(rate) for "
-                "np.random.poisson(rate)."
-            )
+            notice += f" {USE_RNG}"
         elif "rng" not in python.takes:  # or one draw might serve a whole row
             self._allow_broadcasting(python, role)
         if role not in self.interpreted:

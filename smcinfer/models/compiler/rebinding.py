@@ -5,12 +5,14 @@ that it calls treated likewise. The same walk records all that the compiled code
 which becomes the cache key: change a global or a helper, and the key changes.
 """
 
+import dis
 import hashlib
 import math
 import random
 import types
 import uuid
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -25,6 +27,10 @@ _LIBRARIES = ("numpy", "math", "cmath", "scipy", "numba", "builtins", "operator"
 _RANDOM_MODULES = (np.random, random)
 _GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
 OWN_RANDOMNESS = "it draws random numbers of its own"
+USE_RNG = (
+    "A seed cannot repeat its results unless all its randomness is `noise` or `rng`: give it an "
+    "argument `rng`, and write rng.poisson(rate) for np.random.poisson(rate)."
+)
 
 
 class UncompilableError(Exception):
@@ -55,6 +61,27 @@ for _name in _VECTOR_NAMES:
     _VECTOR_VERSIONS |= {id(getattr(module, _name)): _version for module in (np, math)}
 
 
+def _outer_names(code: types.CodeType) -> list[str]:
+    """The names that may be globals or a module's members. `rng.random` is not `np.random`."""
+    if "random" not in code.co_names:
+        return list(code.co_names)
+    owners = [a for a, b in pairwise(dis.get_instructions(code)) if b.argval == "random"]
+    local = all(owner.opname.startswith("LOAD_FAST") or owner.argval == "rng" for owner in owners)
+    local = local and "random" not in {
+        step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"
+    }
+    return [name for name in code.co_names if name != "random" or not local]
+
+
+def has_own_randomness(function: Any) -> bool:
+    """Whether it, or a helper, draws from a global generator."""
+    try:
+        Rebinding(function, check_bounds=False, allocates=False)
+    except UncompilableError as reason:
+        return str(reason) == OWN_RANDOMNESS
+    return False
+
+
 class Rebinding:
     """`function` is ready for Numba, and `key` identifies what it computes."""
 
@@ -82,7 +109,7 @@ class Rebinding:
         names: dict[str, None] = {}
         for code in nested_code(function.__code__):
             self._record(*code_facts(code))
-            names |= dict.fromkeys(code.co_names)
+            names |= dict.fromkeys(_outer_names(code))
         scope = {"__name__": __name__} | self._rebind_names(function.__globals__, names, ())
         cells = [self._rebind(cell.cell_contents, names) for cell in function.__closure__ or ()]
         defaults = tuple(self._rebind(value, names) for value in function.__defaults__ or ())

@@ -5,6 +5,7 @@ from scipy import stats
 
 import smcinfer as smc
 from tests.helpers import allow
+from tests.helpers.paths import SAVED
 
 DATES = pd.date_range("2020", periods=24)
 RNG = np.random.default_rng(0)
@@ -158,3 +159,29 @@ def test_an_update_takes_more_rows_and_keeps_them(tmp_path):
         again = smc.load(tmp_path / "a.nc", regression(TABLE[:10])).update(Y[15:])
     pd.testing.assert_frame_equal(again.params, whole.params, check_freq=False)
     pd.testing.assert_frame_equal(again.forecast(2), whole.forecast(2))
+
+
+@allow.short_chains
+def test_labels_that_a_file_keeps_as_text_still_match(tmp_path):
+    rows = pd.MultiIndex.from_product([["north", "south"], range(10)])
+    model = regression(TABLE[:20].set_axis(rows))
+    fit = smc.fit(Y.set_axis(rows), model, smc.BPF(64), 10, 0, 2, seed=1, workers=1)
+    fit.save(tmp_path / "fit.nc")
+    loaded = smc.load(tmp_path / "fit.nc", model)
+    assert np.array_equal(loaded.state_paths(10), fit.state_paths(10))
+
+
+def test_a_file_of_format_3_with_covariates_and_a_vector_replays():
+    fit = smc.load(SAVED / "fit-v3-covariates.nc", saved_model(TABLE[:1]))
+    assert fit.posterior["beta"].shape == (2, 20, 2)
+    assert fit.model.covariates.index.equals(DATES)
+    assert fit.forecast(4, paths=10).notna().all(axis=None)  # a replay that differed would warn
+
+
+def saved_model(table):
+    return regression(
+        table,
+        priors={"beta": [stats.norm(0, 5)] * 2},
+        log_density=lambda x, y, u, beta: log_density(x + beta[0], y, u, beta[1]),
+        observe=lambda x, rng, u, beta: rng.normal(x + beta[0] + beta[1] * u),
+    )

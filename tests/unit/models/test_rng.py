@@ -36,10 +36,20 @@ def test_any_other_sampler_of_numpy_runs_as_python_and_still_repeats():
         )
 
 
+def test_lists_and_a_method_that_shares_its_name_with_a_module_are_compiled():
+    def move(x, rng):
+        return x + np.floor(rng.random()) + rng.choice([5, 7], p=[0.0, 1.0])
+
+    model = immigration_death(initial=lambda rng: rng.choice(2, p=[0.0, 1.0]), move=move)
+    assert np.allclose(smc.run_filter(Y[:3], model, PARAMS, seed=1).states["x"], [1, 8, 15])
+
+
 def test_numpys_global_generator_is_pointed_to_rng():
     model = immigration_death(move=lambda x, survival: x + np.random.poisson(1e-9 * survival))  # noqa: NPY002
     with pytest.warns(smc.SmcinferWarning, match="give it an argument `rng`"):
         smc.likelihood(Y, model, smc.BPF(8))(PARAMS)
+    with pytest.warns(smc.SmcinferWarning, match="give it an argument `rng`"):
+        model.simulate(PARAMS, 2, seed=1)
 
 
 @pytest.mark.parametrize(

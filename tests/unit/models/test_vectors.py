@@ -32,7 +32,9 @@ def exact(beta):
 
 @pytest.mark.arviz
 def test_a_vector_has_the_exact_posterior_and_its_own_coordinates(tmp_path):
-    fit = smc.fit(Y, regression(), draws=1000, warmup=400, seed=1, workers=1)
+    fit = smc.fit(
+        Y, regression(), draws=1000, warmup=400, seed=1, workers=1, start={"beta": [0] * 3}
+    )
     cov = np.linalg.inv(DESIGN.T @ DESIGN + np.eye(3) / 9)
     table = fit.summary()
     assert list(table.index) == ["beta[0]", "beta[1]", "beta[2]"]

@@ -13,6 +13,7 @@ from smcinfer.inference.pmmh.metropolis import Metropolis
 from smcinfer.inference.pmmh.moves import Moves
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
+from smcinfer.models.vectors import flattened
 
 # Step over posterior sd, times the root of the dimension, that suits a noisy likelihood (Sherlock,
 # Thiery, Roberts & Rosenthal 2015 find 2.56; the usual 2.38 is as good and safer on ridges).
@@ -39,7 +40,7 @@ class RandomWalk:
         if covariance is None and sd is not None:
             sds = {
                 name: require_between(f"The step of {name}", value, 0.0, math.inf)
-                for name, value in sd.items()
+                for name, value in flattened(sd).items()
             }
             covariance = pd.DataFrame(np.diag(np.square([*sds.values()])), [*sds], [*sds])
         elif sd is not None or not isinstance(covariance, pd.DataFrame):

@@ -69,3 +69,15 @@ def test_the_prior_predictive_draws_each_series_under_its_own_parameters():
     assert stats.kstest(params["sigma"], stats.halfnorm.cdf).pvalue > 1e-3
     steps = states["x"].diff().iloc[1:] / params["sigma"]
     assert stats.kstest(steps.stack(), stats.norm.cdf).pvalue > 1e-3
+
+
+def test_a_state_on_its_bound_is_carried_on_exactly():
+    model = level(
+        fixed={"sigma": 1.0},
+        initial=lambda noise: max(noise[0], 0.0),
+        move=lambda x, sigma: sigma * np.sqrt(x),
+        observe=lambda x: x,
+    )
+    fit = smc.fit([0.3], model, smc.BPF(16), 500, 0, 2, seed=1, workers=1)
+    for paths in (50, 51, 52, 53):  # the others are stored by their distance from a first path
+        assert 0.2 < (fit.simulate(1, paths).y == 0).mean(axis=None) < 0.8
