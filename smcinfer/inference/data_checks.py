@@ -23,4 +23,5 @@ def data_concerns(evaluator: Evaluator) -> list[str]:
     percent = "percent" in evaluator.y.attrs.get("units", "")
     explained = evaluator.spec.family.explains
     found = concerns(y, percent=percent, index=evaluator.y.index, explained=explained)
-    return spacing_concerns(evaluator.y) + found + covariate_concerns(evaluator.model, evaluator.y)
+    found += [*covariate_concerns(evaluator.model, evaluator.y), *evaluator.concerns]
+    return spacing_concerns(evaluator.y) + found
