@@ -1,0 +1,77 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import smcinfer as smc
+from tests.helpers import allow
+
+pytestmark = allow.short_series
+DATES = pd.bdate_range("2024-01-15", periods=30)
+CLOSE = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, 30).cumsum())
+HIGH, LOW = CLOSE * np.linspace(1.002, 1.02, 30), CLOSE * 0.995
+EXPECTED = (100 * np.log(HIGH / LOW)) ** 2 / (4 * np.log(2))
+
+
+def csv(columns, dated=True):
+    table = pd.DataFrame(columns, DATES.rename("Date"))
+    return io.StringIO(table.iloc[:: -1 if dated else 1].to_csv(index=dated))
+
+
+@pytest.mark.parametrize(
+    ("high", "low", "close"),
+    [
+        ("High", "Low", "Adj Close"),
+        ("2. high", "3. low", "4. close"),
+        ("PX_HIGH", "PX_LOW", "PX_LAST"),
+        ("LOW.High", "LOW.Low", "LOW.Adjusted"),
+        ("Hoch", "Tief", "Schlusskurs"),
+        ("High", "Low", "Close (USD)"),
+        ("最高价", "最低价", "收盘价"),
+    ],
+)
+def test_vendors_names(high, low, close):
+    others = {"52 Week High": 2 * HIGH, "52 Week Low": LOW / 2}
+    found = smc.read_range(csv(others | {high: HIGH, low: LOW, close: CLOSE / 7}), close)
+    np.testing.assert_allclose(found[DATES], EXPECTED)
+
+
+def test_each_ticker_has_its_own():
+    one = pd.DataFrame({"High": HIGH, "Low": LOW, "Close": CLOSE}, DATES.rename("Date"))
+    tables = {"AAA": one.assign(High=2 * HIGH), "BBB": one}
+    wide = pd.concat(tables, axis=1).swaplevel(axis=1)
+    long = pd.concat(tables, names=["Ticker"]).reset_index()
+    for source in (wide, long):
+        np.testing.assert_allclose(smc.read_range(source, "BBB"), EXPECTED)
+        with pytest.raises(smc.InputError, match="could be meant"):
+            smc.read_range(source)
+
+
+def test_another_series_does_not_borrow_them():
+    with pytest.raises(smc.InputError, match="no high and low to go with 'VIX Close'"):
+        smc.read_range(
+            csv({"High": HIGH, "Low": LOW, "Close": CLOSE, "VIX Close": LOW}), "VIX Close"
+        )
+
+
+def test_without_dates_each_range_goes_with_the_return_that_ends_on_its_row():
+    columns = {"High": HIGH, "Low": LOW, "Close": np.where(np.arange(30) == 7, np.nan, CLOSE)}
+    found = smc.read_range(csv(columns, dated=False))
+    assert found.index.equals(smc.read_returns(csv(columns, dated=False)).index)
+    np.testing.assert_allclose(found, np.delete(EXPECTED, [0, 7]))
+
+
+def test_columns_can_be_named_and_need_no_close():
+    np.testing.assert_allclose(
+        smc.read_range(csv({"p": HIGH, "q": LOW}), high="p", low="q"), EXPECTED
+    )
+    np.testing.assert_allclose(smc.read_range(csv({"High": HIGH, "Low": LOW})), EXPECTED)
+
+
+def test_a_faulty_row_is_missing_and_swapped_columns_are_refused():
+    faulty = {"High": HIGH, "Low": np.where(np.arange(30) == 2, 0.0, LOW), "Close": CLOSE}
+    with pytest.warns(smc.SmcinferWarning, match="1 of 30 rows, first at 2024-01-17"):
+        assert smc.read_range(csv(faulty)).isna().sum() == 1
+    with pytest.raises(smc.InputError, match="cannot be the high and the low"):
+        smc.read_range(csv({"High": LOW, "Low": HIGH, "Close": CLOSE}))
