@@ -24,8 +24,11 @@ pytestmark = [
 
 SHORT = {"draws": 150, "warmup": 100, "chains": 2}
 MODEL = smc.StochasticVolatility(priors={"phi": stats.beta(20, 2)}, fixed={"mu": -1.0})
+SEASONAL = smc.StochasticVolatility(lags=1, seasonal="weekday", fixed={"phi": 0.9})
 RUNS = {
     "fit": lambda y: smc.fit(y, MODEL, **SHORT),
+    "with a mean": lambda y: smc.fit(y, SEASONAL, **SHORT),
+    "backtest with a mean": lambda y: smc.backtest(y, [SEASONAL], 60, param_particles=100),
     "fit with ess": lambda y: smc.fit(y, MODEL, ess=100, draws=9000),
     "extended": lambda y: smc.fit(
         y, MODEL, smc.NuPF(32, step=0.2), proposal="random-walk", start={"phi": 0.8}, **SHORT

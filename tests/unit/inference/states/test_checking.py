@@ -42,6 +42,18 @@ def test_a_model_that_cannot_leave_one_out_is_refused_with_the_reason(small_fit,
 
 
 @pytest.mark.slow
+def test_lags_are_refused_and_a_realised_measure_is_named(eurusd):
+    def asked_of(**parts):
+        fit = smc.fit(eurusd[:40], smc.StochasticVolatility(**parts), None, 30, 100, 2, seed=1)
+        return fit.to_arviz(log_likelihood=True, draws=10)
+
+    with pytest.raises(smc.ModelError, match="depends on earlier observations"):
+        asked_of(lags=1)
+    with pytest.warns(smc.SmcinferWarning, match="together with its realised measure"):
+        asked_of(realised=eurusd.abs().rolling(3, min_periods=1).mean() ** 2)
+
+
+@pytest.mark.slow
 def test_predictive_draws_take_the_covariates_of_the_observed_dates():
     table = pd.DataFrame({"z": 100.0 * np.arange(12)}, pd.date_range("2020", periods=12))
     model = smc.Model(
