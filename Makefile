@@ -41,8 +41,8 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy smcinfer
 
 docs: $(VENV)/installed-dev
-	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs docs/_build
-	@echo "Open docs/_build/index.html"
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 notebooks: $(VENV)/installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(FLAGS) notebooks/*.ipynb

@@ -12,7 +12,7 @@ copyright = f"2026 {author}"
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 extensions += ["generated_pages"]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "jupyter_execute"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"
 

@@ -6,7 +6,7 @@ from typing import Any
 from smcinfer.errors import InputError, require_choice
 from smcinfer.models.model import Model, spec_of
 from smcinfer.models.priors import Prior
-from smcinfer.models.records import ModelRecord
+from smcinfer.models.records import FROM_DATA, ModelRecord
 from smcinfer.models.sv import code as sv_code
 from smcinfer.models.sv import model as sv
 from smcinfer.models.sv.form import VARIANTS
@@ -60,6 +60,7 @@ def rebuild_model(record: ModelRecord) -> Model | None:
 
 def rebuilding_code(record: ModelRecord) -> str | None:
     """Python code that builds the model, or None if that needs the user's own code or tables."""
-    if record.covariates is not None or sv.SAVED_AS not in record.built_in:
+    unsettled = record.built_in.get(FROM_DATA, {}) is None  # its priors are not yet the real ones
+    if unsettled or record.covariates is not None or sv.SAVED_AS not in record.built_in:
         return None
     return sv_code.rebuilding_code(record.built_in[sv.SAVED_AS], record.fixed)

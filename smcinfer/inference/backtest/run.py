@@ -98,27 +98,28 @@ def backtest(
         with Workers(1, len(named), progress, "backtest", executor) as pool:
             study = _Study(y, named, settings, workers or 1, False)
             outcomes = pool.send(_forecasts, study, list(named), units=1)
-    daily = {name: table for name, (table, _) in zip(named, outcomes, strict=True)}
+    daily = {name: table for name, (table, *_) in zip(named, outcomes, strict=True)}
     daily[_BENCHMARK] = ewma_table(returns, settings.stretch, settings.risks)
     daily[_BENCHMARK].attrs = dict(outcomes[0][0].attrs)
-    doubts = [sentence for _, sentences in outcomes for sentence in sentences]
+    doubts = [sentence for _, sentences, _ in outcomes for sentence in sentences]
     for sentence in doubts:
         warn(sentence)
-    records = {name: ModelRecord.of(model) for name, model in named.items()}
+    records = {name: record for name, (*_, record) in zip(named, outcomes, strict=True)}
     return Backtest(
         daily, settings.risks, y, settings.seed, concerns + doubts, records, param_particles
     )
 
 
-def _forecasts(study: _Study, name: str) -> tuple[pd.DataFrame, list[str]]:
+def _forecasts(study: _Study, name: str) -> tuple[pd.DataFrame, list[str], ModelRecord]:
     y, models, settings, workers, progress = study
     model = settled(models[name], y, settings.stretch)
     state = begin(y, model, settings, None, workers, progress)
     state = advanced(state, y, model, settings, workers, progress)
-    result = Nested(state, model, settings, ModelRecord.of(model))
+    record = ModelRecord.of(model)
+    result = Nested(state, model, settings, record)
     # Annualising counts the periods in a year from all the dates, the later ones too.
     table = daily_table(result).iloc[settings.stretch :].drop(columns="annualised", errors="ignore")
-    return table, [f"{name}: {sentence}" for sentence in result.warnings]
+    return table, [f"{name}: {sentence}" for sentence in result.warnings], record
 
 
 def _first_forecast(returns: "pd.Series[float]", start: Any) -> int:
