@@ -23,9 +23,10 @@ def choose_evaluator(y: Data, model: Model | None, estimator: Estimator | None =
     """
     if estimator is not None:
         return _checked(bind(y, model, estimator))
-    if spec_of(checked_model(model)).family.is_linear_gaussian:
-        return bind(y, model, Kalman())
-    return _chosen(y, model, kalman=True)
+    exact = spec_of(checked_model(model)).family.is_linear_gaussian
+    chosen = bind(y, model, Kalman()) if exact else _chosen(y, model, kalman=True)
+    chosen.is_default = True
+    return chosen
 
 
 def default_filter(y: Data, model: Model | None) -> FilterEvaluator:

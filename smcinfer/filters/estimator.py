@@ -138,6 +138,7 @@ class Evaluator(ABC):
     # What a trial on these data found: the reasons to doubt it, and the particles that it needs.
     concerns: Sequence[str] = ()
     enough_particles = 0
+    is_default = False  # whether the user named no estimator
 
     def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
         self.y, self.estimator = as_observations(y), estimator

@@ -10,12 +10,12 @@ import pandas as pd
 from smcinfer.errors import InputError, describe_values, require_count, resolve_seed, warn
 from smcinfer.filters.defaults import smooth_evaluator
 from smcinfer.filters.estimator import Estimator, Evaluator
+from smcinfer.filters.trial.evidence import MOST_PARTICLES
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.mle import optimum
 from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum
 from smcinfer.inference.mle.result import MLEResult, new_result
 from smcinfer.inference.mle.surface import Surface, gradient
-from smcinfer.inference.pmmh.pilot import MOST_PARTICLES
 from smcinfer.inference.seeds import REPEATS, START, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from smcinfer.filters.estimator import Traits
+from smcinfer.filters.trial.evidence import MOST_PARTICLES
 from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
 
-MOST_PARTICLES = 8192
 _PAIRS = 96
 _WORTHWHILE = 0.85  # the share of the noise that a costlier variant must come under
 

@@ -106,6 +106,8 @@ def warm_up(
     """`starts` has an entry per chain. A proposal given by name is adapted."""
     rng, pilot_rng = generator(seed, START), generator(seed, PILOT)
     choosing = target.evaluator.is_tunable
+    # A named estimator's draws must stay those of earlier releases.
+    persistent = target.lanes > 1 or target.evaluator.is_default
     names = list(target.parameters.free)
     in_place = np.zeros(len(names))
 
@@ -128,11 +130,11 @@ def warm_up(
             if proposal == "independence" and sum(lengths[: number + 1]) >= _WALKING_ONLY:
                 final = number == len(lengths) - 1
                 recent = windows[-3:]
-                # Batches are cheap, so while the weights show a missed tail, more are drawn.
-                for extra in range(_MOST_EXTRA_WINDOWS if final and target.lanes > 1 else 0):
+                # While the weights show a missed tail, more are drawn.
+                for extra in range(_MOST_EXTRA_WINDOWS if final and persistent else 0):
                     if not has_uneven_weights(recent[-1]):
                         break
-                    explorer = fit_independence(recent, walk, covariance, False, hurried=True)
+                    explorer = fit_independence(recent, walk, covariance, False, target.lanes > 1)
                     branch = (seed, WARMUP, len(lengths) + extra)
                     workers.add_total(len(points) * length)
                     chains = explorer.run(target, points, range(length), branch, workers)
