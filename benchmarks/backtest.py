@@ -34,7 +34,7 @@ def garch_table(y, risks):
 
 if __name__ == "__main__":
     y = sp500()
-    study = smc.backtest(y, ["sv", "sv-t", "sv-leverage", "sv-t-leverage"], START, seed=1)
+    study = smc.backtest(y, ["sv", "sv-t", "sv-leverage"], START, seed=1, workers=1)
     study = replace(study, daily=study.daily | {"gjr-garch-t": garch_table(y, study.risks)})
     print(study)
     shown = {name: study.daily[name] for name in ("sv-leverage", "gjr-garch-t", "ewma")}

@@ -31,6 +31,7 @@ def compare(name):
     data, model = SERIES[name]
     fit = smc.fit(data(), model, draws=20_000, seed=0, workers=1, progress=False)
     exact = fit.summary()
+    print(f"{name:<12}fit     sds {exact['sd'].round(4).tolist()}", flush=True)
     for moves in ("exact", "jitter"):
         runs = [
             smc.nested(data(), model, seed=s, workers=1, progress=False, moves=moves) for s in SEEDS

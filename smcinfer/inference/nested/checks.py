@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcinfer.filters.estimator import Estimator, traits_of
+from smcinfer.errors import InputError, ModelError
+from smcinfer.filters.estimator import Estimator, Evaluator, traits_of
 from smcinfer.filters.gaussian.kalman import Kalman
+from smcinfer.inference.nested.banks import named
 from smcinfer.inference.nested.history import STATISTICS
 from smcinfer.inference.nested.settings import Settings
+from smcinfer.inference.pmmh.pilot import MOST_PARTICLES
 from smcinfer.inference.pmmh.result import Fit
 from smcinfer.inference.pmmh.run import sample, sampling_evaluator
 from smcinfer.inference.pmmh.settings import SamplerSettings
@@ -27,40 +30,53 @@ _DRAWS = _WARMUP = 300
 _LEAST_GROWTH, _MOST_GROWTH = 0.15, 2.0
 # In the exact posterior's sds. The last check is held closer, since the error may have grown.
 _FAR_OUT, _FAR_OUT_NOW = 3.0, 2.0
+_ALWAYS_AFFORDABLE = 2048  # particles times states, of a compiled model
 _LEAST_ESS = 40
 
 
 class Check(NamedTuple):
     seen: int  # observations
-    parameter: str  # whose mean was furthest out
-    error: float  # in the exact posterior's sds; NaN if the fit was too poor to tell
+    parameter: str  # whose median was furthest out
+    error: float  # in the exact posterior's sds; NaN if there was no good fit
     particles: int  # of the fit's filter
 
 
-def exact_fit(y: Observations, model: Model, inner: Estimator, sampling: SamplerSettings) -> Fit:
-    return sample(
-        sampling_evaluator(y, model, inner if isinstance(inner, Kalman) else None), sampling
-    )
+def exact_evaluator(y: Observations, model: Model, inner: Estimator) -> Evaluator:
+    return sampling_evaluator(y, model, inner if isinstance(inner, Kalman) else None)
+
+
+def _affordable_particles(settings: Settings) -> float:
+    """Those with which a fit costs as much as the filter has spent on the same data."""
+    inner = max(traits_of(settings.estimator).particles or 0, 16)
+    return settings.param_particles * inner / (4 * (_DRAWS + _WARMUP))
 
 
 def next_check(checks: list[Check], covered: int, settings: Settings) -> int:
     """The observations after which one is due. A check costs about as much as the steps before."""
     if not checks:
         return max(_FIRST, round(covered * (1 + _LEAST_GROWTH)))
-    step = settings.param_particles * max(traits_of(settings.estimator).particles or 0, 16)
-    growth = 4 * (_DRAWS + _WARMUP) * checks[-1].particles / step
+    growth = checks[-1].particles / _affordable_particles(settings)
     return round(checks[-1].seen * (1 + min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)))
 
 
 def check(
     y: Observations, model: Model, params: Floats, settings: Settings, workers: int | None
-) -> tuple[Check, Fit]:
+) -> tuple[Check, Fit | None]:
     """`params` are the filter's statistics of each free parameter after `y`."""
     seed = next_seed(generator(settings.seed, COMPARISON, len(y)))
     sampling = SamplerSettings(
         draws=_DRAWS, warmup=_WARMUP, seed=seed, workers=workers, progress=False
     )
-    fit = exact_fit(y, model, settings.estimator, sampling)
+    try:
+        evaluator = exact_evaluator(y, model, settings.estimator)
+        typical = named(evaluator.parameters, params[:, STATISTICS.index("q50")])
+        needed = evaluator.particles * evaluator.estimate(typical, 32, seed).sd ** 2
+        always = _ALWAYS_AFFORDABLE / model.state_dim * evaluator.is_shareable(typical)
+        if not needed <= max(4 * _affordable_particles(settings), always):
+            return Check(len(y), "", np.nan, MOST_PARTICLES), None
+        fit = sample(evaluator, sampling)
+    except (InputError, ModelError):  # a failed check must not cost the user the run itself
+        return Check(len(y), "", np.nan, MOST_PARTICLES), None
     exact, particles = fit.summary(), traits_of(fit.estimator).particles or 1
     # Medians and deciles, since a long tail makes a short fit's mean and sd erratic.
     draws = by_entry(fit.posterior).to_dataarray()
@@ -88,5 +104,5 @@ def check_warnings(checks: list[Check], y: Observations, restarts: bool) -> list
         ]
     if np.isnan(last.error):
         when = label(y.index[last.seen - 1])
-        return [f"The jittered filter is unchecked: an exact fit up to {when} did not converge."]
+        return [f"The jittered filter is unchecked: no quick exact fit up to {when} was possible."]
     return []

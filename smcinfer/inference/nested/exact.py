@@ -100,7 +100,7 @@ class ExactMoves:
         try:
             if self._is_guided(t):
                 renewal, drawn = self._guided(cloud.values, cloud.log_weights, t, False, _REDRAW)
-                self._refilter(renewal.move(drawn).values, t)
+                self._refilter(renewal.move(drawn), t)
             else:
                 renewal = self._redraw(cloud.estimator, t)
             self._note(renewal, t)
@@ -172,7 +172,7 @@ class ExactMoves:
         particles, score = renewal.temper(particles) if severe else (renewal.move(particles), score)
         self.cloud = replace(self.cloud, renewals=(*self.cloud.renewals, t))
         if guided:
-            self._refilter(particles.values, t)
+            self._refilter(particles, t)
         else:
             self._keep(particles)
             if renewal.acceptance < _POOR_ACCEPTANCE and (inner := self._quieter(t, rng)):
@@ -210,12 +210,12 @@ class ExactMoves:
         chosen = choose_particles(target, position, 32, rng).evaluator
         return chosen.with_particles(min(2 * chosen.particles, _MOST_PARTICLES // 8))
 
-    def _refilter(self, values: Floats, t: int) -> None:
+    def _refilter(self, particles: Particles, t: int) -> None:
         """Grid filters for particles that the guided filter has moved."""
-        bank = self._bank
+        bank, values = self._bank, particles.values
         assert isinstance(bank, GridBank)
         run = bank.rerun(values, t, origin=bank.forgotten_before(values, t))
-        log_weights = np.where(run.last > -np.inf, 0.0, -np.inf)
+        log_weights = np.where(run.last > -np.inf, particles.log_weights, -np.inf)
         if log_weights.max() == -np.inf:
             raise GridError(bank.refusal(values, run.rows, 0))
         self._keep(Particles(values, log_weights, *run))

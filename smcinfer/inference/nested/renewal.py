@@ -19,6 +19,8 @@ from smcinfer.kernels.compiler.jit import Floats
 RENEW_BELOW = 0.5  # of the particles, as their effective number
 TEMPER_BELOW = 0.2
 _HOPELESS = 200.0  # in log prior density
+_STUCK = 0.02  # an acceptance rate at which more rounds or stages would be wasted
+_TILT_FROM, _MOST_TILTED = 2.0, 7.0  # in quartile ranges, and in multiples of the first
 _STAGE_SHARE = 0.35
 _MOST_ROUNDS, _MOST_STAGES = 10, 200
 
@@ -54,6 +56,24 @@ class Particles(NamedTuple):
         return Particles(self.values[:, chosen], even, self.past[chosen], self.last[chosen], rows)
 
 
+class _Tilt:
+    """The log of a factor by which far tails are oversampled, and then weighted down.
+
+    As phi nears 1 the posterior of mu has so long a tail that a few particles would set its sd.
+    """
+
+    def __init__(self, particles: Particles) -> None:
+        even = systematic(particles.log_weights, len(particles.last), 0.5)
+        low, self._centre, high = np.quantile(
+            particles.values[:, even], [0.25, 0.5, 0.75], axis=1, keepdims=True
+        )
+        self._reach = np.where(high > low, _TILT_FROM * (high - low), np.inf)
+
+    def __call__(self, values: Floats) -> Floats:
+        distances = np.minimum(np.abs(values - self._centre) / self._reach, _MOST_TILTED)
+        return np.log1p(distances.max(axis=0) ** 2)
+
+
 class Renewal:
     """The moves at one time.
 
@@ -75,7 +95,8 @@ class Renewal:
         stages = _MOST_STAGES if self._parameters.free else 1
         for stage in range(stages):
             before, last, rise = particles.log_weights, particles.last, 1.0 - power
-            if effective_size(before + rise * last) < TEMPER_BELOW * count and stage < stages - 1:
+            moving = stage < stages - 1 and self.acceptance >= _STUCK
+            if moving and effective_size(before + rise * last) < TEMPER_BELOW * count:
                 rise = self._rise(before, last, rise)
             after = before + rise * last
             score += float(special.logsumexp(after) - special.logsumexp(before))
@@ -88,12 +109,16 @@ class Renewal:
     def move(self, particles: Particles, power: float = 1.0) -> Particles:
         """Resample, and move by independent proposals until enough have been accepted."""
         count, rng = len(particles.last), self._rng
-        chosen = systematic(particles.log_weights, count, rng.random())
         if not self._parameters.free:
+            chosen = systematic(particles.log_weights, count, rng.random())
             self.least_moved = len(np.unique(chosen)) / count
             return particles.at(chosen)
-        positions = self._positions(particles.values)
-        proposal = self._fitted(positions, particles.log_weights)
+        positions, tilt = self._positions(particles.values), _Tilt(particles)
+        log_weights = particles.log_weights + tilt(particles.values)
+        chosen, proposal = (
+            systematic(log_weights, count, rng.random()),
+            self._fitted(positions, log_weights),
+        )
         now, moved = particles.at(chosen), np.zeros(count, bool)
         rates: list[float] = []
         ratios = (
@@ -102,7 +127,9 @@ class Renewal:
         while moved.mean() < self._wanted and len(rates) < _MOST_ROUNDS:
             new = self._proposed(proposal, count, power, now.values[:, 0])
             with np.errstate(invalid="ignore"):
-                accepted = np.log(rng.random(count)) < new.log_weights - ratios
+                accepted = np.log(rng.random(count)) < new.log_weights - ratios + tilt(
+                    new.values
+                ) - tilt(now.values)
             pairs = (
                 (now.values.T, now.past, now.last, *now.rows, ratios),
                 (new.values.T, new.past, new.last, *new.rows, new.log_weights),
@@ -111,9 +138,11 @@ class Renewal:
                 kept[accepted] = offered[accepted]
             moved |= accepted
             rates.append(accepted.mean())
+            if np.mean(rates) < _STUCK:
+                break
         self.acceptance = float(np.mean(rates))
         self.least_moved = min(self.least_moved, float(moved.mean()))
-        return now
+        return now._replace(log_weights=-tilt(now.values))
 
     def redraw(self, values: Floats, log_weights: Floats, tries: int, power: float) -> Particles:
         """Weighted particles for this bank, given some for the same posterior from another.
@@ -128,7 +157,9 @@ class Renewal:
         new = self._proposed(proposal, tries, power, values[:, log_weights.argmax()])
         if tries == count or not effective_size(new.log_weights):
             return new
-        return new.at(systematic(new.log_weights, count, self._rng.random()))
+        tilts = _Tilt(new)(new.values)
+        chosen = systematic(new.log_weights + tilts, count, self._rng.random())
+        return new.at(chosen)._replace(log_weights=-tilts[chosen])
 
     def _rise(self, before: Floats, last: Floats, most: float) -> float:
         """The rise of the power that leaves a fair share of the particles effective."""

@@ -12,12 +12,13 @@ from smcinfer.filters.estimator import bind
 from smcinfer.filters.grid.filter import GridFilter, usable_grid
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.nested.banks import named
-from smcinfer.inference.nested.checks import Check, check, exact_fit, next_check
+from smcinfer.inference.nested.checks import Check, check, exact_evaluator, next_check
 from smcinfer.inference.nested.exact import ExactMoves, Population
 from smcinfer.inference.nested.filter import NestedFilter, ParameterParticles
 from smcinfer.inference.nested.history import Summariser, statistics
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.pmmh.result import Fit, convergence_problems, sampling_warnings
+from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import model_record_of
 from smcinfer.inference.seeds import START, generator, next_seed
@@ -102,7 +103,9 @@ def begin(
             progress=progress,
             title="first stretch:",
         )
-        fit = exact_fit(y.iloc[: settings.stretch], model, settings.estimator, sampling)
+        fit = sample(
+            exact_evaluator(y.iloc[: settings.stretch], model, settings.estimator), sampling
+        )
     values, covered = _first_values(model, fit, count, rng), 0 if fit is None else len(fit.y)
     known = y.iloc[:1] if fit is None else fit.y
     history = Summariser(known, model, settings.risks, False).blank(covered)
@@ -174,7 +177,7 @@ def _checked(
 ) -> Check:
     """After a restart, the statistics in `params` are those of the new particles."""
     found, fit = check(y, model, params, settings, workers)
-    if settings.restarts and not math.isnan(found.error):
+    if settings.restarts and fit is not None and not math.isnan(found.error):
         count = settings.param_particles
         values = _first_values(model, fit, count, generator(settings.seed, START))
         # The filters stay, as they do under any jitter: they soon forget their old parameters.

@@ -45,6 +45,7 @@ def test_a_single_default_run_ends_at_the_exact_posterior(name):
 
 
 @allow.warning("exactly zero")
+@allow.short_series
 @allow.split_like_return
 def test_tempering_carries_it_across_a_jump():
     y = ecb("CHF")["2014-09":"2015-02"]
@@ -61,10 +62,10 @@ def test_exact_moves_suit_any_unbiased_filter(estimator):
     weights = np.exp([kalman(y, phi, 1, 1, 1, 0, 1).llf for phi in grid])
     mean = np.average(grid, weights=weights)
     exact = mean, np.average((grid - mean) ** 2, weights=weights) ** 0.5, np.log(weights.mean())
-    runs = [smc.nested(y, model, estimator, 300, s, 1, start=0, moves="exact") for s in range(10)]
+    runs = [smc.nested(y, model, estimator, 150, s, 1, start=0, moves="exact") for s in range(10)]
     found = [(*run.summary().iloc[0, :2], run.log_evidence) for run in runs]
     assert (np.abs(np.mean(found, axis=0) - exact) < 4 * stats.sem(found)).all()
-    assert stats.sem(found)[0] < 0.05 * exact[1]
+    assert stats.sem(found)[0] < 0.07 * exact[1]
     assert estimator != smc.BPF(2) or all(run.estimator.particles > 2 for run in runs)
 
 

@@ -37,9 +37,23 @@ def test_the_jitter_works_on_the_scale_of_the_supports(limits):
 
 
 @allow.degenerate_particles
+@allow.short_series
 def test_checks_and_restarts_fall_on_the_same_dates_in_pieces(eurusd, persistent, tmp_path):
     settings = {"estimator": smc.BPF(16), "param_particles": 60, "seed": 1}
     whole = smc.nested(eurusd[:105], persistent, **settings)
     smc.nested(eurusd[:100], persistent, **settings).save(tmp_path / "state.nc")
     assert_same_nested(whole, smc.load(tmp_path / "state.nc").update(eurusd[:105]))
     assert "sds from an exact fit" in str(whole)
+
+
+@allow.degenerate_particles
+def test_a_check_that_would_cost_far_more_than_the_filter_is_skipped_and_said_to_be():
+    model = smc.Model(
+        priors={"a": stats.uniform()},
+        initial=lambda rng: rng.normal(),
+        move=lambda x, rng, a: a * x + rng.normal(),
+        log_density=lambda x, y: -1e6 * (y - x) ** 2,
+    )
+    y = np.sin(np.arange(100))
+    with pytest.warns(smc.SmcinferWarning, match="is unchecked"):
+        smc.nested(y, model, smc.BPF(4), 10, seed=1, start="prior")
