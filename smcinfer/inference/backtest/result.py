@@ -137,7 +137,7 @@ class Backtest(Result):
             if shortfall_p < _LEVEL:
                 found.append(f"too {'low' if shortfall > 0 else 'high'} an expected shortfall")
             if found:
-                yield f"at {100 * risk:g}%, {' and '.join(found)}"
+                yield f"at {100 * risk:g}%, {', '.join([*found[:-2], ' and '.join(found[-2:])])}"
 
     def _cells(self) -> pd.DataFrame:
         table = self._table
