@@ -1,12 +1,13 @@
 """Reading a million prices, against pandas.read_csv with date parsing on the same file."""
 
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import one_core, report, take_turns, timed
+from benchmarks.harness import one_core, report, take_turns
 from smcinfer.returns.reading import Reader
 
 ROWS = 1_000_000
@@ -20,6 +21,13 @@ LAYOUTS = {
         {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"},
     ),
 }
+
+
+def timed(function, *arguments, **options):
+    """In CPU seconds, since both readers work in memory and wait for nothing."""
+    began = time.process_time()
+    value = function(*arguments, **options)
+    return time.process_time() - began, value
 
 
 def write_prices(path, rows, columns, options):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from smcinfer.returns.cells.days import parse_days, spelling
 from smcinfer.returns.cells.numbers import is_number
-from smcinfer.returns.table import TEXT, refuse
+from smcinfer.returns.table import SAMPLE, TEXT, refuse
 
 _TIME_OF_DAY = r"\d\d?:.*"
 _CLOCK = re.compile(
@@ -93,6 +93,7 @@ def parse_written(cells: pd.Series, order: str | None) -> np.ndarray:
         texts = pc.replace_substring_regex(texts, _BARE_CLOCK.pattern, r"\1 \2:\3:\4.\5")
         texts = pc.ascii_rtrim(texts, ":.")
     with suppress(pa.ArrowInvalid):
+        texts[:SAMPLE].cast(pa.timestamp("us"))  # Arrow would fail only after trying every row
         return np.asarray(texts.cast(pa.timestamp("us")))
     day_texts, clock_texts = _split_at_clock(texts)
     days = parse_days(day_texts, cells, order)
