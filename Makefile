@@ -15,7 +15,7 @@ EXAMPLE := eurusd --priors persistent --seed 1 --overwrite
 .PHONY: demo compare test test-all test-arviz1 floors lint docs notebooks benchmark validate reproduce
 
 demo: $(VENV)/installed
-	$(BIN)/smcinfer fit $(EXAMPLE) --out results/demo
+	$(BIN)/smcinfer fit eurusd-full --seed 1 --overwrite --out results/demo
 
 compare: $(VENV)/installed
 	$(BIN)/smcinfer compare $(EXAMPLE) --estimators bpf,nupf --particles 100,500,1000 \

@@ -1,4 +1,4 @@
-"""The tests, in three tiers. The Testing section of docs/architecture.md describes them."""
+"""The tests, in three tiers. The Testing section of CONTRIBUTING.md describes them."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The model contract. docs/models.md is its manual."""
+"""The model contract. docs/how-to/models.md is its manual."""
 
 import copy
 import keyword

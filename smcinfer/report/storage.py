@@ -1,6 +1,6 @@
 """Saved results: netCDF groups in ArviZ's layout, with the settings as JSON. No pickles.
 
-docs/saved-files.md describes the format.
+docs/reference/saved-files.md describes the format.
 """
 
 import json

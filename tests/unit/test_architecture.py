@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md, checked on the source."""
+"""The rules of docs/explanation/architecture.md, checked on the source."""
 
 import ast
 import graphlib

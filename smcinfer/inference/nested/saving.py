@@ -1,4 +1,4 @@
-"""A nested filter's state in a saved file. docs/saved-files.md describes it."""
+"""A nested filter's state in a saved file. docs/reference/saved-files.md describes it."""
 
 from typing import Any
 

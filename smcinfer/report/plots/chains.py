@@ -22,7 +22,7 @@ def plot_chains(posterior: xr.Dataset, kind: str, title: str) -> Figure:
     if not posterior.data_vars:
         raise InputError("Every parameter is fixed, so there are no chains to plot.")
     figure = {"trace": _trace, "acf": _acf, "pair": _pair}[kind](posterior)
-    figure.suptitle(title, parse_math=False, wrap=True)
+    figure.suptitle(title, y=1 - 0.15 / figure.get_figheight(), parse_math=False, wrap=True)
     return figure
 
 
