@@ -1,6 +1,6 @@
 """Experiments 1 and 2 of Kleppe & Skaug: the error of PSPF's log-likelihood.
 
-The paper's models are reconstructed from its text and tables; docs/how-to/maximum-likelihood.md has them.
+The paper's models are reconstructed from its text and tables; docs/explanation/papers.md has them.
 """
 
 import sys
