@@ -25,14 +25,14 @@ def read(index):
     return smc.read_returns(prices), smc.read_range(prices)
 
 
-def sv_days(y, ranges, parts, seed):
+def sv_days(y, ranges, parts, **settings):
     model = smc.StochasticVolatility(
         mean="constant",
         leverage="leverage" in parts,
         jumps="jumps" in parts,
         realised=ranges if "range" in parts else None,
     )
-    study = smc.backtest(y, {"sv": model}, START, RISKS, seed, workers=1, progress=False)
+    study = smc.backtest(y, {"sv": model}, START, RISKS, workers=1, progress=False, **settings)
     return study.daily["sv"][["log_score", "hit_1", "hit_5"]]
 
 
@@ -67,6 +67,7 @@ if __name__ == "__main__":
     parser.add_argument("index", choices=("sp500", "nasdaq"))
     parser.add_argument("--models", nargs="+", choices=SV + GARCH, default=SV + GARCH)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--particles", type=int, default=400, help="of the parameters")
     arguments = parser.parse_args()
     y, ranges = read(arguments.index)
     rival = garch_days(y, "skewt")
@@ -76,5 +77,7 @@ if __name__ == "__main__":
         if name in GARCH:
             name, days = f"GJR-GARCH {name}", rival if name == "skewt" else garch_days(y, name)
         else:
-            days = sv_days(y, ranges, name, arguments.seed)
+            days = sv_days(
+                y, ranges, name, seed=arguments.seed, param_particles=arguments.particles
+            )
         show(name, days, rival, time.process_time() - began)

@@ -3,9 +3,13 @@
 import inspect
 import math
 from collections.abc import Callable, Collection, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from smcinfer.errors import ModelError
+
+# A function that annotates `noise` so promises only to index it. Several noises can then come as a
+# tuple, which lets the loop over particles vectorise where a strided array does not.
+Noises: TypeAlias = tuple[float, ...]
 
 
 class Sizes(NamedTuple):

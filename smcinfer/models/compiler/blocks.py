@@ -17,7 +17,7 @@ from smcinfer.kernels.memory import read_only, shaped
 from smcinfer.kernels.samplers import METHODS
 from smcinfer.models.compiler.layout import Layout
 from smcinfer.models.compiler.rebinding import Rebinding, UncompilableError
-from smcinfer.models.roles import Sizes, extra_rows, result_size
+from smcinfer.models.roles import Noises, Sizes, extra_rows, result_size
 
 HEADER = "def block(packed_at, t, y_at, x_at, extra_at, out_at, n):"
 _MOST_UNROLLED = 32
@@ -36,7 +36,9 @@ def compile_block(
 
     If `along_time`, column i of a block belongs to time t + i, and not all to time t.
     """
-    return compile_source(function, takes, _source(takes, role, sizes, layout, along_time), {})
+    as_tuple = getattr(function, "__annotations__", {}).get("noise") is Noises and sizes.noise > 1
+    source = _source(takes, role, sizes, layout, along_time, as_tuple)
+    return compile_source(function, takes, source, {})
 
 
 def compile_source(
@@ -109,7 +111,12 @@ def is_observed(sizes: Sizes, time: str) -> str:
 
 
 def _source(
-    takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout, along_time: bool
+    takes: tuple[str, ...],
+    role: str,
+    sizes: Sizes,
+    layout: Layout,
+    along_time: bool,
+    as_tuple: bool,
 ) -> str:
     size, blockwise = result_size(role, sizes), "out" in takes
     states = "shaped" if role == "move" and not along_time else "read_only"  # parents are spent
@@ -136,6 +143,8 @@ def _source(
         "parent": particle("extra", sizes.state),
         "out": f"out[0, {columns}]" if role == "log_density" else particle("out", size),
     }
+    if as_tuple:
+        passed["noise"] = f"({', '.join(f'extra[{row}, i]' for row in range(sizes.noise))})"
     shared = {"step": "extra[-1, 0]"}
     (passed if along_time else shared).update(data_arguments(sizes, time, blockwise))
     for name, (start, _, shape) in layout.places.items():

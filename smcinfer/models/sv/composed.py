@@ -16,6 +16,7 @@ import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.family import Transition, TwoNormals
+from smcinfer.models.roles import Noises
 from smcinfer.models.sv import equations, jumps
 
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -149,7 +150,7 @@ def model_functions(
     def moving_by(lever: Callable[..., float]) -> Callable[..., float]:
         def move(
             x: float,
-            noise: Any,
+            noise: Noises,
             y_prev: float,
             mu: float,
             phi: float,
@@ -171,7 +172,7 @@ def model_functions(
 
     def share(
         x: float,
-        noise: Floats,
+        noise: Noises,
         y_prev: float,
         tails: Floats,
         intercept: float = 0.0,

@@ -12,12 +12,14 @@ import math
 import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.roles import Noises
 from smcinfer.models.sv import equations
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 _LOWEST_STATE = -500.0  # so that no square overflows
+_NEGLIGIBLE = -400.0  # a log ratio; one that underflowed would cost a hundred cycles
 # Values of the move's second noise that force a jump, and no jump.
-BRANCHES = ((-40.0,), (40.0,))
+BRANCHES = ((-20.0,), (20.0,))
 # ndtr(-z) exp(z^2 / 2) / t for t = 4 / (4 + z), interpolated at Chebyshev nodes; highest first.
 _NORMAL_TAIL = (
     -0.00565860251449596, 0.024245092286985542, -0.014373729002241974, -0.0818415215015586,
@@ -42,7 +44,7 @@ def _mixture(precision: float, error: float, tails: Floats) -> tuple[float, floa
     share = 1.0 / (1.0 + tails[2] * tails[2] * precision)
     calm = -0.5 * error * error * precision
     jumped = -0.5 * (error - tails[1]) ** 2 * (precision * share)
-    ratio = np.exp(-abs(calm - jumped))
+    ratio = np.exp(max(-abs(calm - jumped), _NEGLIGIBLE))
     without = (1.0 - tails[0]) * (1.0 if calm > jumped else ratio)
     with_jump = tails[0] * np.sqrt(share) * (ratio if calm > jumped else 1.0)
     return without, with_jump, max(calm, jumped), share
@@ -69,7 +71,7 @@ def observe(x: float, rng: np.random.Generator, tails: Floats) -> float:
 
 def leverage_move(
     x: float,
-    noise: Floats,
+    noise: Noises,
     error: float,
     mu: float,
     phi: float,
@@ -78,15 +80,13 @@ def leverage_move(
     tails: Floats,
 ) -> float:
     """The second noise decides whether the last return jumped, given its size."""
-    scale = np.exp(-0.5 * max(x, _LOWEST_STATE))
-    without, with_jump, _, share = _mixture(scale * scale, error, tails)
-    jumped = normal_cdf(noise[1]) * (without + with_jump) < with_jump
-    shock = (share * (error - tails[1]) if jumped else error) * scale
-    kick = rho * shock + np.sqrt(1.0 - rho * rho * (share if jumped else 1.0)) * noise[0]
-    return equations.move(x, noise[0] if math.isnan(error) else kick, mu, phi, sigma)
+    drift, kick, place = equations.move(x, 0.0, mu, phi, sigma), noise[0], normal_cdf(noise[1])
+    _, first, narrow, chance, second, wide = branch_laws(x, error, drift, sigma, rho, tails)
+    jumped = place < chance
+    return (second if jumped else first) + np.sqrt(wide if jumped else narrow) * kick
 
 
-def branch_share(x: float, noise: Floats, error: float, tails: Floats) -> float:
+def branch_share(x: float, noise: Noises, error: float, tails: Floats) -> float:
     """The chance of the branch of `BRANCHES` that the noise selects."""
     without, with_jump, _, _ = _mixture(np.exp(-max(x, _LOWEST_STATE)), error, tails)
     chance = (with_jump if noise[1] < 0.0 else without) / (without + with_jump)

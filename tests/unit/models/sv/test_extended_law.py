@@ -69,7 +69,7 @@ def test_simulated_futures_agree_with_the_forecast(fit):
 def test_a_forecast_asks_for_regressors_by_name_and_a_plot_does_without(fit):
     with pytest.raises(smc.InputError, match="rows of a, b, z after 2020-02-25"):
         fit.forecast(1)
-    with pytest.raises(smc.InputError, match="lack the column.* b"):
+    with pytest.raises(smc.InputError, match=r"lack the column.* b"):
         fit.forecast(1, covariates=TABLE[["a", "z"]])
     assert len(fit.plot("volatility").axes) == 2
 
