@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from smcinfer.errors import InputError
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter, runs_compiled
-from smcinfer.filters.estimator import Estimator, Evaluator, bind
+from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
 from smcinfer.filters.gaussian.kalman import Kalman
 from smcinfer.filters.gaussian.update import missing_parts
 from smcinfer.filters.guided.filter import GuidedPF
@@ -40,7 +40,7 @@ def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) 
         spec_of(checked_model(model)).require_noise_alone("A smooth likelihood")
         usual = choose_evaluator(y, model)
         found = bind(y, model, _smooth_form(usual.estimator, usual.model))
-        found.concerns = usual.concerns if isinstance(found.estimator, GuidedPF) else ()
+        found.concerns = usual.concerns if type(found.estimator) is type(usual.estimator) else ()
         return found
     found = bind(y, model, estimator)
     if not estimator.continuous:
@@ -57,9 +57,11 @@ def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) 
 def _smooth_form(usual: Estimator, model: Model) -> Estimator:
     if usual.continuous:
         return usual
-    if isinstance(usual, GuidedPF) and (model.state_dim == 1 or missing_parts(model)):
+    scalar = model.state_dim == 1
+    if isinstance(usual, GuidedPF) and (scalar or missing_parts(model)):
         return replace(usual, resampling="continuous")
-    return BPF(resampling="continuous") if model.state_dim == 1 else PSPF()
+    # The trial may have set a count, so that rare events are met.
+    return BPF(traits_of(usual).particles, resampling="continuous") if scalar else PSPF()
 
 
 def _chosen(y: Data, model: Model | None, kalman: bool) -> FilterEvaluator:

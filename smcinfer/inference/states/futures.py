@@ -56,7 +56,7 @@ class Futures(SeriesResult):
         names = _series_names(past)
         columns = _STATISTICS if names is None else pd.MultiIndex.from_product([names, _STATISTICS])
         table = pd.DataFrame(rows.reshape(horizon, -1), _horizons(horizon), columns)
-        table["origin"] = [past.index[-1]] * horizon
+        table["origin" if names is None else ("origin", "")] = [past.index[-1]] * horizon
         return table
 
     def _draw_futures(

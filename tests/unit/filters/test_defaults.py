@@ -46,6 +46,7 @@ def test_the_guide_is_the_default_where_it_misses_nothing(eurusd, own_sv):
     assert chosen(level_data(0), heavy) is smc.GuidedPF
 
 
+@pytest.mark.slow
 def test_the_default_gets_two_modes_right_under_vague_priors():
     model = own_models.growth()
     y = model.simulate(GROWTH, 40, seed=1).y
@@ -59,6 +60,7 @@ def test_the_default_gets_two_modes_right_under_vague_priors():
     [(level_data(4), level(0.004)), (level_data(0) + 5, mirrored())],
     ids=["a rare jump", "a mirror image"],
 )
+@pytest.mark.slow
 def test_a_guide_that_misses_something_is_passed_over_and_warns_if_named(y, model):
     assert chosen(y, model) is smc.BPF
     with pytest.warns(smc.SmcinferWarning, match="GuidedPF misses part .* use BPF"):
@@ -66,6 +68,7 @@ def test_a_guide_that_misses_something_is_passed_over_and_warns_if_named(y, mode
 
 
 @allow.short_chains
+@pytest.mark.slow
 def test_a_fit_keeps_the_warning_about_its_guide():
     with pytest.warns(smc.SmcinferWarning, match="GuidedPF misses"):
         fit = smc.fit(level_data(0) + 5, mirrored(), smc.GuidedPF(16), 50, 50, 2, seed=1)

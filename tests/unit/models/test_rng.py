@@ -26,6 +26,7 @@ def test_a_block_function_may_draw_for_each_particle():
     assert_right_and_repeatable(smc.likelihood(Y, immigration_death(move=move)), 50)
 
 
+@pytest.mark.slow
 def test_any_other_sampler_of_numpy_runs_as_python_and_still_repeats():
     def move(x, rng, survival):
         return rng.multinomial(x, [survival, 1 - survival])[0] + rng.poisson(6.0)

@@ -31,6 +31,7 @@ def exact(beta):
 
 
 @pytest.mark.arviz
+@pytest.mark.slow
 def test_a_vector_has_the_exact_posterior_and_its_own_coordinates(tmp_path):
     fit = smc.fit(
         Y, regression(), draws=1000, warmup=400, seed=1, workers=1, start={"beta": [0] * 3}

@@ -22,6 +22,7 @@ def fit_without_parameters(y, model, estimator=None):
     return smc.fit(y, model, estimator, PATHS // 2, 0, 2, seed=1, workers=1)
 
 
+@pytest.mark.slow
 def test_the_forecast_of_several_series_is_the_kalman_filters():
     model = smc.LinearGaussian(*SYSTEM)
     y = model.simulate({}, 15, seed=1).y.set_axis(["a", "b"], axis=1)
