@@ -52,8 +52,8 @@ def fit(
     Args:
         y: The observations, oldest first unless dated. NaN is a missing value.
         model: By default `StochasticVolatility()`.
-        estimator: By default `GuidedPF()` where it suits the model, and otherwise `BPF()`. Without
-            a particle count, a pilot run chooses one.
+        estimator: By default `Kalman()` where it is exact, and otherwise the best unbiased filter
+            in a short trial. Without a particle count, a pilot run chooses one.
         draws: Iterations kept from each chain.
         warmup: Iterations before those, in which the proposal adapts. They are stored apart.
         chains: Independent chains. R-hat needs at least two.
