@@ -19,7 +19,9 @@ def mle(
     parts: Parts,
     model_name: options.ModelName = "sv",
     fix: options.Fix = None,
-    estimator: Annotated[str, Option(help="guided, bpf or pspf, in its smooth mode.")] = "guided",
+    estimator: Annotated[
+        str | None, Option(help="guided (the default), bpf or pspf, in its smooth mode; or grid.")
+    ] = None,
     particles: Annotated[int | None, Option(help="By default enough for a small error.")] = None,
     optimizer: Annotated[str, Option(help="A method of scipy.optimize.minimize.")] = "L-BFGS-B",
     starts: Annotated[int | None, Option(help="Starting points; by default two.")] = None,
@@ -32,8 +34,11 @@ def mle(
 ) -> None:
     """Fit a stochastic-volatility model by maximum simulated likelihood."""
     model = parts.build(model_name, fix=fix)
-    resampling = None if estimator.lower() == "nupf" else "continuous"  # mle says why not NuPF
-    chosen = options.build_estimator(estimator, particles, None, resampling, None)
+    name = (estimator or "guided").lower()
+    resampling = None if name in ("nupf", "grid") else "continuous"  # mle says why not NuPF
+    chosen = options.build_estimator(name, particles, None, resampling, None)
+    if estimator is None and particles is None:
+        chosen = None
     files = {"mle.nc": lambda result: result, "summary.csv": lambda result: result.summary()}
     files |= {"profile.png": lambda result: result.plot()} if options.free_parameters(model) else {}
     files |= forecast_files(horizon)

@@ -7,6 +7,7 @@ from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter, runs_co
 from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
 from smcinfer.filters.gaussian.kalman import Kalman
 from smcinfer.filters.gaussian.update import missing_parts
+from smcinfer.filters.grid.filter import GridFilter
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.smoothed.presmoothed import PSPF
@@ -37,7 +38,10 @@ def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
 def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) -> Evaluator:
     """One that is continuous in the parameters under a fixed seed."""
     if estimator is None:
-        spec_of(checked_model(model)).require_noise_alone("A smooth likelihood")
+        spec = spec_of(checked_model(model))
+        spec.require_noise_alone("A smooth likelihood")
+        if spec.family.transition is not None and len(spec.family.transition.branches) > 1:
+            return bind(y, model, GridFilter())  # a particle's branch flips as the parameters move
         usual = choose_evaluator(y, model)
         found = bind(y, model, _smooth_form(usual.estimator, usual.model))
         found.concerns = usual.concerns if type(found.estimator) is type(usual.estimator) else ()

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import (
     GenericLikelihoodModel,
@@ -55,7 +54,7 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
         names = list(self._requested.parameters.free)
         if not names:
             raise InputError("Every parameter is fixed, so there is nothing to estimate.")
-        self._observed = pd.DataFrame(self._requested.y).notna().any(axis=1).to_numpy()
+        self._observed = ~np.isnan(self._requested.spec.scored(self._requested.y)).all(axis=1)
         if not self._observed.any():
             raise InputError("Every observation is missing, so there is no likelihood to maximise.")
         super().__init__(self._requested.y[self._observed], extra_params_names=names)

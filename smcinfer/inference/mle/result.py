@@ -75,7 +75,9 @@ class MLEResult(HiddenStates):
     @property
     def nobs(self) -> int:
         """The number of times that have an observation."""
-        return int(pd.DataFrame(self.y).notna().any(axis=1).sum())
+        """The times that the likelihood covers."""
+        scored = self.y if self.model is None else spec_of(self.model).scored(self.y)
+        return int(pd.DataFrame(scored).notna().any(axis=1).sum())
 
     @property
     def aic(self) -> float:

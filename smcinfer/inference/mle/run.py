@@ -52,7 +52,8 @@ def mle(
 
     Args:
         estimator: A continuous one; by default the smooth mode of `GuidedPF` or `BPF` for a scalar
-            state, and otherwise `PSPF`. Without a particle count, enough are taken to make the
+            state, and otherwise `PSPF`; for SV with jumps and leverage, `GridFilter`.
+            Without a particle count, enough are taken to make the
             simulation error small beside the standard error.
         optimizer: A method of `scipy.optimize.minimize`, or a function `(loss, x0)` that returns
             the best x, or a result with `x`. Its coordinates are unbounded, and scaled.
