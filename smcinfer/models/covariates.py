@@ -61,6 +61,7 @@ class Covariates:
             _require_same_kind(index, past.index, "The covariates", "the observations")
             last = past.index[-1]
             if _kind(index) != "labels" and past.index.is_monotonic_increasing:
+                index = _as_spaced(index, past.index)
                 index = index[index > last].sort_values()
             else:  # with no order of their own, the labels follow the table's
                 index = index[np.cumsum(index.isin([last])) > 0][1:]
@@ -124,6 +125,24 @@ def as_table(given: Any, argument: str = "covariates") -> pd.DataFrame:
         repeated = table.columns[table.columns.duplicated()][0]
         raise InputError(f"The {argument} have more than one column named {repeated!r}.")
     return _in_order(table)
+
+
+def _as_spaced(index: pd.Index, seen: pd.Index) -> pd.Index:
+    """Without the days, or the times of day, that the table has and the observations pass over."""
+    if not (isinstance(index, pd.DatetimeIndex) and isinstance(seen, pd.DatetimeIndex)):
+        return index
+    dates = index.tz_convert(seen.tz) if seen.tz else index
+    passed = (dates > seen[0]) & (dates < seen[-1]) & ~dates.isin(seen)
+    kept = np.ones(len(dates), bool)
+    for place in (lambda d: d.day_of_week, lambda d: 60 * d.hour + d.minute):
+        places = place(dates)
+        kept &= ~(places.isin(places[passed]) & ~places.isin(place(seen)))
+    if (passed & kept).sum() > len(seen) and (kept & (dates > seen[-1])).any():
+        raise InputError(
+            "The covariates have many rows between the observations' dates, so it is unclear which "
+            "later rows are the next periods: keep only the rows of those periods."
+        )
+    return index[kept]
 
 
 def _in_order(table: pd.DataFrame) -> pd.DataFrame:

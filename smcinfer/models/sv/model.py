@@ -236,8 +236,8 @@ class StochasticVolatility(Model):
         season = Season.of(self._form.seasonal, y.index) if self._form.seasonal else None
         terms, present = terms.with_season(season), np.flatnonzero(y.notna().to_numpy())
         least = int(present[:_LEAST_FOR_SCALES].max(initial=0)) + 1
-        used = y if known is None else y.iloc[: max(known, least)]
-        found = scales.measured(terms, used, self._form.mean == "constant")
+        used = len(y) if known is None else min(max(known, least), len(y))
+        found = scales.measured(terms, y, used, self._form.mean == "constant")
         chosen = {*self._given[0], *self._given[1]}
         scaled = [k for k in self._form.parameters(terms) if k in found["scales"].keys() - chosen]
         if scaled and known is not None and known < least:
@@ -246,11 +246,7 @@ class StochasticVolatility(Model):
                 "returns, so the forecasts of those have seen later data: give these priors, or "
                 "start after them."
             )
-        seen = (
-            "these data"
-            if len(used) == len(y) and known is None
-            else f"the first {len(used)} returns"
-        )
+        seen = "these data" if known is None else f"the first {used} returns"
         note = f"Scaled by {seen}: {', '.join(scaled)}" if scaled else ""
         return {**found, "season": season and asdict(season), "note": note}
 

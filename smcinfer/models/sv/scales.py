@@ -22,13 +22,17 @@ def scaled_prior(name: str, scale: float) -> Any:
 
 def usual_scales(terms: Terms) -> dict[str, float]:
     """Before the model has met any data: those for returns, and regressors, of size 1."""
-    return _scales(terms, np.zeros((0, len(terms.slopes))), np.zeros((0, len(terms.gammas))), 1, 1)
+    return _scales(terms, 0.0, np.ones(len(terms.slopes)), np.ones(len(terms.gammas)), 1.0, 1.0)
 
 
-def measured(terms: Terms, y: Observations, has_intercept: bool) -> dict[str, dict[str, float]]:
-    """The scale of each prior that has one, and a guess by least squares."""
+def measured(
+    terms: Terms, y: Observations, known: int, has_intercept: bool
+) -> dict[str, dict[str, float]]:
+    """The scale of each prior that has one, and a guess by least squares, from so many rows."""
     log_realised, mean, variance = terms.parts(y)
     used = y.notna().to_numpy() & ~np.isnan(mean).any(axis=1)
+    used[known:] = False
+    spreads = _spreads(mean, used), _spreads(variance, used)
     returns, mean, variance = y.to_numpy()[used], mean[used], variance[used]
     if not returns.any():
         return {"scales": usual_scales(terms), "guess": {}}
@@ -44,30 +48,39 @@ def measured(terms: Terms, y: Observations, has_intercept: bool) -> dict[str, di
     if np.isfinite(gaps).any():
         guess["realised_bias"] = float(np.nanmean(gaps))
     whole = float(np.sqrt(np.mean(returns**2)))
-    scales = _scales(terms, mean, variance, whole, typical)
+    scales = _scales(terms, mean.mean(axis=0), *spreads, whole, typical)
     return {"scales": scales, "guess": _rounded(guess, 10)}
 
 
 def _scales(
-    terms: Terms, mean: Floats, variance: Floats, whole: float, typical: float
+    terms: Terms,
+    centres: Floats | float,
+    mean_spreads: Floats,
+    variance_spreads: Floats,
+    whole: float,
+    typical: float,
 ) -> dict[str, float]:
     """`whole` is the returns' root mean square, and `typical` a robust sd of their errors."""
-    slopes = 2 * whole / _spreads(mean)
+    slopes = 2 * whole / mean_spreads
     slopes[: terms.lags] = 1.0
-    gammas = 1 / _spreads(variance)
+    gammas = 1 / variance_spreads
     gammas[len(terms.volatility_regressors) :] = 1 / _INDICATOR_SPREAD
     # The intercept must be able to offset the mean of every term.
-    offsets = slopes * mean.sum(axis=0) / max(len(mean), 1)
+    offsets = slopes * centres
     scales = dict(zip(terms.slopes + terms.gammas, [*slopes, *gammas], strict=True))
     scales |= {"intercept": np.sqrt(whole**2 + offsets @ offsets)}
     return _rounded(scales | {"jump_mean": 2 * typical, "jump_sd": _JUMP_SIZE * typical}, 3)
 
 
-def _spreads(terms: Floats) -> Floats:
+def _spreads(terms: Floats, used: np.ndarray) -> Floats:
     def spread(column: Floats) -> float:
-        if np.isin(column, (0, 1)).all():  # however rare its ones are
-            return _INDICATOR_SPREAD if len(column) else 1.0
-        return float(column.std() if np.ptp(column) else abs(column[0]))
+        sizes = np.unique(column[used])
+        if sizes[sizes != 0].size > 1:
+            return float(column[used].std())
+        # An indicator, however rare. Its coefficient matters only once it is first set, so that
+        # value may come from a later row.
+        first = np.r_[sizes[sizes != 0], column[np.abs(column) > 0], 1.0][0]
+        return _INDICATOR_SPREAD * abs(float(first))
 
     return np.array([spread(column) for column in terms.T])
 

@@ -118,6 +118,7 @@ def test_no_later_value_reaches_an_earlier_forecast():
 
 
 @allow.short_series
+@allow.lost_lags
 def test_a_backtest_scores_the_returns_alone_on_the_days_that_all_can_forecast():
     values = {name: value for name, value in VALUES.items() if name != "nu"}
     model = model_of(EVERYTHING, TABLE, fixed=values)[0]

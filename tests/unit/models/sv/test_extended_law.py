@@ -9,7 +9,7 @@ import smcinfer as smc
 from tests.helpers import allow
 from tests.helpers.extended_sv import EVERYTHING, VALUES, Quadrature, model_of, simulated, with_gaps
 
-pytestmark = [allow.short_series, allow.short_chains]
+pytestmark = [allow.short_series, allow.short_chains, allow.lost_lags]
 TABLE = with_gaps(simulated(44, seed=3))
 PAST, FIXED = TABLE.iloc[:40], {name: value for name, value in VALUES.items() if name != "nu"}
 

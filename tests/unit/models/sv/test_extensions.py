@@ -74,6 +74,23 @@ def test_a_regressors_units_change_only_its_own_prior():
         assert unit * scaled[name].ppf(0.8) == pytest.approx(usual[name].ppf(0.8))
 
 
+def test_a_regressor_that_begins_with_zeros_is_scaled_by_its_first_value():
+    late = TABLE["a"].where(TABLE.index > TABLE.index[30], 0.0)
+    usual, scaled = (
+        settled(smc.StochasticVolatility(regressors=late * unit), TABLE["y"], 25).priors["beta_a"]
+        for unit in (1, 1e-3)
+    )
+    assert scaled.std() == pytest.approx(1000 * usual.std())
+
+
+def test_the_next_periods_pass_over_the_days_that_the_returns_do():
+    daily = pd.Series(np.arange(400.0), pd.date_range("2020-01-01", periods=400), name="x")
+    terms = spec_of(smc.StochasticVolatility(regressors=daily)).covariates
+    assert terms.next_index(TABLE["y"][:"2020-02-21"], 2).day.tolist() == [24, 25]
+    with pytest.raises(smc.InputError, match="unclear which later rows"):
+        terms.next_index(daily[daily.index.day == 1].iloc[:9], 1)
+
+
 def test_a_given_prior_is_kept_and_a_settled_model_ignores_other_data():
     model = model_of("regressors", TABLE, priors={"beta_a": stats.norm(3, 4)})[0]
     first = settled(model, TABLE["y"])
@@ -123,6 +140,7 @@ def test_bad_options_are_refused_by_name(options, message):
             {"regressors": TABLE[["a"]].assign(c=2 * TABLE["a"] + 1)},
             "beta_c is constant, or a comb",
         ),
+        ({"lags": 2}, "4 return(s), first at 2020-01-15, follow a missing one"),
         ({"realised": TABLE["rv"].iloc[:-1]}, "the last among them"),
         ({"realised": TABLE["rv"].shift(12, "h")}, "no realised measure for 38 of the 38"),
     ],
