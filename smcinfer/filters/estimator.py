@@ -193,6 +193,10 @@ class Evaluator(ABC):
         """The same, made quickest near these parameter values if that is possible."""
         return self
 
+    def confirmed(self, values: dict[str, float]) -> "Evaluator":
+        """Itself, unless it stands in for a slower estimator that finds more likelihood here."""
+        return self
+
     def variants(self) -> list["Evaluator"]:
         """Other settings for a pilot run to choose among, from the cheapest to the costliest."""
         return []

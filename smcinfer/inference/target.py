@@ -62,7 +62,8 @@ class Target:
 
     def around(self, position: Position) -> "Target":
         """The same posterior, under an estimator that is quickest near this position."""
-        return Target(self.evaluator.around(self.parameters.values_at(position)))
+        values = self.parameters.values_at(position)
+        return Target(self.evaluator.around(values).confirmed(values))
 
     def noise(self, position: Position, runs: int, rng: np.random.Generator) -> float:
         """The sd of the log-likelihood estimate."""

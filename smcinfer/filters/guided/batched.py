@@ -22,6 +22,8 @@ from smcinfer.filters.guided.lane_filter import (
     new_lane_particles,
 )
 from smcinfer.filters.guided.lane_guide import LaneGuide, new_lane_guide, new_reference
+from smcinfer.filters.trial.evidence import Showing
+from smcinfer.filters.trial.search import search
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.random import Stream, new_stream
@@ -35,6 +37,7 @@ from smcinfer.series.observations import Data
 # The mismatch between a path and its smoothed law at which a guide is fitted again: for the
 # reference itself, for a lane that has none, and for one that has. Saved fits replay under these.
 _REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 1e-3, 0.05, 2.0
+_PLAIN_RUNS = 6
 _INTERVALS = (64, 8)
 # A short series has a wide posterior, in parts of which one pair of particles, or rare resampling,
 # now and then gives an estimate so high that a chain sticks. Caution there costs little.
@@ -79,7 +82,7 @@ class BatchedGuidedPF(GuidedPF):
 
 
 def in_lanes(evaluator: Evaluator) -> Evaluator:
-    """The batched form of a plain `GuidedPF`. Any other evaluator is returned as it is.
+    """The batched form of a plain `GuidedPF`, if the two agree. Any other is returned as it is.
 
     Its estimates have the same mean, but are not the same numbers.
     """
@@ -87,7 +90,10 @@ def in_lanes(evaluator: Evaluator) -> Evaluator:
     if type(settings) is not GuidedPF or settings != GuidedPF(settings.particles):
         return evaluator
     assert isinstance(evaluator, FilterEvaluator)
-    return _batched(evaluator, BatchedGuidedPF(settings.particles))
+    batched = _batched(evaluator, BatchedGuidedPF(settings.particles))
+    if batched.lanes == 1 or evaluator.spec.family.suits_guide:
+        return batched
+    return batched.confirmed(evaluator.parameters.values_at(search(evaluator).position))
 
 
 def _batched(alone: FilterEvaluator, estimator: BatchedGuidedPF) -> Evaluator:
@@ -174,6 +180,8 @@ class BatchedEvaluator(Evaluator):
         stretches = -(-times // self.estimator.resample_every)
         ancestors = np.zeros((stretches, self.particles, LANES), np.int32)
         totals, _ = self._filter(batch, True, NO_TRACE._replace(ancestors=ancestors))
+        # A lane that took the ordinary filter's estimate has no path of its own to follow.
+        totals[np.isnan(self._local.buffers.particles.particles[WEIGHT, 0, :count])] = -np.inf
         cumulative = np.cumsum(self._local.buffers.particles.particles[WEIGHT], axis=0)[:, :count]
         lineage = np.zeros((stretches, LANES), np.int32)
         lineage[-1, :count] = (cumulative < uniforms * cumulative[-1]).sum(axis=0)
@@ -192,6 +200,15 @@ class BatchedEvaluator(Evaluator):
 
     def around(self, values: Mapping[str, float]) -> "BatchedEvaluator":
         return self.with_settings(reference=tuple(values.items()))
+
+    def confirmed(self, values: dict[str, float]) -> Evaluator:
+        """Where the states have several modes, the two guides may not settle on the same one."""
+        if self.spec.family.suits_guide:
+            return self
+        own = self.estimate(values, LANES, 0)
+        plain = Showing.of(self._alone, values, _PLAIN_RUNS)
+        showing = plain._replace(level=own.log_likelihood, error=min(own.standard_error, 1.0))
+        return self._alone if showing.misses(plain) else self
 
     def variants(self) -> list[Evaluator]:
         _ = self._reference  # found once, for them to share

@@ -335,8 +335,10 @@ def fit_window(guide: LaneGuide, model: BoundModel, start: int, refitting: bool)
         _backward(guide, model, start, rows, guide.frozen and number == 0, refitting or guide.keeps)
         mismatch = _forward(guide, start, kept, rows if refitting else kept, refitting)
         far = select(mismatch > guide.tolerance, mismatch, 0.0)
-        if guide.cold and number == 0:
+        if guide.cold and number == 0:  # as in `guide`, the first nodes are a step's sd apart
             far = splat(1.0)
+            for row in range(1, rows + 1):
+                store(guide.fitted, _SHIFT, row, 0.0)
         if not refitting:
             return far
         if number == rounds - 1 or not any_lane(far > 0.0):

@@ -78,7 +78,8 @@ def place_chains(
     """The target with its particles chosen, a mode, rough sds there, and each chain's point."""
     in_place = np.zeros(len(target.parameters.free))
     guesses = [first_guess(target, start or {}) for start in starts]
-    target = target.around(guesses[0])
+    # It is not confirmed here, since any two filters can differ at a poor guess.
+    target = Target(target.evaluator.around(target.parameters.values_at(guesses[0])))
     first = target.evaluate(guesses[0], 0)
     if first.log_posterior == -math.inf:
         scatter = 2 * prior_spreads(target) if starts[0] is None else in_place

@@ -73,7 +73,7 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
         f"y = read_only(y_at, (t + n + 1, {sizes.data_columns}))[t:]",
         "y_prev, y = y, y[1:]",
         f"x = read_only(x_at, (n, {LANES}))",
-        f"noise = shaped(extra_at, (n, {sizes.noise}, {LANES}))",
+        f"noise = read_only(extra_at, (n, {sizes.noise}, {LANES}))",  # the guide uses it again
         f"out = shaped(out_at, (n, {LANES}))",
     ]
     passed = data_arguments(sizes, "time", blockwise)

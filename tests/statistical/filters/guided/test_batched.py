@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.filters.estimator import log_mean_exp
 from smcinfer.filters.guided.batched import BatchedEvaluator, BatchedGuidedPF
 from tests.helpers import allow
 from tests.helpers.exact import kalman, sv_quadrature
@@ -81,3 +82,18 @@ def test_replayed_paths_have_the_smoothed_law():
     sd = np.sqrt(exact.smoothed_state_cov[0, 0])
     assert np.abs((found["mean"] - exact.smoothed_state[0]) / sd).max() < 4.5 / 4000**0.5
     assert np.abs(found["sd"] / sd - 1).max() < 4.5 / 8000**0.5
+
+
+def test_a_batch_finds_the_mode_that_matters_when_the_states_sign_is_hidden():
+    model = smc.Model(
+        priors={"q": stats.lognorm(0.3, scale=0.1)},
+        initial=lambda noise: 0.1 * noise,
+        move=lambda x, noise, t, q: 0.9 * x + 0.5 * np.cos(0.05 * t) + q * noise,
+        log_density=lambda x, y: -0.5 * ((y - x * x) / 0.3) ** 2,
+        observe=lambda x, rng: x * x + 0.3 * rng.normal(),
+    )
+    y = model.simulate({"q": 0.1}, 600, seed=1).y
+    blind = smc.likelihood(y, model, smc.BPF(20_000)).estimate({"q": 0.1}, runs=8, seed=1)
+    found = smc.likelihood(y, model).batch({"q": [0.1] * 64}, seed=1)
+    level, error = log_mean_exp(found)
+    assert abs(level - blind.log_likelihood) < 4 * np.hypot(error, blind.standard_error) < 2

@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.filters.estimator import bind
 from smcinfer.filters.guided import batched
 from smcinfer.filters.guided.batched import BatchedGuidedPF
+from smcinfer.inference.target import Target
 from tests.helpers import allow
 from tests.helpers.exact import kalman
 from tests.helpers.problems import PARAMS
@@ -157,3 +159,25 @@ def test_a_lane_that_strays_to_nan_gets_the_ordinary_filters_estimate(eurusd, mo
     whole = loglik.batch(table, [1, 2, 3])
     monkeypatch.setattr(batched, "filter_lanes", straying)
     assert list(loglik.batch(table, [1, 2, 3])) == [whole[0], loglik(table.iloc[1], 2), whole[2]]
+
+
+def test_a_move_that_changes_its_noise_in_place_still_repeats():
+    def move(x, noise, out, phi):
+        noise *= 0.5
+        out[:] = 100 + phi * (x - 100) + noise
+
+    loglik = smc.likelihood([100.0, 101.0, 99.0], own_linear(move=move), smc.GuidedPF())
+    found = [loglik.batch({"phi": [0.5], "scale": [1]}, seed=1)[0] for _ in range(3)]
+    assert found == pytest.approx([kalman([0, 1, -1], 0.5, 0.25, 1, 1, 0, 1).llf] * 3)
+
+
+def test_batches_are_given_up_where_they_miss_what_the_ordinary_filter_finds(
+    eurusd, own_sv, monkeypatch
+):
+    y, run_many = eurusd[:300], batched.BatchedEvaluator.run_many
+    plain = bind(y, own_sv(), smc.GuidedPF())
+    fast = batched.in_lanes(plain)
+    assert fast.lanes > 1
+    monkeypatch.setattr(batched.BatchedEvaluator, "run_many", lambda *given: run_many(*given) - 5)
+    assert batched.in_lanes(plain) is plain
+    assert Target(fast).around(fast.parameters.position_of(PARAMS)).evaluator is plain
