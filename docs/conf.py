@@ -21,7 +21,8 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_mock_imports = ["pymc", "pytensor"]
 autosummary_generate = False
-napoleon_use_ivar = True
+napoleon_use_ivar = python_use_unqualified_type_names = True
+smartquotes = False  # a docstring's quotes and dashes are often code
 
 html_theme = "furo"
 html_title = "smcinfer"
