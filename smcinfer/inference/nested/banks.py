@@ -24,6 +24,7 @@ Rows: TypeAlias = tuple[np.ndarray, ...]
 _BATCH = 512  # likelihoods in one task, whatever the number of workers
 _SHORTEST_MEMORY, _FORGOTTEN = 24, 1e-3
 _MOST_TOO_WIDE = 0.05
+_EXCUSED = (grid.RESOLVED, grid.SHALLOW, grid.TOO_WIDE)
 
 
 def named(parameters: Parameters, column: Floats) -> dict[str, float]:
@@ -177,6 +178,8 @@ class GridBank(Likelihoods):
         ratios[:] = [[-np.inf], [np.inf]]  # of a filter that dies, only the prediction counts
         states, nothing = np.empty(count, object), grid.new_grid_record()
 
+        known = evaluator.spec.family.transition is not None
+
         def work(share: int, shares: int) -> None:
             for k in range(share, count, shares):
                 record = nothing._replace(
@@ -184,14 +187,15 @@ class GridBank(Likelihoods):
                 )
                 given = named(self.parameters, values[:, k])
                 states[k] = evaluator.advance(given, rows[0][k], start, stop, record)
-                if states[k][grid.PROBLEM] not in (grid.RESOLVED, grid.SHALLOW, grid.TOO_WIDE):
+                # A stray particle may die, but a user's model may be one that no grid suits.
+                if not known and states[k][grid.PROBLEM] not in _EXCUSED:
                     evaluator.require_resolved(states[k], given)
                 self._pool.check()
 
         self._pool.share(work)
         headers = np.array([state[: grid.HEADER] for state in states])
         wide = headers[:, grid.PROBLEM] == grid.TOO_WIDE
-        if wide.mean() > _MOST_TOO_WIDE and evaluator.spec.family.transition is None:
+        if wide.mean() > _MOST_TOO_WIDE and not known:
             raise GridError(self.refusal(values, (states,), int(wide.argmax())))
         troubles = np.where(
             headers[:, grid.PROBLEM] != grid.RESOLVED, headers[:, grid.TIME], np.nan

@@ -181,6 +181,9 @@ class Renewal:
         spreads = np.subtract(*np.quantile(positions, [0.75, 0.25], axis=0))
         least = [1e-6 * prior.spread for prior in self._parameters.free.values()]
         rough = np.diag(np.maximum(spreads / 1.349, least) ** 2)
+        low, high = positions.min(axis=0), positions.max(axis=0)
+        margin = np.maximum((high - low) / 2, 4 * np.sqrt(np.diag(rough)))
+        self._box = low - margin, high + margin
         return fit_mixture(positions, weights, rough, degrees=6.0)
 
     def _log_ratios(self, positions: Floats, proposal: Mixture) -> Floats:
@@ -195,6 +198,9 @@ class Renewal:
         values = np.array(list(free_columns(self._parameters, positions).values()))
         for prior, row in zip(self._parameters.free.values(), values, strict=True):
             ratios[(row <= prior.low) | (row >= prior.high)] = -np.inf
+        # Proposals stay within twice the particles' range. A run of zero returns, whose density is
+        # unbounded, makes a spike far away that is an artefact and would capture every particle.
+        ratios[((positions < self._box[0]) | (positions > self._box[1])).any(axis=1)] = -np.inf
         # A model is apt to overflow at values that its prior all but excludes.
         ratios[ratios < np.median(ratios) - _HOPELESS] = -np.inf
         values[:, ratios == -np.inf] = safe[:, None]
