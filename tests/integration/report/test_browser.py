@@ -42,6 +42,7 @@ def test_a_report_is_whole_by_itself_and_shows_a_name_as_text(browser, run, euru
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.slow
 def test_those_checks_see_a_page_that_lacks_a_file(browser, tmp_path):
     (tmp_path / "page.html").write_text('<img src="absent.png">')
     _, errors, requests = opened(browser, tmp_path / "page.html")

@@ -12,6 +12,7 @@ from tests.helpers.paths import SAVED
 pytestmark = [allow.short_series, allow.short_chains]
 
 
+@pytest.mark.arviz
 @pytest.mark.parametrize("kind", ["fit", "nested"])
 def test_the_groups_line_up_with_the_thinned_posterior(kind, small_fit):
     result = small_fit if kind == "fit" else smc.load(SAVED / "nested-v1.nc")

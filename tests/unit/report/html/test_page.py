@@ -85,3 +85,9 @@ def test_a_model_of_anything_shows_its_states_and_forecasts(level, tmp_path):
     assert "# model: as first given" in pages.call(content)
     smc.run_filter(pd.Series(y), model, {"mu": 1.0}, seed=1).report(tmp_path / "run.html")
     assert (tmp_path / "run.html").read_text(encoding="utf-8").count("<img") == 1
+
+
+@pytest.mark.slow
+def test_a_long_series_has_a_report_small_enough_to_mail(tmp_path):
+    smc.fit(smc.datasets.eurusd(full=True), seed=1).report(tmp_path / "report.html")
+    assert (tmp_path / "report.html").stat().st_size < 2_000_000
