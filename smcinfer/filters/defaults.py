@@ -16,6 +16,11 @@ from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data
 
+_NOT_TRIED = (
+    "GuidedPF could not be checked against another filter, since this model runs as Python or is "
+    "too large. If its states have several modes the likelihood is too low: compare it with BPF's."
+)
+
 
 def choose_evaluator(y: Data, model: Model | None, estimator: Estimator | None = None) -> Evaluator:
     """By default `Kalman` where it is exact, and otherwise the winner of a trial on the data.
@@ -106,8 +111,9 @@ def _needs_checking(evaluator: Evaluator) -> bool:
 
 
 def _checked(evaluator: Evaluator) -> Evaluator:
-    if _needs_checking(evaluator) and (guided := _guided_on_trial(evaluator)):
-        evaluator.concerns = contest.hold_trial(guided).guide_doubts
+    if _needs_checking(evaluator):
+        guided = _guided_on_trial(evaluator)
+        evaluator.concerns = contest.hold_trial(guided).guide_doubts if guided else [_NOT_TRIED]
     return evaluator
 
 

@@ -12,9 +12,11 @@ from smcinfer.filters.engine import model_calls
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.engine.loop import new_record
 from smcinfer.kernels.compiler.jit import Floats, entry_point
+from smcinfer.kernels.matrices import assign
+from smcinfer.kernels.memory import shaped
 from smcinfer.models.compiler.program import BoundModel
 
-_PROBES, _TIMES = 256, 8
+_PROBES, _TIMES, _DAILY_PROBES = 256, 8, 32
 _WIDE = 4.0  # the sd of the probing noise, so that it reaches the rarest of jumps
 _ROUNDING = 1e-9
 
@@ -43,6 +45,28 @@ def _apply(model: BoundModel, t: int, x: Floats, noise: Floats, out: Floats) -> 
         model_calls.log_density(model, t, x, out[0])
 
 
+@entry_point
+def _is_always_linear_in_noise(model: BoundModel, x: Floats, noises: Floats, work: Floats) -> bool:
+    """At every time, since a rare event may be possible on one day alone.
+
+    The third of the `noises` lies between the others. `work` has room for their moves, and then
+    for copies of the states and the noise, which a model may overwrite.
+    """
+    parents, noise = shaped(work[3], x.shape), shaped(work[4], noises[0].shape)
+    for t in range(len(model.y) - 1):
+        for k in range(3):
+            assign(x, parents)
+            assign(noises[k], noise)
+            model_calls.move(model, t, parents, noise, shaped(work[k], x.shape))
+        largest = gap = 0.0
+        for i in range(x.size):
+            largest = max(largest, abs(work[0, i]), abs(work[1, i]))
+            gap = max(gap, abs(0.7 * work[0, i] + 0.3 * work[1, i] - work[2, i]))
+        if gap > _ROUNDING * largest:
+            return False
+    return True
+
+
 def probe_shape(evaluator: FilterEvaluator, values: dict[str, float]) -> Shape:
     """The model's form around the states that a run of this filter visits."""
     try:
@@ -62,7 +86,7 @@ class _Probe:
 
     def shape(self) -> Shape:
         times, x = _some(np.arange(self._means.shape[1])), np.sort(self._states(_WIDE), axis=1)
-        if not all(self._linear(t, x, x) for t in times):
+        if not (all(self._linear(t, x, x) for t in times) and self._always_linear(x)):
             return Shape()
         if not all(map(self._concave, _some(self._observed))):
             return Shape(gaussian=True)
@@ -93,6 +117,14 @@ class _Probe:
         between = self._move(t, 0.7 * x + 0.3 * other, 0.7 * first + 0.3 * second)
         slack = _ROUNDING * np.abs(ends).max(axis=(0, 2))[:, None]
         return bool(np.all(np.abs(0.7 * ends[0] + 0.3 * ends[1] - between) <= slack))
+
+    def _always_linear(self, x: Floats) -> bool:
+        x = np.ascontiguousarray(x[:, :: _PROBES // _DAILY_PROBES])
+        shape = (2, self._bound.noise_dim, _DAILY_PROBES)
+        first, second = _WIDE * np.random.default_rng(1).standard_normal(shape)
+        noises = np.stack([first, second, 0.7 * first + 0.3 * second])
+        work = np.empty((5, max(x.size, first.size)))
+        return _is_always_linear_in_noise(self._bound, x, noises, work)
 
     def _gentle(self, t: int, x: Floats) -> bool:
         """Whether the move neither folds nor stretches these sorted states."""

@@ -24,10 +24,20 @@ _Task: TypeAlias = tuple["Metropolis", Sequence[Point], range, list[tuple[int, .
 
 
 class Metropolis(Sampler, Proposer):
-    """Independent chains under one proposal, which a subclass supplies as a `Proposer`."""
+    """Independent chains under one proposal, which a subclass supplies as a `Proposer`.
+
+    Attributes:
+        pooled: Whether runs of independent candidates are taken as pools, even by an estimator
+            that has no lanes. One that has them always does so.
+    """
+
+    pooled = False
+
+    def _prefetches(self, target: Target) -> bool:
+        return self.pooled or target.lanes > 1
 
     def stride(self, target: Target) -> int:
-        return 1 if target.lanes == 1 else BLOCK
+        return BLOCK if self._prefetches(target) else 1
 
     def run(
         self,
@@ -56,7 +66,7 @@ def _run_task(
     target: Target, task: _Task, tick: Callable[[int], None] = lambda units: None
 ) -> list[Chain]:
     proposer, points, iterations, branches = task
-    run, pieces = run_in_batches if target.lanes > 1 else run_one_at_a_time, []
+    run, pieces = run_in_batches if proposer._prefetches(target) else run_one_at_a_time, []
     for first in range(0, len(iterations), _PIECE):
         piece = iterations[first : first + _PIECE]
         pieces.append(run(target, proposer, points, piece, branches, tick))

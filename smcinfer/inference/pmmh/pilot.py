@@ -15,7 +15,7 @@ from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
 
-_PAIRS = 96
+_PAIRS, _WIDEST_GAP = 96, 8.0
 _WORTHWHILE = 0.85  # the share of the noise that a costlier variant must come under
 
 
@@ -35,18 +35,18 @@ def choose_particles(
 ) -> Target:
     """The target with settings that suit this position.
 
-    A batched filter is noisier away from its reference, so it is judged over the `visited`
-    positions where there are any.
+    A filter can be much noisier in the posterior's tails than at its centre, so it is judged over
+    the `visited` positions if they are given.
     """
 
     def measured(candidate: Target) -> float:
-        if visited is None or candidate.lanes == 1:
+        if visited is None:
             return candidate.noise(position, runs, rng)
         rows = np.repeat(rng.choice(visited, _PAIRS), 2, axis=0)
         _, logs = candidate.evaluate_many(rows, rng.bit_generator.random_raw(len(rows)))
-        if not np.isfinite(logs).all():
-            return math.inf
-        return math.sqrt(np.mean((logs[::2] - logs[1::2]) ** 2) / 2)
+        with np.errstate(invalid="ignore"):  # a likelihood of zero counts as the widest gap
+            gaps = np.fmin(np.abs(logs[::2] - logs[1::2]), _WIDEST_GAP)
+        return math.sqrt(np.mean(gaps**2) / 2)
 
     variants = [Target(variant) for variant in target.evaluator.variants()] or [target]
     noises = [measured(variant) for variant in variants]

@@ -1,4 +1,4 @@
-"""Particle MH for a filter that takes many parameter values at once.
+"""Particle MH with the candidates filtered ahead, which suits a filter that takes many at once.
 
 Independent candidates do not depend on the chain, so all of them are filtered first. A step of the
 random walk does depend on it. A scan of the chain therefore supposes that each step which has not
@@ -17,7 +17,7 @@ from smcinfer.inference.pmmh.moves import BLOCK, Proposer, draw_moves
 from smcinfer.inference.pmmh.scan import Slots, scan
 from smcinfer.inference.target import Point, Target
 
-_MOST_STEPS = 2**24  # time steps, over all runs, between two looks for Ctrl-C
+_MOST_WORK = 2**27  # particle-steps between two looks for Ctrl-C
 
 
 def run_in_batches(
@@ -58,7 +58,8 @@ def run_in_batches(
         wanted=np.zeros(walking.shape, bool),
     )
 
-    most = target.lanes * max(_MOST_STEPS // (target.lanes * len(target.evaluator.rows)), 1)
+    work = target.lanes * len(target.evaluator.rows) * (target.evaluator.particles + 4)
+    most, left = target.lanes * max(_MOST_WORK // work, 1), count * len(iterations)
     chains, later = np.nonzero(~walking[:, 1:])
     chosen = chains, later + 1
     while True:
@@ -66,8 +67,10 @@ def run_in_batches(
             some = chosen[0][first : first + most], chosen[1][first : first + most]
             found = target.evaluate_many(positions[some], seeds[some])
             log_posteriors[some], log_likelihoods[some] = found
-            tick(0)
-        scan(slots, max(target.lanes // count, 2), np.empty(BLOCK + 1))
+            units = min(len(some[0]), left)
+            left -= units
+            tick(units)
+        scan(slots, max(target.lanes // count, 1), np.empty(BLOCK + 1))
         chosen = chains, _ = np.nonzero(slots.wanted)  # type: ignore[assignment]
         if not chains.size:
             break
@@ -80,7 +83,7 @@ def run_in_batches(
         slots.origins[chosen], slots.wanted[chosen] = slots.versions[origins], False
         slots.versions[chosen] += walking.size
 
-    tick(count * len(iterations))
+    tick(left)
     seconds = (time.thread_time() - began) / count
     return [
         Chain(

@@ -23,7 +23,7 @@ class Sampler(ABC):
     kind: ClassVar[str]
     title: ClassVar[str] = "particle MH"
     caveat: ClassVar[str] = ""
-    format_version: ClassVar[int] = 1
+    format_version: int = 1
 
     @abstractmethod
     def require_suits(self, parameters: Parameters, chains: int) -> None:

@@ -108,7 +108,7 @@ def warm_up(
     rng, pilot_rng = generator(seed, START), generator(seed, PILOT)
     choosing = target.evaluator.is_tunable
     # A named estimator's draws must stay those of earlier releases.
-    persistent = target.lanes > 1 or target.evaluator.is_default
+    is_default = target.lanes > 1 or target.evaluator.is_default
     names = list(target.parameters.free)
     in_place = np.zeros(len(names))
 
@@ -132,7 +132,7 @@ def warm_up(
                 final = number == len(lengths) - 1
                 recent = windows[-3:]
                 # While the weights show a missed tail, more are drawn.
-                for extra in range(_MOST_EXTRA_WINDOWS if final and persistent else 0):
+                for extra in range(_MOST_EXTRA_WINDOWS if final and is_default else 0):
                     if not has_uneven_weights(recent[-1]):
                         break
                     explorer = fit_independence(recent, walk, covariance, False, target.lanes > 1)
@@ -141,8 +141,9 @@ def warm_up(
                     chains = explorer.run(target, points, range(length), branch, workers)
                     recent, points = [*recent[1:], chains], [chain.point() for chain in chains]
                 current = fit_independence(recent, walk, covariance, final, target.lanes > 1)
+                current = current.with_pools() if is_default and final else current
         if choosing and number == len(lengths) - 2:  # the last window absorbs the change
-            visited = np.concatenate(positions(chains))
+            visited = np.concatenate(positions(chains)) if is_default else None
             target = choose_particles(target.around(centre), centre, 100, pilot_rng, visited)
             points = points_near(target, [(point.position, in_place) for point in points], rng)
     history = [

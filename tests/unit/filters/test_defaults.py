@@ -1,10 +1,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.filters.engine.filter import bind_filter
+from smcinfer.filters.trial import contest
 from tests.helpers import allow, own_models
 from tests.helpers.own_models import level, level_data, log_normal
 
@@ -101,3 +104,27 @@ def test_a_stuck_fit_names_the_estimator_that_would_help():
     y, model = own_models.seasonal_data(10, 40), own_models.seasonal_counts()
     fit = smc.fit(y, model, smc.BPF(32), 100, 0, 2, seed=1, workers=1)
     assert re.search("stick: .* GuidedPF would do better", repr(fit))
+
+
+def test_a_jump_that_is_possible_on_one_day_alone_rules_kalman_out():
+    model = smc.Model(
+        priors={"q": stats.lognorm(0.5, scale=0.1)},
+        covariates=pd.DataFrame({"news": (np.arange(300) == 137) * 1.0}),
+        noise_dim=2,
+        initial=lambda noise: 0.2 * noise[0],
+        move=lambda x, noise, news, q: 0.9 * x + q * noise[0] + (news if noise[1] > 2.5 else 0.0),
+        log_density=lambda x, y: -0.5 * (((y - x) / 0.3) ** 2 + np.log(2 * np.pi * 0.09)),
+        observation_mean=lambda x: x,
+        observation_cov=0.09,
+        linear_observation=True,
+    )
+    guided = bind_filter(np.zeros(300), model, smc.GuidedPF())
+    assert contest.exact_kalman(guided) is None
+    assert contest.exact_kalman(bind_filter(np.zeros(130), model, smc.GuidedPF())) is not None
+
+
+@allow.python_model
+def test_a_named_guided_filter_that_cannot_be_checked_says_so(own_sv):
+    model = own_sv(log_density=lambda x, y: stats.norm.logpdf(y, 0, np.exp(x / 2)))
+    with pytest.warns(smc.SmcinferWarning, match="GuidedPF could not be checked"):
+        smc.likelihood([1.0, 2.0], model, smc.GuidedPF())

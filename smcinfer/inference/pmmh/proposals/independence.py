@@ -28,9 +28,15 @@ class Independence(Metropolis):
 
     kind = "independence"
 
-    def __init__(self, mixture: Mixture, walk: Walk, walk_share: float) -> None:
+    def __init__(
+        self, mixture: Mixture, walk: Walk, walk_share: float, pooled: bool = False
+    ) -> None:
+        self.pooled, self.format_version = pooled, 3 if pooled else 1
         self._mixture, self._density = mixture, Density(mixture)
         self._walk, self._walk_share = walk, walk_share
+
+    def with_pools(self) -> "Independence":
+        return Independence(self._mixture, self._walk, self._walk_share, pooled=True)
 
     def __repr__(self) -> str:
         return (
@@ -58,12 +64,13 @@ class Independence(Metropolis):
 
     def to_record(self) -> dict[str, Any]:
         mixture = {name: values.tolist() for name, values in self._mixture._asdict().items()}
-        return self._walk.to_record() | {"mixture": mixture, "walk_share": self._walk_share}
+        record = self._walk.to_record() | {"mixture": mixture, "walk_share": self._walk_share}
+        return record | ({"pooled": True} if self.pooled else {})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Independence":
         mixture = Mixture(**{name: np.array(values) for name, values in record["mixture"].items()})
-        return cls(mixture, Walk.from_record(record), record["walk_share"])
+        return cls(mixture, Walk.from_record(record), record["walk_share"], "pooled" in record)
 
 
 def posterior_sample(chains: Sequence[Chain]) -> tuple[Floats, Floats]:

@@ -105,6 +105,7 @@ def test_any_other_estimator_takes_the_rows_in_turn(eurusd):
 
 
 @allow.python_model
+@allow.warning("GuidedPF could not be checked")
 def test_a_model_that_runs_as_python_takes_the_rows_in_turn():
     model = own_linear(log_density=lambda x, y, scale: stats.norm.logpdf(y, x, scale))
     found = smc.likelihood([101.0], model, smc.GuidedPF()).batch({"phi": [0], "scale": [1]})

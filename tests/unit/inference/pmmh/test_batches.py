@@ -131,3 +131,17 @@ def test_priors_on_arrays_are_exactly_those_of_one_value():
         np.testing.assert_array_equal(
             prior.constrain_many(u[:-1]), [prior.constrain(x) for x in u[:-1]]
         )
+
+
+@allow.short_chains
+def test_a_default_fit_without_lanes_has_pools_and_extends_exactly(tmp_path):
+    model = smc.LinearGaussian(lambda phi: phi, 1, 1, 1, 0, 1, {"phi": stats.uniform(-1, 2)})
+    y = model.simulate({"phi": 0.5}, 30, seed=1).y
+    smc.fit(y, model, **QUICK, checkpoint=tmp_path / "fit.nc")
+    longer, loaded = (
+        smc.fit(y, model, **QUICK | {"draws": 250}),
+        smc.load(tmp_path / "fit.nc", model),
+    )
+    assert loaded.proposal.pooled
+    assert loaded.extend(120).sample_stats.identical(longer.sample_stats)
+    assert not smc.fit(y, model, smc.Kalman(), **QUICK).proposal.pooled
