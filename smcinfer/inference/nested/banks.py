@@ -3,6 +3,7 @@
 A bank's state is a tuple of arrays with a row per filter. The last holds draws of the state.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 from smcinfer.errors import ModelError
 from smcinfer.filters.engine.bank import GROUP, SAMPLES, Bank, BankStep, new_bank
 from smcinfer.filters.engine.filter import FilterEvaluator
-from smcinfer.filters.engine.loop import LOG_TOTAL
+from smcinfer.filters.engine.loop import ESS, LOG_TOTAL
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.grid import workspace as grid
 from smcinfer.filters.grid.filter import GridError, GridEvaluator
@@ -100,6 +101,13 @@ class ParticleBank(Likelihoods):
     def stride(self, t: int) -> int:
         return 1
 
+    def pooled_size(self, rows: Rows, weights: Floats) -> float:
+        """The effective number of state particles over all the filters, under these weights."""
+        if self.evaluator.particles == 1:  # each is a whole law, as in a Kalman filter
+            return math.inf
+        sizes = np.fmax(Bank(*rows).status[:, ESS], 1.0)
+        return float(1 / (weights**2 / sizes).sum())
+
     def advance(
         self, values: Floats, rows: Rows, start: int, stop: int, rng: np.random.Generator
     ) -> tuple[Rows, Steps]:
@@ -156,6 +164,10 @@ class GridBank(Likelihoods):
     """Its rows are the filters' states, as objects since they differ in length, and their draws."""
 
     evaluator: GridEvaluator
+
+    def pooled_size(self, rows: Rows, weights: Floats) -> float:
+        """A grid has no particles to run out of."""
+        return math.inf
 
     def stride(self, t: int) -> int:
         """The times to take at once. Those after a renewal are wasted, but renewals grow rare."""

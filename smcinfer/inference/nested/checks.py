@@ -32,6 +32,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 0.15, 2.0
 _FAR_OUT, _FAR_OUT_NOW = 3.0, 2.0
 _ALWAYS_AFFORDABLE = 2048  # particles times states, of a compiled model
 _LEAST_ESS = 40
+_TOO_NARROW = 2 / 3
 
 
 class Check(NamedTuple):
@@ -39,6 +40,8 @@ class Check(NamedTuple):
     parameter: str  # whose median was furthest out
     error: float  # in the exact posterior's sds; NaN if there was no good fit
     particles: int  # of the fit's filter
+    narrowest: str = ""  # the parameter whose 90% band was the least share of the exact one
+    width: float = 1.0  # that share
 
 
 def exact_evaluator(y: Observations, model: Model, inner: Estimator) -> Evaluator:
@@ -80,12 +83,15 @@ def check(
     exact, particles = fit.summary(), traits_of(fit.estimator).particles or 1
     # Medians and deciles, since a long tail makes a short fit's mean and sd erratic.
     draws = by_entry(fit.posterior).to_dataarray()
-    low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=(1, 2))
+    lower, low, middle, high, upper = np.quantile(draws, [0.05, 0.1, 0.5, 0.9, 0.95], axis=(1, 2))
     with np.errstate(all="ignore"):
         errors = (params[:, STATISTICS.index("q50")] - middle) / ((high - low) / 2.563)
+        band = params[:, STATISTICS.index("q95")] - params[:, STATISTICS.index("q5")]
+        widths = band / (upper - lower)
     worst = int(np.abs(errors).argmax())
     error = float(errors[worst]) if exact["ess_bulk"].min() >= _LEAST_ESS else np.nan
-    return Check(len(y), str(exact.index[worst]), error, particles), fit
+    narrowest = str(exact.index[widths.argmin()]), float(widths.min())
+    return Check(len(y), str(exact.index[worst]), error, particles, *narrowest), fit
 
 
 def check_warnings(checks: list[Check], y: Observations, restarts: bool) -> list[str]:
@@ -105,4 +111,10 @@ def check_warnings(checks: list[Check], y: Observations, restarts: bool) -> list
     if np.isnan(last.error):
         when = label(y.index[last.seen - 1])
         return [f"The jittered filter is unchecked: no quick exact fit up to {when} was possible."]
+    if last.width < _TOO_NARROW and not restarts:
+        return [
+            f"The jittered filter's bands are too narrow: at {label(y.index[last.seen - 1])}, that "
+            f"of {last.narrowest} was {last.width:.0%} of an exact fit's. Use exact moves, which "
+            "are the default when no estimator or jitter is named."
+        ]
     return []

@@ -22,6 +22,12 @@ def doubts(state: State, settings: Settings) -> list[str]:
                 f"{label(state.y.index[poor[-1]])}, so the bands may be too narrow: use more "
                 "param_particles or a less noisy estimator, and compare with fit."
             )
+        if len(missed := state.y.index[state.history["trouble"] > _MOST_TROUBLE]):
+            found.append(
+                f"{len(missed)} observation(s), first at {label(missed[0])}, lay beyond the reach "
+                f"of {cloud.estimator}, so the evidence is too low and the state's move there is "
+                "understated: use more particles, or GridFilter for a scalar state."
+            )
         return found
     found += check_warnings(state.checks, state.y, settings.restarts)
     count, ess = settings.param_particles, pd.Series(state.history["ess"], state.y.index).dropna()

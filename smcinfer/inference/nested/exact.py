@@ -44,6 +44,7 @@ _TRIES = 3  # guided runs per particle, for an importance sample
 _POOR_ACCEPTANCE, _POORLY_MOVED = 0.2, 0.25
 _MOST_PARTICLES = 4096
 _MOST_TROUBLE = 0.01
+_LEAST_POOLED = 3.0  # effective particles over all the filters, below which a step is a guess
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ class ExactMoves:
             score = float(special.logsumexp(after) - special.logsumexp(log_weights))
             predicted, filtered = steps.draws[row]
             drawn = Draws(values, special.softmax(after), filtered)
+            beyond_reach = float(self._bank.pooled_size(rows, drawn.weights) < _LEAST_POOLED)
             renewing = ess < RENEW_BELOW * len(last)
             if renewing:
                 if t + 1 < stop and not self._is_guided(t):
@@ -152,7 +154,7 @@ class ExactMoves:
                 self._refuse(rows, steps, t)
             paired = None if steps.log_ratios is None else (filtered, steps.log_ratios[row])
             before = Draws(values, weights, predicted)
-            snapshots.append(Snapshot(before, drawn, score, score, ess, 0.0, paired))
+            snapshots.append(Snapshot(before, drawn, score, score, ess, beyond_reach, paired))
             if renewing:
                 return snapshots
             log_weights, totals = after - after.max(), totals + last

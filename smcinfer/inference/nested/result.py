@@ -325,7 +325,7 @@ class Nested(Futures):
             upkeep = f" At least {self.ess.min():.0f} effective particles."
         if state.checks and np.isfinite(error := state.checks[-1].error):
             when = label(self.y.index[state.checks[-1].seen - 1])
-            upkeep += f"\nAt {when} it was at most {abs(error):.1f} sds from an exact fit."
+            upkeep += f"\nAt {when} its medians were within {abs(error):.1f} sds of an exact fit's."
         return f"{evidence}.{upkeep}"
 
     def _text(self) -> str:

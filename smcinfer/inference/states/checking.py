@@ -118,11 +118,6 @@ def _require_separable(y: Observations, model: Model) -> None:
             "These leave-one-out values are of each return together with its realised measure, so "
             "they cannot be compared with those of a model that has another measure, or none."
         )
-    if spec.sizes.observed > spec.sizes.observation:
-        warn(
-            "Each leave-one-out value is that of a return together with its realised measure, so "
-            "compare them only with those of models that have the same measure."
-        )
     if not known and asks_for(model.move, "y_prev"):
         warn(
             "The model's move takes y_prev, so these leave-one-out values are exact only if the "

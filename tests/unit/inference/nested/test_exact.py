@@ -61,3 +61,13 @@ def test_a_saved_state_of_format_3_goes_on(eurusd):
     np.testing.assert_allclose(risks, forecast[risks.index].astype(float), rtol=0.1)
     assert result.pit.between(0, 1).all()
     assert len(result.plot("volatility", 2).axes) == 4
+
+
+def test_a_crash_beyond_every_particle_is_warned_of():
+    model = smc.StochasticVolatility(fixed={"phi": 0.95, "sigma": 0.2})
+    y = np.random.default_rng(1).normal(size=60)
+    settings = {"moves": "exact", "param_particles": 100, "seed": 1, "start": "prior"}
+    calm = smc.nested(y, model, smc.BPF(32), **settings)
+    with pytest.warns(smc.SmcinferWarning) as caught:
+        calm.update([-60.0])
+    assert any("beyond the reach of BPF" in str(each.message) for each in caught)

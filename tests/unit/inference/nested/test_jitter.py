@@ -43,7 +43,7 @@ def test_checks_and_restarts_fall_on_the_same_dates_in_pieces(eurusd, persistent
     whole = smc.nested(eurusd[:105], persistent, **settings)
     smc.nested(eurusd[:100], persistent, **settings).save(tmp_path / "state.nc")
     assert_same_nested(whole, smc.load(tmp_path / "state.nc").update(eurusd[:105]))
-    assert "sds from an exact fit" in str(whole)
+    assert "sds of an exact fit" in str(whole)
 
 
 @allow.degenerate_particles
@@ -57,3 +57,11 @@ def test_a_check_that_would_cost_far_more_than_the_filter_is_skipped_and_said_to
     y = np.sin(np.arange(100))
     with pytest.warns(smc.SmcinferWarning, match="is unchecked"):
         smc.nested(y, model, smc.BPF(4), 10, seed=1, start="prior")
+
+
+@allow.degenerate_particles
+@allow.short_series
+def test_bands_far_narrower_than_an_exact_fit_are_warned_of(eurusd):
+    model = smc.StochasticVolatility(fixed={"phi": 0.9, "sigma": 0.2})
+    with pytest.warns(smc.SmcinferWarning, match="bands are too narrow.*that of mu"):
+        smc.nested(eurusd[:100], model, smc.BPF(64), 4, jitter={"mu": 1e-9}, seed=1)
