@@ -39,10 +39,10 @@ def build(case, table):
     return smc.StochasticVolatility(priors=priors, **options)
 
 
-def calibrate(case, replications, length, **settings):
+def calibrate(case, replications, length, first=0, **settings):
     """A row per data set, with each true value's posterior quantile."""
     rows = []
-    for seed in range(replications):
+    for seed in range(first, first + replications):
         rng = np.random.default_rng([seed, 2])
         table = pd.DataFrame({"x": rng.normal(size=length), "z": rng.random(length) < 0.3})
         model = build(case, table.assign(realised=np.nan))
@@ -60,10 +60,11 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--length", type=int, default=150)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", smc.SmcinferWarning)
     for case in arguments.cases:
-        sizes = arguments.replications, arguments.length
+        sizes = arguments.replications, arguments.length, arguments.first
         table = calibrate(case, *sizes, draws=600, warmup=400, chains=1)
         found = {key: "{:.3f} {:.3f}".format(*uniformity(table[key])) for key in table}
         inside = ((table > 0.05) & (table < 0.95)).to_numpy().mean()

@@ -34,7 +34,8 @@ _SHARED_PRIORS = {
     "rho": stats.beta(4, 4, loc=-1, scale=2),
     "jump_chance": stats.beta(2, 50),
     "realised_bias": stats.norm(0, 100),
-    "realised_sd": stats.halfnorm(scale=1),
+    # A short series hardly rules out an exact measure, and chains would stick in that funnel.
+    "realised_sd": stats.lognorm(0.5, scale=0.6),
 }
 PRIOR_SETS = {
     "stochvol": {

@@ -143,8 +143,8 @@ class Terms(Covariates):
         if len(lost := y.index[y.notna().to_numpy() & ~used][self.lags :]):
             found.append(
                 f"{len(lost)} return(s), first at {label(lost[0])}, follow a missing one that "
-                "their mean needs, so they are left out of the likelihood and of the volatility too: "
-                "drop the missing rows, or fill them in."
+                "their mean needs, so they are left out of the likelihood and of the volatility "
+                "too: drop the missing rows, or fill them in."
             )
         for names, terms in ((self.slopes, mean), (self.gammas, variance)):
             if name := _redundant(names, terms[used]):
