@@ -35,7 +35,7 @@ _SHARED_PRIORS = {
     "jump_chance": stats.beta(2, 50),
     "realised_bias": stats.norm(0, 100),
     # A short series hardly rules out an exact measure, and chains would stick in that funnel.
-    "realised_sd": stats.lognorm(0.5, scale=0.6),
+    "realised_sd": stats.lognorm(0.35, scale=0.6),
 }
 PRIOR_SETS = {
     "stochvol": {
