@@ -21,18 +21,21 @@ from smcinfer.kernels.vector_math import exp, log
 # The rows of a particle's `laws`. Each branch has three, and the later ones reuse them.
 _CHANCE, _MEAN, _VARIANCE = range(3)
 _SECOND = 3
+_MOST_BEHIND = 750.0  # beyond this a branch's share underflows, and it is never drawn
 
 
 @inline
 def _twisted(
     laws: Floats, i: int, first: int, path: Lanes, slope: Lanes, curvature: Lanes
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """A branch's chance times sqrt(d), its exponent, and the mean and variance of its draw."""
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """A branch's chance times sqrt(d), and its exponent; the mean and sd of its draw; and those
+    again in the branch's own sds."""
     mean, variance = load(laws, i, first + _MEAN) - path, load(laws, i, first + _VARIANCE)
-    shrink = 1.0 / (1.0 + curvature * variance)
+    scale, sd = root(1.0 / (1.0 + curvature * variance)), root(variance)
+    shrink = scale * scale
     exponent = shrink * (quadratic(mean, slope, curvature) + 0.5 * variance * slope * slope)
-    factor = load(laws, i, first + _CHANCE) * root(shrink)
-    return factor, exponent, shrink * (mean + variance * slope), shrink * variance
+    factor, shift = load(laws, i, first + _CHANCE) * scale, shrink * sd * (slope - curvature * mean)
+    return factor, exponent, shrink * (mean + variance * slope), scale * sd, shift, scale
 
 
 @kernel
@@ -47,7 +50,7 @@ def draw_branches(
     draws = shaped(normals(stream, (count + 1) // 2 * LANES), (count, 1, LANES))
     offset = load(shaped(uniforms(stream, LANES), (1, 1, LANES)), 0, 0)
     for i in range(count):
-        factor, exponent, mean, variance = _twisted(laws, i, 0, path, slope, curvature)
+        factor, exponent, mean, sd, shift, scale = _twisted(laws, i, 0, path, slope, curvature)
         other = _twisted(laws, i, _SECOND, path, slope, curvature)
         spare = laws[i, 0]
         store(laws, i, 0, -abs(exponent - other[1]))
@@ -60,12 +63,15 @@ def draw_branches(
         place = offset + i / count  # so that the particles' branches are stratified
         stays = select(place < 1.0, place, place - 1.0) * total < first
         noise = (1.0 - 2.0 * (i & 1)) * load(draws, i >> 1, 0)
-        u = select(stays, mean, other[2]) + root(select(stays, variance, other[3])) * noise
+        u = select(stays, mean, other[2]) + select(stays, sd, other[3]) * noise
+        z = select(stays, shift, other[4]) + select(stays, scale, other[5]) * noise
         store(laws, i, 0, total)
         for lane in range(LANES):
             widest(4)
             spare[lane] = log(spare[lane])
-        gain = load(laws, i, 0) + max(exponent, other[1]) - quadratic(u, slope, curvature)
+        # By the noises, since far out the exponent and log psi are huge and differ by rounding.
+        behind = max(exponent, other[1]) - select(stays, exponent, other[1])
+        gain = load(laws, i, 0) + min(behind, _MOST_BEHIND) + 0.5 * (noise - z) * (noise + z)
         before = load(log_weights, 0, i)
         store(log_weights, 0, i, select(before > -1e300, before + gain, before))
         store(moved, 0, i, path + u)

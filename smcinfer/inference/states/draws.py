@@ -167,7 +167,10 @@ def unsmoothed_draws(
     y = as_observations(y)
     if paired := grid_draws(y, model, runs, seed):
         row = slice(int(filtered), int(filtered) + 1)
-        return paired._replace(origin=paired.origin[:, row], offsets=paired.offsets[..., row])
+        last = None if paired.last is None else paired.last[:, row]
+        return paired._replace(
+            origin=paired.origin[:, row], offsets=paired.offsets[..., row], last=last
+        )
     extended, model = with_blank_step(y, model)
     evaluator = bind_filter(extended, model, BPF(_ONLINE_PARTICLES, ess_threshold=1))
     offsets = generator(seed, STATES).random(len(runs))

@@ -28,6 +28,21 @@ def test_the_batched_filter_is_unbiased(parts):
     assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) < 0.02
 
 
+def test_wild_values_never_give_the_batched_filter_an_impossible_likelihood():
+    model, values = model_of("jumps leverage", TABLE)
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame([values] * 20_000).assign(
+        mu=rng.normal(0, 10, 20_000),
+        phi=np.tanh(rng.normal(1, 3, 20_000)).clip(-0.999999, 0.999999),
+        sigma=np.exp(rng.uniform(-3, 2.2, 20_000)),
+        rho=rng.uniform(-0.99, 0.99, 20_000),
+    )
+    frozen = BatchedGuidedPF(4, reference=tuple(values.items()))
+    found = smc.likelihood(TABLE["y"], model, frozen).batch(table, seed=1)
+    # No normal law about zero gives a return a density above 1 / |y|; the rest allows for jumps.
+    assert found.max() < -np.log(TABLE["y"].abs()).sum() + 30
+
+
 @pytest.mark.parametrize("estimator", [smc.BPF(200), smc.GuidedPF(16)], ids=str)
 def test_the_other_exact_filters_are_unbiased(estimator):
     model, values = model_of(EVERYTHING, TABLE)
