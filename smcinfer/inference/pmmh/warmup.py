@@ -130,17 +130,19 @@ def warm_up(
             current = walk = Walk.for_posterior(names, covariance)
             if proposal == "independence" and sum(lengths[: number + 1]) >= _WALKING_ONLY:
                 final = number == len(lengths) - 1
-                recent = windows[-3:]
+                recent, hurried = windows[-3:], target.lanes > 1
+                ridges = is_default and not hurried
                 # While the weights show a missed tail, more are drawn.
                 for extra in range(_MOST_EXTRA_WINDOWS if final and is_default else 0):
                     if not has_uneven_weights(recent[-1]):
                         break
-                    explorer = fit_independence(recent, walk, covariance, False, target.lanes > 1)
+                    ridges |= extra == _MOST_EXTRA_WINDOWS - 1  # nothing cheaper has helped
+                    explorer = fit_independence(recent, walk, covariance, False, hurried, ridges)
                     branch = (seed, WARMUP, len(lengths) + extra)
                     workers.add_total(len(points) * length)
                     chains = explorer.run(target, points, range(length), branch, workers)
                     recent, points = [*recent[1:], chains], [chain.point() for chain in chains]
-                current = fit_independence(recent, walk, covariance, final, target.lanes > 1)
+                current = fit_independence(recent, walk, covariance, final, hurried, ridges)
                 current = current.with_pools() if is_default and final else current
         if choosing and number == len(lengths) - 2:  # the last window absorbs the change
             visited = np.concatenate(positions(chains)) if is_default else None

@@ -16,6 +16,7 @@ from smcinfer.inference.pmmh.metropolis import Metropolis
 from smcinfer.inference.pmmh.moves import Moves
 from smcinfer.inference.pmmh.proposals.mixture import Density, Mixture, fit_mixture
 from smcinfer.inference.pmmh.proposals.random_walk import Walk
+from smcinfer.inference.pmmh.proposals.ridges import with_ridge_cover
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 
@@ -96,11 +97,17 @@ def posterior_sample(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
 
 
 def fit_independence(
-    windows: Sequence[Sequence[Chain]], walk: Walk, covariance: Floats, final: bool, hurried: bool
+    windows: Sequence[Sequence[Chain]],
+    walk: Walk,
+    covariance: Floats,
+    final: bool,
+    hurried: bool,
+    ridges: bool,
 ) -> Independence:
     """The walk gets half the moves until independent draws have shown that they do better.
 
     If `hurried`, filter runs are so cheap that a proposal for warm-up is not worth a close fit.
+    With `ridges`, about half the draws go to following a thin ridge, if there is one.
     """
     points, weights = map(np.concatenate, zip(*map(posterior_sample, windows), strict=True))
     accepted = np.concatenate([chain.accepted for chain in windows[-1]])
@@ -109,16 +116,14 @@ def fit_independence(
     walk_rate = accepted[walked].sum() / max(walked.sum(), 1)
     walking = jump_rate <= walk_rate / 2
     if not final:  # warm-up spends more on the wide components, to find what the rest have missed
-        return Independence(
-            fit_mixture(points, weights, covariance, 0.4, rough=hurried),
-            walk,
-            0.5 if walking else 0.2,
-        )
-    if not walking and _found_no_tail(windows[-1]):
-        return Independence(
-            fit_mixture(points, weights, covariance, 0.05, degrees=10.0), walk, 0.03
-        )
-    return Independence(fit_mixture(points, weights, covariance), walk, 0.5 if walking else 0.1)
+        mixture, walk_share = fit_mixture(points, weights, covariance, 0.4, rough=hurried), 0.2
+    elif not walking and _found_no_tail(windows[-1]):
+        mixture, walk_share = fit_mixture(points, weights, covariance, 0.05, degrees=10.0), 0.03
+    else:
+        mixture, walk_share = fit_mixture(points, weights, covariance), 0.1
+    if ridges:
+        mixture = with_ridge_cover(mixture, points, weights)
+    return Independence(mixture, walk, 0.5 if walking else walk_share)
 
 
 def has_uneven_weights(chains: Sequence[Chain]) -> bool:

@@ -53,7 +53,7 @@ class Density:
         return peak + np.log(np.exp(terms - peak).sum(axis=0))
 
 
-def _moments(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def moments(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Means and covariances under each row of weights."""
     weights = weights / weights.sum(axis=1, keepdims=True)
     means = weights @ points
@@ -65,7 +65,7 @@ def _split(points: Floats, weights: Floats, parts: int) -> Floats:
     """Memberships from halving the most spread part, again and again, across its longest axis."""
     members = np.ones((1, len(points)))
     while len(members) < parts:
-        means, covariances = _moments(points, members * weights + 1e-300)
+        means, covariances = moments(points, members * weights + 1e-300)
         variances, axes = np.linalg.eigh(covariances)
         widest = np.argmax(members @ weights * variances[:, -1])
         beyond = members[widest] * ((points - means[widest]) @ axes[widest, :, -1] > 0)
@@ -90,7 +90,7 @@ def fit_mixture(
     size, total = points.shape[1], weights.sum()
     values = (size + 1) * (size + 2) / 2
     parts = int(np.clip(total / (_POINTS_PER_VALUE * values), 1, _MOST_COMPONENTS))
-    (mean,), (covariance,) = _moments(points, weights[None])
+    (mean,), (covariance,) = moments(points, weights[None])
     covariance = (total * covariance + size * rough_covariance) / (total + size)
     root = np.linalg.cholesky(covariance)
     # In these units the whole has the identity as its covariance.
@@ -99,7 +99,7 @@ def fit_mixture(
     for _ in range((_ROUGH_EM_STEPS if rough else _EM_STEPS) if parts > 1 else 1):
         own = members * weights + 1e-12
         counts = own.sum(axis=1)[:, None, None]
-        means, covariances = _moments(standard, own)
+        means, covariances = moments(standard, own)
         roots = np.linalg.cholesky((counts * covariances + pull * np.eye(size)) / (counts + pull))
         fitted = Mixture(counts.ravel() / counts.sum(), np.full(parts, 50.0), means, roots)
         terms = Density(fitted).by_component(standard)
