@@ -62,21 +62,7 @@ def _type_interleave(typing_context: Any, count: Any) -> Any:
         return None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        module = builder.module
-        hint = module.add_metadata(
-            ["llvm.loop.interleave.count", ir.IntType(32)(count.literal_value)]
-        )
-        loop_id = _LoopMetadata(module, [hint], name=str(len(module.metadata)))
-        loop_id.operands = (loop_id, hint)  # LLVM wants a loop's metadata to name itself first
-
-        def branch(target: Any) -> Any:
-            jump = ir.IRBuilder.branch(builder, target)
-            if target.is_terminated:  # a jump backwards closes the loop
-                jump.set_metadata("llvm.loop", loop_id)
-                del builder.branch
-            return jump
-
-        builder.branch = branch
+        hint_loop(builder, {"interleave.count": count.literal_value})
         return context.get_dummy_value()
 
     return types.none(count), lower
