@@ -171,6 +171,8 @@ class ExactMoves:
             renewal, particles = self._guided(*particles[:2], t, severe, _RENEWAL)
         else:
             renewal = Renewal(self._bank, t, rng)
+        if not effective_size(particles.log_weights + particles.last):
+            raise self._unexplained(t)
         particles, score = renewal.temper(particles) if severe else (renewal.move(particles), score)
         self.cloud = replace(self.cloud, renewals=(*self.cloud.renewals, t))
         if guided:
@@ -276,7 +278,12 @@ class ExactMoves:
 
     def _unexplained(self, t: int) -> InputError:
         when = label(self._y.index[t])
-        return InputError(f"No particle can explain the data up to {when}: use more particles.")
+        remedy = "use more particles"
+        if spec_of(self._model).family.law and (self._y.iloc[max(t - 2, 0) : t] == 0).all(
+            axis=None
+        ):
+            remedy = "mark the returns of exactly zero before it as missing"
+        return InputError(f"No particle can explain the data up to {when}: {remedy}.")
 
     def _bank_of(self, inner: Estimator) -> GridBank | ParticleBank:
         if isinstance(inner, GridFilter):

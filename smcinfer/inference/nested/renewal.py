@@ -180,6 +180,8 @@ class Renewal:
         weights = special.softmax(log_weights) * effective_size(log_weights)
         spreads = np.subtract(*np.quantile(positions, [0.75, 0.25], axis=0))
         least = [1e-6 * prior.spread for prior in self._parameters.free.values()]
+        if (spreads < least).all():  # moves about one point are accepted, and renew nothing
+            self.least_moved = 0.0
         rough = np.diag(np.maximum(spreads / 1.349, least) ** 2)
         low, high = positions.min(axis=0), positions.max(axis=0)
         margin = np.maximum((high - low) / 2, 4 * np.sqrt(np.diag(rough)))

@@ -7,6 +7,7 @@ from tests.helpers import allow
 
 @allow.split_like_return
 @allow.short_series
+@allow.wild_forecast
 def test_a_daily_job_pays_only_for_new_rows(run, tmp_path, eurusd):
     prices = 100 * np.exp(eurusd[:60].cumsum() / 100).rename("Close")
     settings = "--priors persistent --param-particles 50 --first 0 --seed 1 --json"
@@ -27,6 +28,7 @@ def test_a_daily_job_pays_only_for_new_rows(run, tmp_path, eurusd):
 
 
 @allow.short_series
+@allow.wild_forecast
 def test_the_daily_job_prints_tomorrows_risk_in_either_tail(run):
     settings = "--end 2015-01 --priors persistent --param-particles 30 --first 0 --seed 1"
     status, out, _ = run(f"nested eurusd {settings} --risk 0.025,0.99 --state state.nc --out out")

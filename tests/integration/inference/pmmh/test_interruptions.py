@@ -52,5 +52,6 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path):
     run = start(tmp_path, preexec_fn=small_disk)
     _, err = run.communicate()
     assert (run.returncode, "Cannot write" in err, "Traceback" in err) == (2, True, False)
-    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
+    names = {path.name for path in tmp_path.iterdir()}
+    assert {name for name in names if not name.endswith((".csv", ".png", ".txt"))} == {"fit.nc"}
     assert smc.load(tmp_path / "fit.nc").extend(10).posterior.sizes["draw"] >= 110

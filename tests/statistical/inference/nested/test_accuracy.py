@@ -44,11 +44,18 @@ def test_a_single_default_run_ends_at_the_exact_posterior(name):
     assert "exact moves" in str(result)
 
 
-@allow.warning("exactly zero")
+@allow.warning("are exactly zero")
+@allow.short_series
+def test_a_run_of_zeros_that_captures_the_particles_is_warned_of():
+    """With four zeros in a row and few other returns, there is no proper posterior."""
+    with pytest.warns(smc.SmcinferWarning, match="2015-01-14 is exactly zero, and pulled"):
+        smc.nested(ecb("CHF")["2014-09":"2015-01-14"], seed=1)
+
+
 @allow.short_series
 @allow.split_like_return
 def test_tempering_carries_it_across_a_jump():
-    y = ecb("CHF")["2014-09":"2015-02"]
+    y = ecb("CHF")["2014-09":"2015-02"].replace(0.0, np.nan)
     result, fit = smc.nested(y, seed=1), smc.fit(y, seed=1)
     assert result.ess["2015-01-15"] < 30  # so reweighting alone would have failed
     assert_exact(result, fit.summary()["mean"], fit.summary()["sd"], fit.log_evidence)
