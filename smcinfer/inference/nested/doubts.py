@@ -1,5 +1,6 @@
 """The reasons to doubt a nested filter's state."""
 
+import numpy as np
 import pandas as pd
 
 from smcinfer.filters.estimator import traits_of
@@ -52,7 +53,7 @@ def doubts(state: State, settings: Settings) -> list[str]:
 
 def _pull_of_zeros(state: State, settings: Settings) -> list[str]:
     """A zero return's density grows without limit as the volatility falls."""
-    if "filtered_band" not in state.history:  # these are not returns
+    if np.isnan(state.history["filtered_volatility"]).all():  # these are not returns
         return []
     upset = state.history["ess"] < TEMPER_BELOW * settings.param_particles
     pulled = state.y.index[upset & (state.y.to_numpy().ravel() == 0)]

@@ -279,9 +279,7 @@ class ExactMoves:
     def _unexplained(self, t: int) -> InputError:
         when = label(self._y.index[t])
         remedy = "use more particles"
-        if spec_of(self._model).family.law and (self._y.iloc[max(t - 2, 0) : t] == 0).all(
-            axis=None
-        ):
+        if spec_of(self._model).family.law and (self._y.to_numpy()[:t][-2:] == 0).any():
             remedy = "mark the returns of exactly zero before it as missing"
         return InputError(f"No particle can explain the data up to {when}: {remedy}.")
 
