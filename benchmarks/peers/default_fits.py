@@ -41,7 +41,9 @@ def compiled(name):
         )
     else:
         model = smc.StochasticVolatility("t" if "-t" in name else "normal", "leverage" in name)
-    smc.fit(series("eurusd"), model, draws=10, warmup=10, seed=0).volatility(paths=10)
+    fit = smc.fit(series("eurusd"), model, draws=10, warmup=10, seed=0)
+    if name != "own":
+        fit.volatility(paths=10)
     return model
 
 
