@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from smcinfer.errors import ModelError
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.inference.seeds import next_seed
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters, Position
+
+_ABSURD = 50.0  # how far a prior's log density must have fallen from that at its median
 
 
 class Point(NamedTuple):
@@ -36,7 +40,12 @@ class Target:
         log_prior = self.parameters.log_prior(position)
         if log_prior == -math.inf:  # the model never sees such values
             return Point(position, log_prior, math.nan, seed)
-        log_likelihood = self.evaluator.run(self.parameters.values_at(position), seed)
+        try:
+            log_likelihood = self.evaluator.run(self.parameters.values_at(position), seed)
+        except ModelError:
+            if not self._are_absurd(np.array([position]))[0]:
+                raise
+            log_likelihood = -math.inf
         return Point(position, log_prior + log_likelihood, log_likelihood, seed)
 
     def evaluate_many(self, positions: Floats, seeds: Words) -> tuple[Floats, Floats]:
@@ -47,11 +56,33 @@ class Target:
         for prior, u in zip(self.parameters.free.values(), positions.T, strict=True):
             log_priors += prior.log_densities(u)
         allowed = log_priors > -np.inf
-        columns = free_columns(self.parameters, positions[allowed])
-        fixed = self.parameters.fixed.items()
-        columns |= {name: np.full(allowed.sum(), value) for name, value in fixed}
-        log_likelihoods[allowed] = self.evaluator.run_many(columns, seeds[allowed])
+        try:
+            log_likelihoods[allowed] = self._run_many(positions[allowed], seeds[allowed])
+        except ModelError:
+            absurd = allowed & self._are_absurd(positions)
+            if (sane := allowed & ~absurd).any():
+                log_likelihoods[sane] = self._run_many(positions[sane], seeds[sane])
+            for row in np.flatnonzero(absurd):
+                point = self.evaluate(tuple(positions[row].tolist()), int(seeds[row]))
+                log_likelihoods[row] = point.log_likelihood
         return np.where(allowed, log_priors + log_likelihoods, -np.inf), log_likelihoods
+
+    def _run_many(self, positions: Floats, seeds: Words) -> Floats:
+        columns = free_columns(self.parameters, positions)
+        fixed = self.parameters.fixed.items()
+        columns |= {name: np.full(len(seeds), value) for name, value in fixed}
+        return self.evaluator.run_many(columns, seeds)
+
+    def _are_absurd(self, positions: Floats) -> NDArray[np.bool_]:
+        """Wide proposals reach values that the prior all but excludes, where a model may overflow.
+
+        That is no fault of the model's, so such a proposal is only rejected.
+        """
+        absurd = np.zeros(len(positions), bool)
+        for prior, u in zip(self.parameters.free.values(), positions.T, strict=True):
+            typical = prior.log_density(prior.unconstrain(prior.quantile(0.5)))
+            absurd |= prior.log_densities(u) < typical - _ABSURD
+        return absurd
 
     def points(self, positions: Sequence[Position], seeds: Sequence[int]) -> list[Point]:
         """`evaluate` for each, in one batch if the estimator has lanes."""

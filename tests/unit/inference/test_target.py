@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import smcinfer as smc
+from smcinfer.inference.pmmh.run import sampling_evaluator
+from smcinfer.inference.target import Target
+
+
+@pytest.mark.parametrize("estimator", [None, smc.BPF(64)], ids=str)
+def test_an_overflow_where_the_prior_has_no_mass_only_rejects_the_proposal(
+    own_sv, eurusd, estimator
+):
+    """With a zero return and a vast sigma, the density is zero times infinity."""
+    target = Target(sampling_evaluator(eurusd[:50], own_sv(), estimator))
+    sane, absurd = (
+        target.parameters.position_of({"mu": -1.0, "phi": 0.7, "sigma": sigma})
+        for sigma in (0.3, 1345.0)
+    )
+    with pytest.raises(smc.ModelError, match="NaN"):
+        target.evaluator.run(target.parameters.values_at(absurd), 2)
+    found, _ = target.evaluate_many(np.array([sane, absurd]), np.array([1, 2], np.uint64))
+    assert found.tolist() == pytest.approx([target.evaluate(sane, 1).log_posterior, -np.inf])
+
+
+def test_a_fault_at_plausible_values_is_still_raised():
+    model = smc.Model(
+        priors={"scale": stats.norm(1, 1)},
+        initial=lambda noise: noise,
+        move=lambda noise: noise,
+        log_density=lambda x, y, scale: -np.log(scale) - (y - x) ** 2,
+    )
+    target = Target(sampling_evaluator([0.1, 0.2], model, smc.BPF(8)))
+    with pytest.raises(smc.ModelError, match="NaN"):
+        target.evaluate_many(np.array([[1.0], [-1.0]]), np.array([1, 2], np.uint64))
