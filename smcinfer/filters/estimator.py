@@ -135,9 +135,11 @@ class Evaluator(ABC):
     """
 
     lanes = 1  # runs that `run_many` makes for the cost of one
-    # What a trial on these data found: the reasons to doubt it, and the particles that it needs.
+    # What a trial on these data found: the reasons to doubt it, the particles that it needs, and
+    # values that the data favour.
     concerns: Sequence[str] = ()
     enough_particles = 0
+    favoured: dict[str, float] | None = None
     is_default = False  # whether the user named no estimator
 
     def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:

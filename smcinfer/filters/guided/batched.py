@@ -93,7 +93,9 @@ def in_lanes(evaluator: Evaluator) -> Evaluator:
     batched = _batched(evaluator, BatchedGuidedPF(settings.particles))
     if batched.lanes == 1 or evaluator.spec.family.suits_guide:
         return batched
-    return batched.confirmed(evaluator.parameters.values_at(search(evaluator).position))
+    values = evaluator.favoured or evaluator.parameters.values_at(search(evaluator).position)
+    batched.favoured = values
+    return batched.confirmed(values)
 
 
 def _batched(alone: FilterEvaluator, estimator: BatchedGuidedPF) -> Evaluator:
@@ -141,6 +143,9 @@ class BatchedEvaluator(Evaluator):
         self._alone, self._local, self.concerns = alone, threading.local(), alone.concerns
         self._program: LaneProgram | None = None
         self.traits = replace(self.traits, grain=4 if len(self.rows) < _SHORT else 2)
+
+    def guess(self) -> dict[str, float]:
+        return self.favoured or super().guess()
 
     def run(self, values: dict[str, float], seed: int) -> float:
         columns = {name: np.array([value]) for name, value in values.items()}

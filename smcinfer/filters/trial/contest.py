@@ -69,7 +69,7 @@ def hold_trial(guided: FilterEvaluator) -> Verdict:
     """It depends on the model and the data alone."""
     blind = guided.with_estimator(BPF())
     position = search(guided, slowness=_slowness(guided, guided.guess())).position
-    values = guided.parameters.values_at(position)
+    values = guided.favoured = guided.parameters.values_at(position)
     own, shape = Showing.of(guided, values, RUNS), probe_shape(guided, values)
     if shape.unimodal and own.variance < QUIET:
         other = Showing.of(blind, values, FEW_RUNS)

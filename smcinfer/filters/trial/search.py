@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from smcinfer.filters.engine.filter import FilterEvaluator
+from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
 from smcinfer.filters.trial.evidence import attempt, run_cost
 from smcinfer.models.parameters import Position
 
 _BUDGET = 5e8  # for one search, in the units of `run_cost`
 _SCATTERED, _RUNS_PER_PARAMETER = 12, 60
+_SCREENED = 500  # observations on which the scattered points of a long series are first ranked
 _CLOSE_ENOUGH = 1.0  # in the log posterior
 _WORST = 1e300
 
@@ -61,6 +62,9 @@ def search(
     size, runs = len(evaluator.parameters.free), int(_BUDGET / (slowness * run_cost(evaluator)))
     count = max(min(_SCATTERED, runs // 4), 1) if size else 1
     starts = scattered(evaluator, count) if start is None else [start]
+    if len(starts) > 2 and len(evaluator.y) > 4 * _SCREENED:  # runs at wild values are the slowest
+        early = bind_filter(evaluator.y.iloc[:_SCREENED], evaluator.model, evaluator.estimator)
+        starts = [starts[0], max(starts[1:], key=lambda at: height(early, at).log_posterior)]
     best = max((height(evaluator, at) for at in starts), key=lambda found: found.log_posterior)
     runs = min(runs - len(starts), _RUNS_PER_PARAMETER * size)
     if runs <= 2 * size or best.log_posterior == -math.inf:

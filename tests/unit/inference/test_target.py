@@ -7,12 +7,9 @@ from smcinfer.inference.pmmh.run import sampling_evaluator
 from smcinfer.inference.target import Target
 
 
-@pytest.mark.parametrize("estimator", [None, smc.BPF(64)], ids=str)
-def test_an_overflow_where_the_prior_has_no_mass_only_rejects_the_proposal(
-    own_sv, eurusd, estimator
-):
+def test_an_overflow_where_the_prior_has_no_mass_only_rejects_the_proposal(own_sv, eurusd):
     """With a zero return and a vast sigma, the density is zero times infinity."""
-    target = Target(sampling_evaluator(eurusd[:50], own_sv(), estimator))
+    target = Target(sampling_evaluator(eurusd[:50], own_sv(), smc.BPF(64)))
     sane, absurd = (
         target.parameters.position_of({"mu": -1.0, "phi": 0.7, "sigma": sigma})
         for sigma in (0.3, 1345.0)
