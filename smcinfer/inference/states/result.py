@@ -106,9 +106,12 @@ class HiddenStates(Futures):
         horizon, risks = checked_forecast_settings(horizon, risks)
         draws, data = self._to_the_end(paths, y), self.y if y is None else y
         rng = generator(self.seed, FORECAST)
-        return tables.with_units(
+        table = tables.with_units(
             forecast_table(model, data, draws, horizon, limits, risks, rng), data, self.y
         )
+        if y is None and (level, paths, *risks) == (0.9, _PATHS, 0.01, 0.05):  # as for the plot
+            vars(self)["_plotted_forecast"] = table.copy()
+        return table
 
     def residuals(self) -> Observations:
         """The normal score of each observation under its one-step predictive law.
@@ -147,7 +150,9 @@ class HiddenStates(Futures):
         if kind == "residuals":
             return plot_residuals(self.residuals(), title)
         horizon = reach(required_model(self), self.y, horizon)
-        future = self.forecast(horizon) if horizon else None
+        future = vars(self).get("_plotted_forecast")
+        if future is None or len(future) != horizon:
+            future = self.forecast(horizon) if horizon else None
         return plot_volatility(self.y, self.volatility(), future, title)
 
     def _draws(self, kind: str, paths: int, y: Data) -> StateDraws:
