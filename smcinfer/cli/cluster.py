@@ -51,7 +51,7 @@ def _connect(address: str, workers: int | None) -> Any:
         )
     try:
         with config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS}):
-            return Client(address, timeout=_CONNECT_SECONDS)
+            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}): "

@@ -2,6 +2,7 @@ import importlib
 import subprocess
 import sys
 
+import dask.config
 import pytest
 
 import smcinfer as smc
@@ -72,3 +73,9 @@ def test_a_missing_extra_gives_the_install_command(run, monkeypatch):
 
 def test_every_public_name_loads():
     assert all(getattr(smc, name) is not None for name in smc.__all__)
+
+
+def test_a_scheduler_that_does_not_answer_is_not_left_as_dasks_default(run):
+    """xarray would ask it for a lock whenever it next wrote a file."""
+    assert run("fit eurusd --scheduler nonsense://here")[0] == 2
+    assert dask.config.get("scheduler", None) is None
