@@ -116,6 +116,7 @@ def test_a_daily_pattern_gives_the_opening_bars_risk():
 
 @allow.short_series
 @allow.short_chains
+@allow.poor_renewal
 def test_no_later_value_reaches_an_earlier_forecast():
     table = simulated(70, seed=2)
     changed = table.copy()
