@@ -37,6 +37,7 @@ def test_a_users_sampler_gives_the_exact_posterior_and_the_same_draws_in_a_pool(
 
 
 @allow.short_chains
+@allow.noisy_likelihood
 def test_both_routes_are_exact_with_few_particles(noise_problem):
     y, model, *exact = noise_problem
     fit = sample(y, model, smc.BPF(20), 1500, 100, 32, seed=1, workers=1)
