@@ -17,6 +17,7 @@ _MOST_TROUBLE = 0.05  # of the weight; stray parameter particles that die out do
 
 def doubts(state: State, settings: Settings) -> list[str]:
     found, cloud = list(state.first_warnings), state.cloud
+    troubled = state.y.index[state.history["trouble"] > _MOST_TROUBLE]
     if isinstance(cloud, Population):
         if poor := cloud.poor_renewals:
             found.append(
@@ -24,11 +25,11 @@ def doubts(state: State, settings: Settings) -> list[str]:
                 f"{label(state.y.index[poor[-1]])}, so the bands may be too narrow: use more "
                 "param_particles or a less noisy estimator, and compare with fit."
             )
-        if len(missed := state.y.index[state.history["trouble"] > _MOST_TROUBLE]):
+        if len(troubled):
             found.append(
-                f"{len(missed)} observation(s), first at {label(missed[0])}, lay beyond the reach "
-                f"of {cloud.estimator}, so the evidence is too low and the state's move there is "
-                "understated: use more particles, or GridFilter for a scalar state."
+                f"{len(troubled)} observation(s), first at {label(troubled[0])}, lay beyond the "
+                f"reach of {cloud.estimator}, so the evidence is too low and the state's move "
+                "there is understated: use more particles, or GridFilter for a scalar state."
             )
         return found + _pull_of_zeros(state, settings)
     found += check_warnings(state.checks, state.y, settings.restarts)
@@ -40,7 +41,6 @@ def doubts(state: State, settings: Settings) -> list[str]:
             f"{low.min():.1f} effective of {count} at {label(low.idxmin())}, so later bands "
             "are too narrow: use more particles, or start from a fit that covers that date."
         )
-    troubled = state.y.index[state.history["trouble"] > _MOST_TROUBLE]
     if len(troubled):
         cause = traits_of(settings.estimator).trouble_cause
         others = f", as are {len(troubled) - 1} more" if len(troubled) > 1 else ""
