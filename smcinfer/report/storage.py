@@ -22,7 +22,7 @@ from smcinfer.report.netcdf_checks import require_proportionate, require_self_co
 from smcinfer.series.observations import in_saved_order
 from smcinfer.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ENGINE: Any = "h5netcdf"
 
 

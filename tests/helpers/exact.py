@@ -46,6 +46,21 @@ def sv_quadrature(y, mu, phi, sigma, nudge=None, nodes=400):
     return total
 
 
+def sv_smoothed(y, mu, phi, sigma, nodes=150):
+    """The mean of each log variance of plain SV given all the data, on a grid."""
+    sd = sigma / np.sqrt(1 - phi**2)
+    grid = np.linspace(max(mu - 7 * sd, -14), min(mu + 7 * sd, 6), nodes)
+    kernel = np.exp(-0.5 * ((grid - mu - phi * (grid[:, None] - mu)) / sigma) ** 2)
+    kernel /= kernel.sum(axis=1, keepdims=True)
+    densities = np.nan_to_num(stats.norm.pdf(np.asarray(y)[:, None], 0, np.exp(grid / 2)), nan=1)
+    forward, backward = [stats.norm.pdf(grid, mu, sd) * densities[0]], [np.ones(nodes)]
+    for earlier, later in zip(densities[1:], densities[:0:-1], strict=True):
+        forward.append(forward[-1] / forward[-1].sum() @ kernel * earlier)
+        backward.append(kernel @ (backward[-1] / backward[-1].sum() * later))
+    masses = np.array(forward) * backward[::-1]
+    return masses @ grid / masses.sum(axis=1)
+
+
 def errors_from_unbiased(loglik, params, exact, runs):
     """How many standard errors the mean of exp(estimate - exact) lies from 1."""
     ratios = np.exp([loglik(params, seed=seed) - exact for seed in range(runs)])

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from smcinfer.errors import InputError
+from smcinfer.filters.replay import Run, are_repeated, replaced
 from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.moves import BLOCK
 from smcinfer.inference.pmmh.sampler import Sampler
@@ -23,6 +24,7 @@ from smcinfer.inference.target import Point, Target, free_columns
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
 from smcinfer.report import diagnostics
+from smcinfer.version import __version__
 
 _ROUND_SECONDS = 1.0
 _SAVE_SECONDS = 5.0
@@ -112,14 +114,21 @@ def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) ->
     return [dataset(**free_columns(parameters, whole.positions)), statistics]
 
 
-def require_same_likelihood(points: Sequence[Point], target: Target) -> None:
-    repeated = target.points([point.position for point in points], [point.seed for point in points])
-    for point, again in zip(points, repeated, strict=True):
-        if not math.isclose(again.log_posterior, point.log_posterior, rel_tol=1e-9, abs_tol=1e-6):
-            raise InputError(
-                "The chains cannot go on, because their last likelihoods no longer come out the "
-                "same: the model's code or smcinfer has changed, or the model is itself random."
-            )
+def continuable(points: Sequence[Point], target: Target, version: str) -> list[Point]:
+    """The points from which saved chains go on. `version` is that of smcinfer when they began."""
+    values = [target.parameters.values_at(point.position) for point in points]
+    runs = [Run(own, p.seed, p.log_likelihood) for own, p in zip(values, points, strict=True)]
+    if not are_repeated(target.evaluator, runs):
+        runs = (version != __version__ and replaced(target.evaluator, runs)) or []
+    if not runs:
+        raise InputError(
+            "The chains cannot go on, because their last likelihoods no longer come out the "
+            "same: the model has changed, or is itself random. Fit it again."
+        )
+    return [
+        Point(u, target.parameters.log_prior(u) + run.log_likelihood, run.log_likelihood, run.seed)
+        for (u, *_), run in zip(points, runs, strict=True)
+    ]
 
 
 def draw_until(

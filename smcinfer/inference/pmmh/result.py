@@ -66,6 +66,7 @@ class RunRecord:
         points: The points from which the chains go on.
         planned_draws: The draws that each chain was meant to reach.
         ess: The effective draws at which the run was to stop, if any.
+        version: That of smcinfer when the run began. Formats 1 to 3 did not keep it.
     """
 
     request: dict[str, Any]
@@ -73,6 +74,7 @@ class RunRecord:
     points: list[Point]
     planned_draws: int
     ess: int | None = None
+    version: str = "0.1.0"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -231,7 +233,7 @@ class Fit(HiddenStates):
             "sampling_seconds": self.sampling_seconds,
             "notes": vars(self._run),
         }
-        return Contents("fit", self._groups(), settings, sampler.format_version)
+        return Contents("fit", self._groups(), settings, version=4)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         return {name: getattr(self, name) for name in _GROUPS}
@@ -429,7 +431,8 @@ def continued(fit: Fit, settings: SamplerSettings) -> Fit:
     target = Target(bind(fit.y, required_model(fit), fit.estimator))
     settings.require_room(target.parameters)
     threads = thread_count(target.evaluator, fit._runs(1)[0].values, settings.workers)
-    drawing.require_same_likelihood(fit._run.points, target)
+    points = drawing.continuable(fit._run.points, target, fit._run.version)
+    fit = replace(fit, _run=replace(fit._run, points=points))
     left = settings.chains * (settings.draws - fit.posterior.sizes["draw"])
     with Workers(threads, left, settings.progress, settings.title, settings.executor) as pool:
         return extended(fit, target, settings, pool)

@@ -26,6 +26,7 @@ from smcinfer.models.model import Model
 from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Data
+from smcinfer.version import __version__
 
 
 def fit(
@@ -130,5 +131,6 @@ def sample(
             concerns=concerns + troubles,
             points=warmed.points,
             planned_draws=settings.draws,
+            version=__version__,
         )
         return extended(empty_fit(warmed, seed, run), warmed.target, settings, pool)

@@ -17,13 +17,11 @@ class Sampler(ABC):
         kind: Its name in a saved file.
         title: Its name in a report.
         caveat: A sentence that a report adds to its verdict on convergence.
-        format_version: The oldest format of saved file that can describe it.
     """
 
     kind: ClassVar[str]
     title: ClassVar[str] = "particle MH"
     caveat: ClassVar[str] = ""
-    format_version: int = 1
 
     @abstractmethod
     def require_suits(self, parameters: Parameters, chains: int) -> None:

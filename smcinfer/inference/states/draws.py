@@ -19,6 +19,7 @@ from smcinfer.filters.grid.workspace import new_grid_record
 from smcinfer.filters.guided.batched import BatchedEvaluator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.particle.optimal import OptimalPF
+from smcinfer.filters.replay import Run, are_repeated, replaced
 from smcinfer.inference.seeds import STATES, generator
 from smcinfer.inference.single_run import run_filter
 from smcinfer.models.model import Model, with_blank_step
@@ -30,12 +31,6 @@ PER_ONLINE_RUN = 10  # draws taken from each run of an online filter
 _ONLINE_PARTICLES = 1024
 _LEAST_ESS = 5.0
 _MOST_GRID_TERMS = 300_000
-
-
-class Run(NamedTuple):
-    values: dict[str, float]
-    seed: int
-    log_likelihood: float = np.nan  # that the seed gave before, if known
 
 
 class StateDraws(NamedTuple):
@@ -104,6 +99,10 @@ def stand_in(y: Data, model: Model, trial: Run) -> FilterEvaluator:
 
 def smoothed_draws(evaluator: Evaluator, runs: Sequence[Run], seed: int) -> StateDraws:
     """A path from each run, by replaying it. The estimator must keep its ancestors."""
+    if not np.isnan(runs[0].log_likelihood) and not are_repeated(
+        evaluator, runs[:: len(runs) // 8 + 1]
+    ):
+        runs = replaced(evaluator, runs) or runs
     uniforms, totals = 1 - generator(seed, STATES).random(len(runs)), np.empty(len(runs))
 
     def draw(drawer: PathDrawer, number: int) -> NDArray[np.float64]:
@@ -132,7 +131,7 @@ def smoothed_draws(evaluator: Evaluator, runs: Sequence[Run], seed: int) -> Stat
     if np.mean(np.abs(totals - [run.log_likelihood for run in runs]) > 1e-6) > 0.05:
         warn(
             "The fit's filter runs could not be repeated, so these states are approximate: the "
-            "model has randomness of its own, or it or smcinfer has changed since the fit."
+            "model has randomness of its own, or its likelihood has changed since the fit."
         )
     return result
 

@@ -1,7 +1,7 @@
 """Seeded runs whose results at release 87f4a20 are in values.json.
 
-Each case returns numbers by name. Every new run names its estimator, because a later release may
-choose a better default; a saved file must go on as it began, whatever the defaults have become.
+Each case returns numbers by name, and those that are random take a seed. Every new run names its
+estimator, because a later release may choose a better default.
 """
 
 import contextlib
@@ -84,21 +84,21 @@ def persistent(*arguments, **options):
     return smc.StochasticVolatility(*arguments, priors="persistent", **options)
 
 
-def estimates(y, model, params, estimator):
+def estimates(y, model, params, estimator, seeds):
     loglik = smc.likelihood(y, model, estimator)
-    return {"log_likelihood": [loglik(params, seed=seed) for seed in (1, 2)]}
+    return {"log_likelihood": [loglik(params, seed=seed) for seed in seeds]}
 
 
-def on_sv(estimator, errors="normal", leverage=False):
+def on_sv(estimator, errors="normal", leverage=False, seeds=(1, 2)):
     params = PARAMS | ({"nu": 7.0} if errors == "t" else {}) | ({"rho": -0.4} if leverage else {})
     model = smc.StochasticVolatility(errors, leverage=leverage)
-    return estimates(with_a_gap(60), model, params, estimator)
+    return estimates(with_a_gap(60), model, params, estimator, seeds)
 
 
-def on_linear(estimator):
+def on_linear(estimator, seeds=(1, 2)):
     y = returns(36).to_numpy().reshape(12, 3).copy()
     y[2] = y[4, 0] = np.nan
-    return estimates(y, smc.LinearGaussian(*SYSTEM), {}, estimator)
+    return estimates(y, smc.LinearGaussian(*SYSTEM), {}, estimator, seeds)
 
 
 def of_draws(fit):
@@ -126,21 +126,21 @@ def of_nested(result):
     }
 
 
-def fitted(estimator, **options):
-    return smc.fit(with_a_gap(40), persistent(), estimator, **SHORT, **options)
+def fitted(estimator, seed, **options):
+    return smc.fit(with_a_gap(40), persistent(), estimator, **SHORT | {"seed": seed}, **options)
 
 
-def by_emcee():
-    return smc.plugins.emcee.sample(with_a_gap(40), persistent(), smc.BPF(32), 30, 20, 8, seed=1)
+def by_emcee(seed):
+    return smc.plugins.emcee.sample(with_a_gap(40), persistent(), smc.BPF(32), 30, 20, 8, seed)
 
 
 def maximised(estimator):
     return smc.mle(returns(150), None, estimator, seed=1, repeats=2)
 
 
-def learned(model, start):
+def learned(model, start, seed):
     jitter = {name: JITTER.get(name, 1e-3) for name in model.priors}
-    return smc.nested(with_a_gap(60), model, smc.BPF(32), 50, 1, start=start, jitter=jitter)
+    return smc.nested(with_a_gap(60), model, smc.BPF(32), 50, seed, start=start, jitter=jitter)
 
 
 def smoothed(name):
@@ -199,16 +199,20 @@ LIKELIHOODS = {
     **{f"linear {each}": partial(on_linear, each) for each in ON_LINEAR},
 }
 METHODS = {
-    "fit BPF": lambda: of_draws(fitted(smc.BPF(32))),
-    "fit NuPF": lambda: of_draws(fitted(smc.NuPF(32))),
-    "fit GuidedPF with a pilot run": lambda: of_draws(fitted(smc.GuidedPF())),
-    "fit by a random walk": lambda: of_draws(fitted(smc.BPF(32), proposal="random-walk")),
-    "fit by emcee": lambda: of_draws(by_emcee()),
-    "nested from the prior": lambda: of_nested(learned(persistent(), "prior")),
-    "nested with t errors and leverage": lambda: of_nested(
-        learned(persistent("t", leverage=True), "prior")
+    "fit BPF": lambda seed=1: of_draws(fitted(smc.BPF(32), seed)),
+    "fit NuPF": lambda seed=1: of_draws(fitted(smc.NuPF(32), seed)),
+    "fit GuidedPF with a pilot run": lambda seed=1: of_draws(fitted(smc.GuidedPF(), seed)),
+    "fit by a random walk": lambda seed=1: of_draws(
+        fitted(smc.BPF(32), seed, proposal="random-walk")
     ),
-    "nested from a fit": lambda: of_nested(learned(persistent(), fitted(smc.BPF(32)))),
+    "fit by emcee": lambda seed=1: of_draws(by_emcee(seed)),
+    "nested from the prior": lambda seed=1: of_nested(learned(persistent(), "prior", seed)),
+    "nested with t errors and leverage": lambda seed=1: of_nested(
+        learned(persistent("t", leverage=True), "prior", seed)
+    ),
+    "nested from a fit": lambda seed=1: of_nested(
+        learned(persistent(), fitted(smc.BPF(32), seed), seed)
+    ),
 }
 MAXIMA = {
     "mle GuidedPF": lambda: of_maximum(maximised(smc.GuidedPF(16, resampling="continuous"))),

@@ -1,4 +1,4 @@
-"""Writes surface.json, values.json and any missing saved file from the code of release 87f4a20.
+"""Writes values.json and any missing saved file from the code of release 87f4a20.
 
 The records are evidence about that release, so never write them from later code. With a checkout
 of it in RELEASE, run this from the top of the repository:
@@ -14,7 +14,7 @@ from pathlib import Path
 from unittest import mock
 
 import smcinfer as smc
-from tests.integration.released import cases, surface
+from tests.integration.released import cases
 
 HERE = Path(__file__).parent
 
@@ -43,16 +43,10 @@ SAVED = {
 }
 
 
-def write(name, record):
-    (HERE / name).write_text(json.dumps(record, indent=1) + "\n")
-
-
 def main():
     if Path(smc.__file__).parents[1] == HERE.parents[2]:
         raise SystemExit("This is the working copy of smcinfer, and not the release.")
     warnings.simplefilter("ignore", smc.SmcinferWarning)
-    names = {path: surface.describe(path) for path in surface.public_paths()}
-    write("surface.json", {"names": names, "commands": surface.commands()})
     for name, make in SAVED.items():
         if not (cases.SAVED / name).exists():
             make().save(cases.SAVED / name)
@@ -61,7 +55,7 @@ def main():
     for name, run in cases.FILES_IN_PLACE.items():
         with tempfile.TemporaryDirectory() as folder:
             values[name] = cases.plain(run(Path(folder)))
-    write("values.json", values)
+    (HERE / "values.json").write_text(json.dumps(values, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 from importlib import import_module
 
 import typer
@@ -19,6 +20,7 @@ OTHER_PATHS = [
 ]
 # Users receive these and never construct them, so their constructors are not public.
 RESULTS = {
+    "Backtest",
     "Comparison",
     "FilterResult",
     "Fit",
@@ -94,3 +96,12 @@ def _parameters(command):
         }
         for each in options
     }
+
+
+def record():
+    names = {path: describe(path) for path in public_paths()}
+    return {"names": names, "commands": commands()}
+
+
+if __name__ == "__main__":  # with a release first on PYTHONPATH, this prints its surface-*.json
+    print(json.dumps(record(), indent=1))

@@ -1,4 +1,4 @@
-"""Whatever release 87f4a20 offered is still there. Later releases may add to it."""
+"""Whatever a release offered is still there. Later releases may add to it."""
 
 import inspect
 import json
@@ -10,7 +10,14 @@ import smcinfer as smc
 from tests.helpers import allow
 from tests.integration.released import cases, surface
 
-RELEASED = json.loads((Path(__file__).parent / "surface.json").read_text())
+RELEASES = {
+    path.stem.removeprefix("surface-"): json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("surface-*.json"))
+}
+NAMES, COMMANDS = (
+    [(release, name) for release, offered in RELEASES.items() for name in offered[part]]
+    for part in ("names", "commands")
+)
 # A default of the nested filter may be improved, as may the choice of an estimator anywhere.
 FREE_DEFAULTS = {"smcinfer:nested": {"start"}}
 
@@ -54,10 +61,10 @@ def test_the_check_allows_additions_and_nothing_else(function, reasons):
     assert broken_calls(released, surface.arguments(function)) == reasons
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_a_released_name_keeps_its_arguments_and_members(path):
+@pytest.mark.parametrize(("release", "path"), NAMES)
+def test_a_released_name_keeps_its_arguments_and_members(release, path):
     assert path in surface.public_paths()
-    released, found = RELEASED["names"][path], surface.resolve(path)
+    released, found = RELEASES[release]["names"][path], surface.resolve(path)
     if "arguments" in released:
         free = FREE_DEFAULTS.get(path, ())
         assert not broken_calls(released["arguments"], surface.arguments(found), free)
@@ -87,9 +94,9 @@ def test_attributes_that_constructors_set_are_kept():
     assert smc.load(cases.SAVED / "nested-v1.nc").model.priors.keys() == cases.PARAMS.keys()
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_released_command_keeps_its_flags(command):
-    released, current = RELEASED["commands"][command], surface.commands()[command]
+@pytest.mark.parametrize(("release", "command"), COMMANDS)
+def test_a_released_command_keeps_its_flags(release, command):
+    released, current = RELEASES[release]["commands"][command], surface.commands()[command]
     assert released.keys() <= current.keys()
     for flag, new in current.items():
         old = released.get(flag, new | {"required": False})

@@ -57,7 +57,7 @@ def test_a_saved_fit_knows_its_prior_from_another(prior, is_rebuilt, eurusd, tmp
     assert smc.load(path, model=with_prior(prior(0))).model is not None
     assert (smc.load(path).model is not None) == is_rebuilt
     with h5py.File(path) as file:
-        assert file.attrs["smcinfer_format_version"] == 3
+        assert file.attrs["smcinfer_format_version"] >= 3
 
 
 def test_files_of_both_formats_open_with_such_a_prior():

@@ -32,7 +32,7 @@ class Independence(Metropolis):
     def __init__(
         self, mixture: Mixture, walk: Walk, walk_share: float, pooled: bool = False
     ) -> None:
-        self.pooled, self.format_version = pooled, 3 if pooled else 1
+        self.pooled = pooled
         self._mixture, self._density = mixture, Density(mixture)
         self._walk, self._walk_share = walk, walk_share
 

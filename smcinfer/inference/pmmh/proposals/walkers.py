@@ -28,7 +28,7 @@ class Ensemble(Sampler):
 
     stretch_share: float = 0.2
 
-    kind, title, format_version = "ensemble", "emcee", 2
+    kind, title = "ensemble", "emcee"
     caveat = "Walkers are not independent, so R-hat and ESS can flatter them."
 
     def __repr__(self) -> str:
