@@ -77,7 +77,7 @@ def nested(
 ) -> None:
     """Learn the parameters online, and forecast the next period's volatility and risk."""
     from smcinfer.filters.registry import describe_estimator
-    from smcinfer.inference.nested.result import settings_of
+    from smcinfer.inference.nested.recorded import settings_of
     from smcinfer.inference.result import model_record_of, printout, required_model
     from smcinfer.inference.states.predictive import checked_risks
     from smcinfer.models.catalogue import options_of, priors_as_text

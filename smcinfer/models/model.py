@@ -204,6 +204,10 @@ class Model:
         """A built-in model replaces this if it takes something from its data."""
         return self
 
+    def _unsettled(self) -> Self:
+        """And this, to give it up again."""
+        return self
+
 
 def spec_of(model: Model) -> Spec:
     """The model as the rest of the package uses it."""
@@ -225,6 +229,11 @@ def settled(
         from_data: What it took on an earlier occasion, as `ModelRecord.from_data` gives it.
     """
     return model._settled(y, known, from_data)
+
+
+def unsettled(model: Model) -> Model:
+    """The model as it was before it met any data, but with all its covariates."""
+    return model._unsettled()
 
 
 def simulator_of(

@@ -2,14 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from smcinfer.models.model import Model, spec_of
 from smcinfer.models.priors import format_version_of
+from smcinfer.series.containers import dates_of
 
 FROM_DATA = "from_data"  # the key in `Family.saved` of what a model took from its data
+
+
+class Seen(NamedTuple):
+    """The data from which a model took the scales of some priors."""
+
+    rows: int
+    until: str | None  # the date of the last, if they had dates
+    priors: list[str]
+
+    @classmethod
+    def of(cls, index: pd.Index, priors: list[str]) -> "Seen":
+        dates = dates_of(index)
+        return cls(len(index), None if dates is None else dates[-1].isoformat(), priors)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +75,12 @@ class ModelRecord:
     def from_data(self) -> dict[str, Any]:
         """What the model took from its data, if anything. Its `note` says so in words."""
         return dict(self.built_in.get(FROM_DATA) or {})
+
+    @property
+    def seen(self) -> Seen | None:
+        """None if the model took nothing from data, or if an older file does not say from which."""
+        seen = self.from_data.get("seen")
+        return None if seen is None else Seen(**seen)
 
     @property
     def format_version(self) -> int:

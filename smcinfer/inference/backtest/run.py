@@ -13,6 +13,7 @@ from smcinfer.inference.backtest.ewma import ewma_table
 from smcinfer.inference.backtest.result import Backtest
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.nested.daily import daily_table
+from smcinfer.inference.nested.foresight import require_no_foresight
 from smcinfer.inference.nested.result import Nested
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.nested.state import advanced, begin
@@ -87,6 +88,8 @@ def backtest(
         risks=checked_risks(risks),
         automatic=True,
     )
+    for name, model in named.items():
+        concerns += require_no_foresight(name, ModelRecord.of(model), y, settings.stretch)
     concerns = list(dict.fromkeys(concerns))
     for concern in concerns:
         warn(concern)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from smcinfer.inference.nested.result import Nested, return_scores, settings_of
+from smcinfer.inference.nested.recorded import return_scores, settings_of
+from smcinfer.inference.nested.result import Nested
 from smcinfer.inference.states.predictive import risk_name
 from smcinfer.inference.states.residuals import returns_of
 from smcinfer.kernels.compiler.jit import Floats

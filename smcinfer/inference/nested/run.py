@@ -92,7 +92,9 @@ def nested(
 
     given = start if isinstance(start, Fit) else None
     from_data = None if given is None else model_record_of(given).from_data
-    model = settled(checked_model(model), evaluator.y, settings.stretch, from_data)
+    asked = checked_model(model)
+    model = settled(asked, evaluator.y, settings.stretch, from_data)
+    settings = replace(settings, settles=given is None and model is not asked)
     state = begin(evaluator.y, model, settings, given, workers, progress)
     result = Nested(state, model, settings, ModelRecord.of(model))
     whole = given is None or begins_with(evaluator.y, given.y)

@@ -55,7 +55,7 @@ def contents(state: State, settings: Settings, posterior: xr.Dataset) -> Content
             {k: ([f"{k}_{axis}" for axis in range(v.ndim)], v) for k, v in arrays.items()}
         ),
     }
-    return Contents("nested", groups, written, version=3)
+    return Contents("nested", groups, written, version=4)
 
 
 def read_state(

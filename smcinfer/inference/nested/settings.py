@@ -18,6 +18,7 @@ class Settings:
         automatic: Whether the estimator was not named, and so may be replaced.
         discount: How fast the default jitter lets the particles forget; see `shrinking_jitter`.
         restarts: Whether the jittered particles start afresh from the fit of each check.
+        settles: Whether the model took the scales of its priors from this run's first stretch.
     """
 
     estimator: Estimator
@@ -30,6 +31,7 @@ class Settings:
     automatic: bool = False
     discount: float = 0.0
     restarts: bool = False
+    settles: bool = False
 
 
 def bank_bytes(filters: int, model: Model, inner: Estimator) -> int:

@@ -1,7 +1,10 @@
 """The nested filter's state: how it begins, and how it takes in more data."""
 
+import copy
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -30,16 +33,19 @@ from smcinfer.series.observations import Observations
 
 _MOST_GRID_TERMS = 12_000  # beyond which bootstrap filters are the quicker
 
+Cloud: TypeAlias = ParameterParticles | Population
+
 
 @dataclass(frozen=True)
 class State:
     y: Observations  # all the data so far
-    cloud: ParameterParticles | Population
+    cloud: Cloud
     history: dict[str, Floats]
     covered: int  # observations that the starting fit covers
     first_log_evidence: float
     first_warnings: list[str]
     checks: list[Check] = field(default_factory=list)
+    marks: dict[int, Cloud] = field(default_factory=dict)  # the cloud after so many observations
 
 
 def _workers(
@@ -140,10 +146,10 @@ def advanced(
     settings: Settings,
     workers: int | None,
     progress: bool,
+    marked: Collection[int] = (),
 ) -> State:
-    """`y` is the state's data followed by the new."""
-    if state.covered < min(settings.stretch, len(y)):  # the first stretch was cut short
-        state = begin(y, model, settings, None, workers, progress)
+    """`y` is the state's data followed by the new. It keeps the cloud at the `marked` lengths."""
+    marks = {k: v for k, v in (state.marks | {len(state.y): state.cloud}).items() if k in marked}
     t, cloud, pieces, checks = len(state.y), state.cloud, [state.history], list(state.checks)
     summarise = Summariser(y, model, settings.risks, even=settings.moves == "jitter")
     checking = settings.moves == "jitter" and len(cloud.values) > 0
@@ -156,15 +162,18 @@ def advanced(
         while t < len(y):
             # A state from before there were checks is checked at once, and not from its start.
             due = max(next_check(checks, state.covered, settings), t + 1) if checking else math.inf
-            for snapshots in inner.advance(t, int(min(due, len(y)))):
+            stop = min(due, len(y), *(mark for mark in marked if mark > t))
+            for snapshots in inner.advance(t, int(stop)):
                 pieces.append(summarise(snapshots, t))
                 pool.add_done(len(snapshots))
                 t += len(snapshots)
             if t == due and isinstance(inner, NestedFilter):
                 params = pieces[-1]["params"][-1]
                 checks.append(_checked(inner, y.iloc[:t], model, params, settings, workers))
+            if t in marked:
+                marks[t] = copy.deepcopy(inner.cloud)  # as particle filters advance in place
     history = {name: np.concatenate([piece[name] for piece in pieces]) for name in state.history}
-    return replace(state, y=y, cloud=inner.cloud, history=history, checks=checks)
+    return replace(state, y=y, cloud=inner.cloud, history=history, checks=checks, marks=marks)
 
 
 def _checked(

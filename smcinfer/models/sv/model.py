@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from smcinfer.errors import InputError, require_choice, require_count, warn
+from smcinfer.errors import InputError, require_choice, require_count
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.family import Family, Transition
 from smcinfer.models.model import Model, spec_of
 from smcinfer.models.priors import from_record, to_record
-from smcinfer.models.records import FROM_DATA, ModelRecord
+from smcinfer.models.records import FROM_DATA, ModelRecord, Seen
 from smcinfer.models.simulation import Simulation
 from smcinfer.models.sv import scales
 from smcinfer.models.sv.composed import model_functions
@@ -233,23 +233,27 @@ class StochasticVolatility(Model):
         other._build(terms, dict(from_data or self._measure(terms, y, known)))
         return other
 
+    def _unsettled(self) -> Self:
+        if self._from_data is None or "seen" not in self._from_data:
+            return self
+        other, (priors, fixed) = copy.copy(self), self._given
+        scaled = self._from_data["seen"]["priors"]  # which a saved model holds as if given
+        vars(other)["_given"] = {k: v for k, v in priors.items() if k not in scaled}, fixed
+        other._build(self._current_terms(), None)
+        return other
+
     def _measure(self, terms: Terms, y: Observations, known: int | None) -> dict[str, Any]:
         season = Season.of(self._form.seasonal, y.index) if self._form.seasonal else None
-        terms, present = terms.with_season(season), np.flatnonzero(y.notna().to_numpy())
-        least = int(present[:_LEAST_FOR_SCALES].max(initial=0)) + 1
+        terms, counts = terms.with_season(season), y.notna().to_numpy().cumsum()
+        least = int(counts.searchsorted(_LEAST_FOR_SCALES)) + 1
         used = len(y) if known is None else min(max(known, least), len(y))
         found = scales.measured(terms, y, used, self._form.mean == "constant")
         chosen = {*self._given[0], *self._given[1]}
         scaled = [k for k in self._form.parameters(terms) if k in found["scales"].keys() - chosen]
-        if scaled and known is not None and known < least:
-            warn(
-                f"The priors of {', '.join(scaled)} take their scale from the first {least} "
-                "returns, so the forecasts of those have seen later data: give these priors, or "
-                "start after them."
-            )
-        seen = "these data" if known is None else f"the first {used} returns"
-        note = f"Scaled by {seen}: {', '.join(scaled)}" if scaled else ""
-        return {**found, "season": season and asdict(season), "note": note}
+        words = "these data" if known is None else f"the first {used} returns"
+        note = f"Scaled by {words}: {', '.join(scaled)}" if scaled else ""
+        seen = Seen.of(y.index[:used], scaled)._asdict()
+        return {**found, "season": season and asdict(season), "note": note, "seen": seen}
 
     def _family(self) -> Family:
         as_built = type(self) is StochasticVolatility  # a subclass may have changed anything
