@@ -103,14 +103,15 @@ class Predictive(NamedTuple):
                 scores[rows] = sign * special.ndtri(np.maximum(chances, 1e-300))
         return scores
 
-    def losses(self, risks: Sequence[float]) -> tuple[Floats, Floats]:
+    def losses(self, risks: Sequence[float] | Floats) -> tuple[Floats, Floats]:
         """The value at risk and the expected shortfall, each shaped (time, risk).
 
-        A loss is a fall in the lower tail, and a rise in the upper.
+        A loss is a fall in the lower tail, and a rise in the upper. The risks may have a row per
+        time, if each column keeps to one tail.
         """
-        limits, shortfalls = np.empty((2, len(self.weights), len(risks)))
-        for k, risk in enumerate(risks):
-            upper, chance = risk > 0.5, min(risk, 1 - risk)
+        limits, shortfalls = np.empty((2, len(self.weights), np.shape(risks)[-1]))
+        for k, risk in enumerate(np.broadcast_to(risks, limits.shape).T):
+            upper, chance = bool((risk > 0.5).any()), np.minimum(risk, 1 - risk)
             quantiles, sign = self._quantiles(chance, upper), 1.0 if upper else -1.0
             with np.errstate(all="ignore"):
                 beyond = self.mean_of(self.law.tail_mean(quantiles[:, None], self.given, upper))
@@ -121,24 +122,24 @@ class Predictive(NamedTuple):
         return self.mean_of(self.law.tail(returns[:, None], self.given, upper))
 
     @np.errstate(all="ignore")
-    def _quantiles(self, chance: float, upper: bool) -> Floats:
+    def _quantiles(self, chance: Floats, upper: bool) -> Floats:
         """Newton's method within a bracket, on a scale that is logarithmic in the distance out."""
         means, variances = self.law.moments(self.given)
         centre, typical = self.mean_of(means), np.exp(self.mean_of(np.log(variances)) / 2)
         unit = (0.05 if upper else -0.05) * typical
-        out = np.full(len(centre), np.arcsinh(-special.ndtri(chance) * 1.1 / 0.05))
+        out = np.arcsinh(-special.ndtri(chance) * 1.1 / 0.05)
         low, high = np.full((2, len(centre)), [[-np.inf], [np.inf]])
         rows = np.flatnonzero(np.isfinite(centre + unit))
         for _ in range(_MOST_STEPS):
             if not len(rows):
                 break
-            part, now = self.at(rows), out[rows]
+            part, now, wanted = self.at(rows), out[rows], chance[rows]
             returns = centre[rows] + unit[rows] * np.sinh(now)
             tail = part._tail(returns, upper)
             density = part.mean_of(np.exp(self.law.log_density(returns[:, None], part.given)))
-            near = tail > chance
+            near = tail > wanted
             low[rows[near]], high[rows[~near]] = now[near], now[~near]
-            step = np.log(tail / chance) * tail / (density * np.abs(unit[rows]) * np.cosh(now))
+            step = np.log(tail / wanted) * tail / (density * np.abs(unit[rows]) * np.cosh(now))
             step = np.where(np.isfinite(step), step.clip(-2.0, 2.0), np.where(near, 2.0, -2.0))
             inside = (low[rows] < now + step) & (now + step < high[rows]) | (np.abs(step) < 1e-12)
             out[rows] = np.where(inside, now + step, (low[rows] + high[rows]) / 2)

@@ -53,6 +53,9 @@ def test_the_law_need_be_neither_symmetric_nor_centred():
     means = gamma.expect(ub=low, conditional=True), gamma.expect(lb=high, conditional=True)
     np.testing.assert_allclose(limits, (shifts[:, None] + [low, high]) * [-1, 1], atol=1e-6)
     np.testing.assert_allclose(shortfalls, (shifts[:, None] + means) * [-1, 1], atol=1e-4)
+    levels = np.array([[0.001], [0.02], [0.3]])
+    exact = -shifts[:, None] - gamma.ppf(levels)
+    np.testing.assert_allclose(predictive.losses(levels)[0], exact, atol=1e-6)
     far = np.array([1e-3, 2.0, 80.0])
     exact = np.r_[stats.norm.ppf(gamma.cdf(far[:2])), stats.norm.isf(gamma.sf(80.0))]
     np.testing.assert_allclose(predictive.normal_scores(shifts + far, predictive), exact, rtol=1e-6)
