@@ -1,5 +1,6 @@
 """Trace, autocorrelation and pair plots of the chains."""
 
+import textwrap
 from itertools import product
 
 import matplotlib.pyplot as plt
@@ -16,13 +17,17 @@ from smcinfer.report.diagnostics import autocorrelation
 KINDS = ("trace", "acf", "pair")
 _MOST_SCATTERED, _MOST_TRACED = 3000, 8000  # draws, over all the chains
 _LAGS, _BINS = 100, 200
+_LETTERS_PER_INCH = 10
 
 
 def plot_chains(posterior: xr.Dataset, kind: str, title: str) -> Figure:
     if not posterior.data_vars:
         raise InputError("Every parameter is fixed, so there are no chains to plot.")
     figure = {"trace": _trace, "acf": _acf, "pair": _pair}[kind](posterior)
-    figure.suptitle(title, y=1 - 0.15 / figure.get_figheight(), parse_math=False, wrap=True)
+    # Matplotlib's own wrapping takes text between two dollar signs for maths, whatever it is told.
+    width = int(_LETTERS_PER_INCH * figure.get_figwidth())
+    wrapped = "\n".join(textwrap.fill(line, width) for line in title.splitlines())
+    figure.suptitle(wrapped, y=1 - 0.15 / figure.get_figheight(), parse_math=False)
     return figure
 
 

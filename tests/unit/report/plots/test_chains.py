@@ -1,6 +1,7 @@
 import pytest
 
 import smcinfer as smc
+from smcinfer.report.plots.chains import plot_chains
 from tests.helpers import allow
 
 pytestmark = pytest.mark.arviz
@@ -34,3 +35,11 @@ def test_plots_show_every_free_parameter(fit, kind, tmp_path):
         axes.get_title() + axes.get_xlabel() + axes.get_ylabel() for axes in figure.axes
     )
     assert all(name in labels for name in fit.posterior)
+
+
+def test_dollar_signs_in_a_title_are_not_maths(fit):
+    title = "US$ % of A$, " * 12
+    figure = plot_chains(fit.posterior, "acf", title)
+    figure.canvas.draw()
+    assert figure.get_suptitle().split() == title.split()
+    assert figure.texts[0].get_window_extent().width < figure.bbox.width
