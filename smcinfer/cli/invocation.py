@@ -1,6 +1,8 @@
 """What a report needs to know of the command that is running."""
 
+import re
 import shlex
+import sys
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
@@ -28,7 +30,18 @@ class Invocation:
             if "--out" not in (before, word.partition("=")[0]) and word not in _FLAGS
         ]
         seeded = kept[0] == "forecast" or any(word.partition("=")[0] == "--seed" for word in kept)
-        return shlex.join(["smcinfer", *kept, *([] if seeded else ["--seed", str(seed)])])
+        quoted = _quoted_for_windows if sys.platform == "win32" else shlex.quote
+        return " ".join(
+            map(quoted, ["smcinfer", *kept, *([] if seeded else ["--seed", str(seed)])])
+        )
+
+
+def _quoted_for_windows(word: str) -> str:
+    """Its shells know only double quotes, before which backslashes are doubled."""
+    if re.fullmatch(r"[\w./\\:=+-]+", word):
+        return word
+    escaped = re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + ('\\"' if found[2] else ""), word)
+    return f'"{escaped}"'
 
 
 INVOCATION: ContextVar[Invocation] = ContextVar("invocation")
