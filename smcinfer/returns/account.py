@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from smcinfer.series.observations import label
+
 _log = logging.getLogger("smcinfer.returns")
 if _log.level == logging.NOTSET:
     _log.setLevel(logging.INFO)
 
 
 def show_date(moment: pd.Timestamp) -> str:
-    return str(moment.date() if moment == moment.normalize() else moment)
+    return label(moment)
 
 
 def _counted(count: int, noun: str) -> str:

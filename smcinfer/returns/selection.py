@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from smcinfer.errors import InputError
+from smcinfer.series.observations import is_midnight
 
 
 def select(returns: "pd.Series[float]", start: Any, end: Any, demean: bool) -> "pd.Series[float]":
@@ -42,9 +43,11 @@ def _limit(name: str, value: Any, index: pd.DatetimeIndex) -> Any:
             return moment.tz_convert(index.tz) if index.tz else moment.tz_localize(None)
         if name == "end":
             whole = pd.Period(str(value)) if isinstance(value, str | int) else None
-            if whole is None and moment == moment.normalize():
+            if whole is None and is_midnight(moment):
                 whole = moment.to_period("D")
             moment = moment if whole is None else whole.end_time.floor("us")
-        return moment.tz_localize(index.tz)
+        # Where the clocks repeat or skip that time, the limit takes in all that it could mean.
+        skipped = "shift_forward" if name == "start" else "shift_backward"
+        return moment.tz_localize(index.tz, ambiguous=name == "start", nonexistent=skipped)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a date such as 2016-12-30, not {value!r}.") from None

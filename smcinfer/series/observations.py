@@ -71,8 +71,14 @@ def in_saved_order(y: Observations) -> Observations:
     return y
 
 
+def is_midnight(moment: pd.Timestamp) -> bool:
+    """By its own clock. `normalize` would raise on a day whose midnight is skipped or repeated."""
+    clock = moment.tz_localize(None)
+    return bool(clock == clock.normalize())
+
+
 def label(time: Any) -> str:
     """An entry of an index as a person would write it."""
-    if isinstance(time, pd.Timestamp) and time == time.normalize():
+    if isinstance(time, pd.Timestamp) and is_midnight(time):
         return str(time.date())
     return f"index {time}" if isinstance(time, int | np.integer) else str(time)

@@ -92,8 +92,8 @@ def intraday_concerns(index: pd.Index | None) -> list[str]:
         return []
     return [
         f"The returns are intraday, {show_step(usual)} apart. The model has no daily pattern, so "
-        "it takes the open, the close and overnight moves for changes in volatility: divide each "
-        "return by the usual size for its time of day, or use daily returns."
+        "it takes the open, the close and overnight moves for changes in volatility: add "
+        '--seasonal time-of-day, which is seasonal="time-of-day" in Python, or use daily returns.'
     ]
 
 
@@ -107,7 +107,7 @@ def periods_per_year(index: pd.Index) -> float | None:
     steps = steps[steps <= _longest_ordinary_step(dates, usual)]
     if usual < _INTRADAY and steps.sum() < 60 and steps.max() > _FAR * usual:
         # A few sessions hold too few nights and weekends for their share of the time to be right.
-        days = dates.normalize()
+        days = dates.tz_localize(None).normalize()
         if (days.day_of_week < 5).all():
             return float(days.value_counts().median() * _TRADING_DAYS)
     return float(_YEAR / steps.mean())

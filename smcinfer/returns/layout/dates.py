@@ -180,7 +180,7 @@ def _are_distinct(column: Column) -> bool:
 
 def _with_clock(day: Column, block: list[Column]) -> list[Column]:
     if day.cells.dtype.kind == "M":
-        dates = day.cells.dropna()
+        dates = day.cells.dropna().dt.tz_localize(None)
         if (dates != dates.dt.normalize()).any():
             return [day]
     first = next(iter(_glance(day)), "")

@@ -8,7 +8,7 @@ import pytest
 import smcinfer as smc
 from smcinfer.series.continuation import continued
 from smcinfer.series.mismatch import mismatches
-from smcinfer.series.observations import as_observations, was_reordered
+from smcinfer.series.observations import as_observations, label, was_reordered
 from smcinfer.series.spacing import intraday_concerns, periods_per_year, spacing_concerns
 from tests.helpers import allow
 
@@ -121,3 +121,17 @@ def test_other_units_and_frequencies_are_noticed(eurusd):
     assert "7 days apart, and those fitted 1 day" in mismatches(old, new.resample("W").sum())[0]
     with pytest.warns(smc.SmcinferWarning, match="other units"):
         continued(old, new / 100, False)
+
+
+@allow.short_series
+@pytest.mark.parametrize(
+    ("zone", "day"), [("Africa/Cairo", "2024-04-26"), ("America/Havana", "2023-11-05")]
+)
+def test_a_day_whose_midnight_is_skipped_or_repeated(zone, day, eurusd):
+    days = pd.date_range(end=f"{day} 16:00", periods=30).tz_localize(zone)
+    y = pd.Series(eurusd.to_numpy()[:30], days)
+    assert label(days[-1]).startswith(f"{day} 16:00")
+    assert smc.read_returns(y, start=day).index.tolist() == [days[-1]]
+    assert len(smc.read_returns(y, end=days[-2].date())) == 29
+    hours = pd.date_range(end=days[-1], periods=30, freq="h")
+    assert periods_per_year(hours.delete(range(3, 9))) > 1000
