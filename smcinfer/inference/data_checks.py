@@ -5,12 +5,17 @@ import numpy as np
 from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.models.model import covariate_concerns, order_concerns
+from smcinfer.models.prior_text import prior_concerns
 from smcinfer.returns.concerns import concerns
 from smcinfer.series.spacing import spacing_concerns
 
 
 def data_concerns(evaluator: Evaluator) -> list[str]:
-    """Refuses data from which nothing can be learnt, and describes data that may mislead."""
+    """Refuses data from which nothing can be learnt, and describes input that may mislead."""
+    return [*prior_concerns(evaluator.spec.parameters.free), *_of_observations(evaluator)]
+
+
+def _of_observations(evaluator: Evaluator) -> list[str]:
     y = evaluator.y.to_numpy()
     observed = y[~np.isnan(y)]
     if observed.size == 0:

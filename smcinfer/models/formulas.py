@@ -25,6 +25,7 @@ _OPERATORS = {
     ast.Pow: operator.pow,
 }
 _REFUSALS = (SyntaxError, TypeError, ValueError, ArithmeticError, AttributeError, RuntimeError)
+_MODULES = re.compile(r"\b((scipy\.)?stats|np|numpy|math)\.")
 _CHECKED = np.array([0.03, 0.4, 0.9])
 
 
@@ -57,7 +58,7 @@ def from_formula(formula: str) -> Any:
 def from_text(text: str) -> Any:
     """A prior as a user writes it: a formula, or a family such as norm(0, 1)."""
     try:
-        match node := ast.parse(re.sub(r"\b(scipy\.)?stats\.", "", text.strip()), mode="eval").body:
+        match node := ast.parse(_MODULES.sub("", text.strip()), mode="eval").body:
             case ast.Call(func=ast.Name(id=name)) if _is_family(name):
                 return _called(getattr(stats, name), node)
         return _value(node)
@@ -87,6 +88,8 @@ def _value(node: ast.expr) -> Any:
             return [_value(item) for item in items]
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return -_value(operand)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _value(operand)
         case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
             return _OPERATORS[type(sign)](_value(left), _value(right))
         case ast.Call(func=ast.Name(id=name)):

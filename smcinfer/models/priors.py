@@ -25,22 +25,22 @@ class Prior(Support):
         try:
             low, high = map(float, distribution.support())
             self._quantile = getattr(distribution, "ppf", None) or distribution.icdf
-            distribution.logpdf(self._quantile(0.5))
-            usable = low < high and not getattr(distribution, "pmf", np.zeros_like)(
-                self._quantile(0.5)
-            )
+            # SciPy's newer discrete laws have a density, which is infinite at each of their values.
+            densities = [float(distribution.logpdf(self._quantile(p))) for p in (0.4, 0.5)]
+            usable = low < high and not np.isposinf(densities).all()
         except (AttributeError, TypeError, ValueError):
             usable = False
         if not usable:
             raise InputError(
                 f"The prior of {name} must be one continuous scipy distribution with valid "
-                "arguments, such as scipy.stats.norm(0, 1)."
+                "arguments, such as scipy.stats.norm(loc=0, scale=1). After any shapes, the "
+                "arguments are loc and scale, so uniform(loc=-3, scale=2) runs from -3 to -1."
             )
-        self.distribution = distribution
+        self.distribution, self.bounds = distribution, bounds
         super().__init__(max(low, bounds[0]), min(high, bounds[1]))
         self.truncated = (self.low, self.high) != (low, high)
-        self._below = float(distribution.cdf(self.low))
-        self._mass = float(distribution.cdf(self.high)) - self._below
+        self._below = float(distribution.cdf(self.low)) if self.low > low else 0.0
+        self._mass = (float(distribution.cdf(self.high)) if self.high < high else 1.0) - self._below
         if not self._mass > 1e-12:
             raise InputError(
                 f"The prior of {name} has no mass in ({bounds[0]:g}, {bounds[1]:g}), "
@@ -112,6 +112,7 @@ class Prior(Support):
         return np.where(inside, density - math.log(self._mass), -np.inf)
 
     def __str__(self) -> str:
+        """The text by which a saved file knows it, and which `prior_text` spells out for people."""
         record = to_record(self.distribution)
         if record is None:  # its quantiles tell it from another of the same class
             quantiles = ", ".join(f"{float(self._quantile(p)):.4g}" for p in (0.25, 0.5, 0.75))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from smcinfer.errors import describe_values
+from smcinfer.models.prior_text import spelt_out
 from smcinfer.models.records import ModelRecord
 from smcinfer.series.observations import label
 
@@ -76,7 +77,7 @@ def next_period(table: pd.DataFrame, risks: Iterable[float]) -> str:
 
 def setting_lines(model: ModelRecord, y: "pd.Series | pd.DataFrame") -> dict[str, str]:
     """For `labelled`, from a model's saved record."""
-    priors = [f"{name} ~ {prior}" for name, prior in model.priors.items()]
+    priors = [f"{name} ~ {spelt_out(prior)}" for name, prior in model.priors.items()]
     return {
         "Model": f"{model.name}\n{model.description}".strip(),
         "Data": describe_data(y),
@@ -89,7 +90,7 @@ def model_lines(models: Mapping[str, ModelRecord]) -> dict[str, str]:
     """The same for several models, with a prior that they share given once."""
     priors: dict[str, list[str]] = {}
     for name, model in models.items():
-        entries = [f"{parameter} ~ {prior}" for parameter, prior in model.priors.items()]
+        entries = [f"{parameter} ~ {spelt_out(prior)}" for parameter, prior in model.priors.items()]
         for entry in entries + ([f"fixed {describe_values(model.fixed)}"] if model.fixed else []):
             priors.setdefault(entry, []).append(str(name))
     return {

@@ -35,7 +35,7 @@ def test_a_fit_with_everything_saves_and_forecasts_as_far_as_its_regressors(run)
     )
     assert (status, "no forecast beyond horizon 2" in err) == (0, True)
     fit = smc.load("out")
-    assert "phi ~ beta(20, 1.5, loc=-1, scale=2)" in str(fit)
+    assert "phi ~ beta(a=20, b=1.5, loc=-1, scale=2) on (-1, 1)" in str(fit)
     assert "Scaled by these data: intercept, ar1, ar2, beta_a, beta_b, gamma_z, jump_mean" in str(
         fit
     )

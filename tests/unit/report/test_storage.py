@@ -81,7 +81,7 @@ def test_format_version_1_opens():
     assert (fit.seed, fit.estimator, len(fit.y)) == (1, smc.BPF(32), 20)
     assert fit.posterior.sizes == {"chain": 2, "draw": 30}
     assert fit.model.priors["phi"].args == (120, 2)
-    assert "mu ~ norm(0, 1)" in str(fit)
+    assert "mu ~ norm(loc=0, scale=1)" in str(fit)
 
 
 def test_files_that_cannot_be_loaded(small_fit, tmp_path):

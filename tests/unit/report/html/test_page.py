@@ -20,7 +20,7 @@ def test_a_report_has_its_parts_in_order(small_fit, tmp_path):
     assert pages.sections(content) == order
     assert small_fit.warnings
     assert all(line in pages.section(content, "verdict") for line in small_fit.warnings)
-    assert "phi ~ beta(120, 2)" in pages.section(content, "model")
+    assert "phi ~ beta(a=120, b=2) on (0, 1)" in pages.section(content, "model")
     assert f"{small_fit.summary()['mean']['phi']:.3f}" in pages.section(content, "estimates")
     assert f"{small_fit.forecast()['var_1'][20]:.3f}" in pages.section(content, "forecast")
     assert content.count("<img") == 5
