@@ -41,7 +41,7 @@ Table = Annotated[
 ]
 ModelName = Annotated[
     str,
-    Option("--model", help="sv, sv-t, sv-leverage, sv-t-leverage, sv-jumps or sv-jumps-leverage."),
+    Option("--model", help="sv, sv-t, sv-skew-t or sv-jumps; each may end in -leverage."),
 ]
 Priors = Annotated[str, Option(help="stochvol or persistent.")]
 Fix = Annotated[

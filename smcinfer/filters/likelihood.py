@@ -109,8 +109,8 @@ def _checked_columns(parameters: Parameters, table: pd.DataFrame) -> tuple[dict[
             raise InputError(f"In row {table.index[row]} of the table: {error}") from None
     if table.columns.empty:
         parameters.complete({})
-    fixed = {name: np.full(len(table), value) for name, value in parameters.fixed.items()}
-    return {name: column.to_numpy() for name, column in table.items()} | fixed, len(table)
+    others = {name: np.full(len(table), value) for name, value in parameters.unless_given.items()}
+    return others | {str(name): column.to_numpy() for name, column in table.items()}, len(table)
 
 
 def likelihood(

@@ -10,10 +10,12 @@ from smcinfer.models.records import FROM_DATA, ModelRecord
 from smcinfer.models.sv import code as sv_code
 from smcinfer.models.sv import model as sv
 from smcinfer.models.sv.form import VARIANTS
+from smcinfer.models.sv.priors import basic_priors
 
 NAMES = tuple(VARIANTS)
 TYPICAL_VALUES = sv.TYPICAL_VALUES
 options_of = sv.options_of
+refit_warnings = sv.refit_warnings
 _BUILDERS = {sv.SAVED_AS: sv.rebuild}
 
 
@@ -28,7 +30,7 @@ def named_model(
     """`argument` is what an error message calls the name. `own_priors` replace some of a set's."""
     require_choice(argument, name, NAMES)
     if own_priors:
-        priors = {**(sv.basic_priors(priors) if isinstance(priors, str) else priors), **own_priors}
+        priors = {**(basic_priors(priors) if isinstance(priors, str) else priors), **own_priors}
     return sv.StochasticVolatility(priors=priors, fixed=fixed, **VARIANTS[name], **options)
 
 
@@ -36,7 +38,7 @@ def priors_as_text(model: Model, set_name: str | None, own: Mapping[str, Any]) -
     """What these priors would be for the model's free parameters, as its record gives them."""
     parameters = spec_of(model).parameters
     parameters.require_known(own)
-    priors = (sv.basic_priors(set_name) if set_name else {}) | dict(own)
+    priors = (basic_priors(set_name) if set_name else {}) | dict(own)
     free = (name for name in priors if name in parameters.free)
     return {name: str(Prior(name, priors[name], parameters.limits[name])) for name in free}
 

@@ -54,6 +54,7 @@ class Family:
 
     Attributes:
         prior_limits: Intervals, tighter than the model's bounds, to which priors are cut.
+        absent: The value of each parameter that a table of values may leave out.
         horizon: The number of time steps for which the model is given, if that is limited.
         law: The law of the returns, if the observations are returns.
         transition: What is known of the move, if the state is a scalar.
@@ -67,6 +68,7 @@ class Family:
     """
 
     prior_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    absent: Mapping[str, float] = field(default_factory=dict)
     horizon: int | None = None
     law: ReturnLaw | None = None
     transition: Transition | None = None

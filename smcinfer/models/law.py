@@ -77,6 +77,10 @@ class ReturnLaw(Protocol):
         `following` has the next states. They and the returns are NaN where they are not known.
         """
 
+    def measure_scores(self, returns: Floats, given: Given) -> Floats | None:
+        """The realised measure's error given the return, which is standard normal if the model
+        holds. It is NaN where the measure is missing, and None if the model has none."""
+
     def futures(
         self,
         last: Given,

@@ -96,7 +96,7 @@ class Model:
                 raise ModelError(f"The model's {role} must be a function, not {function!r}.")
         family = self._family()
         parameters = Parameters(
-            self.priors, self.fixed or {}, self.bounds or {}, family.prior_limits
+            self.priors, self.fixed or {}, self.bounds or {}, family.prior_limits, family.absent
         )
         functions = [getattr(self, role) for role in (*ROLES, "constants", "observation_cov")]
         parameters.require_taken(names_taken(functions, parameters.without_prior))

@@ -24,7 +24,9 @@ class Parameters:
         fixed: Mapping[str, Any],
         bounds: Mapping[str, tuple[float, float]],
         prior_limits: Mapping[str, tuple[float, float]] | None = None,
+        absent: Mapping[str, float] | None = None,
     ) -> None:
+        """`absent` has the value of each parameter that a table of values may leave out."""
         priors, fixed, with_prior = flattened(priors), flattened(fixed), set(priors)
         self.without_prior = [name for name in shapes_of(fixed) if name not in with_prior]
         self.names = (*priors, *(name for name in fixed if whole_name(name) not in with_prior))
@@ -50,6 +52,7 @@ class Parameters:
             name: require_between(name, value, *self.bounds[name]) for name, value in fixed.items()
         }
         self.free = {name: prior for name, prior in self.priors.items() if name not in fixed}
+        self.unless_given = dict(absent or {}) | self.fixed
 
     def require_known(self, names: Iterable[str]) -> None:
         for name in names:
@@ -76,7 +79,7 @@ class Parameters:
         """All the parameters, in order, from values that a user gave for the free ones."""
         if given is not None and not hasattr(given, "keys"):
             raise InputError(f"Give the parameters by name, as a dict, not as {given!r}.")
-        values = self.fixed | dict({} if given is None else given)
+        values = self.unless_given | dict({} if given is None else given)
         values = flattened(values) if self.has_vectors else values
         self.require_known(values)
         if missing := [name for name in self.names if name not in values]:

@@ -11,6 +11,7 @@ from smcinfer.models.priors import format_version_of
 from smcinfer.series.containers import dates_of
 
 FROM_DATA = "from_data"  # the key in `Family.saved` of what a model took from its data
+FORMAT = "format"  # and of the oldest format that holds the model, if that is above 3
 
 
 class Seen(NamedTuple):
@@ -85,7 +86,7 @@ class ModelRecord:
     @property
     def format_version(self) -> int:
         """The oldest saved format that can hold the model and its priors."""
-        least = 3 if FROM_DATA in self.built_in else 1
+        least = self.built_in.get(FORMAT, 3 if FROM_DATA in self.built_in else 1)
         return max([least, *map(format_version_of, self.priors.values())])
 
     def to_saved(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from smcinfer.series.spacing import intraday_concerns
 
 _SHORT = 200
 _MANY_ZEROS, _LONGEST_ZEROS = 0.05, 4
+_MANY_MISSING, _LEAST_MISSING = 1 / 3, 30
 _LARGEST_FRACTION = 5.0
 _JUMP = 12  # times the median size of a return
 
@@ -44,14 +45,7 @@ def concerns(
     elif jump := _split(series, percent, index):
         found.append(jump)
     found += [] if "daily pattern" in explained else intraday_concerns(index)
-    zeros = int((present == 0).sum())
-    in_a_row = np.diff(np.flatnonzero(np.r_[True, present != 0, True])).max() - 1
-    if (zeros >= 5 and zeros > _MANY_ZEROS * len(present)) or in_a_row > _LONGEST_ZEROS:
-        found.append(
-            f"{zeros} of the {len(present)} returns are exactly zero (up to {in_a_row} in a row), "
-            "as with stale prices, which makes volatility look erratic: mark those days as "
-            "missing, or demean the returns."
-        )
+    found += _unchanged(present) + _unseen(series)
     if len(present) < _SHORT:
         counted = "is only 1 return" if len(present) == 1 else f"are only {len(present)} returns"
         found.append(f"There {counted}, so the prior matters: compare fits under other priors.")
@@ -62,6 +56,43 @@ def roughness(values: np.ndarray) -> float:
     """Von Neumann's ratio: about 2 for independent values, and near 0 for a random walk."""
     values = values / (np.abs(values).max() or 1)
     return float(np.mean(np.diff(values) ** 2) / (values.var() or np.inf))
+
+
+def _unchanged(present: np.ndarray) -> list[str]:
+    """Many zeros, or a run of them. Demeaning turns them all into one other small number."""
+    if not len(present):
+        return []
+    values, counts = np.unique(present, return_counts=True)
+    usual = values[counts.argmax()]
+    demeaned = present.all() and abs(present.mean()) < 1e-6 * abs(usual) < 1e-6 * present.std()
+    still = present == (usual if demeaned else 0.0)
+    count, in_a_row = still.sum(), np.diff(np.flatnonzero(np.r_[True, ~still, True])).max() - 1
+    if (count < 5 or count <= _MANY_ZEROS * len(present)) and in_a_row <= _LONGEST_ZEROS:
+        return []
+    counted = f"{count} of the {len(present)} returns"
+    if demeaned:
+        return [
+            f"{counted} are exactly {usual:.3g}, as zeros are after demeaning, which hides that "
+            'the price did not move: give the returns as they were, with mean="constant".'
+        ]
+    return [
+        f"{counted} are exactly zero (up to {in_a_row} in a row). Each counts as a move of less "
+        "than a tick, which suits rounded prices, but a stale or pegged price makes volatility "
+        "look erratic. Mark them as missing only if the market was shut; if it trades rarely, use "
+        "longer periods or a model with jumps."
+    ]
+
+
+def _unseen(series: np.ndarray) -> list[str]:
+    seen = np.flatnonzero(~np.isnan(series))
+    span = int(seen[-1] - seen[0]) + 1 if len(seen) else 0
+    if span - len(seen) < max(_MANY_MISSING * span, _LEAST_MISSING):
+        return []
+    return [
+        f"{span - len(seen)} of {span} returns are missing, and each counts as a move that was not "
+        "seen. If the price stood still then, the risk is overstated: give those as zeros, or "
+        "drop the rows on which the market was shut."
+    ]
 
 
 def _not_returns(present: np.ndarray, explained: Collection[str]) -> str | None:

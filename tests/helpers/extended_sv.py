@@ -2,16 +2,19 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from arch.univariate import SkewStudent
+from scipy import signal, special, stats
 
 import smcinfer as smc
 
 VALUES = {
-    **{"mu": -0.3, "phi": 0.9, "sigma": 0.35, "nu": 7.0, "rho": -0.6},
+    **{"mu": -0.3, "phi": 0.9, "sigma": 0.35, "nu": 7.0, "skew": -0.3, "rho": -0.6},
     **{"intercept": 0.1, "ar1": 0.3, "ar2": -0.2, "beta_a": 0.5, "beta_b": -0.25, "gamma_z": 0.8},
     **{"jump_chance": 0.08, "jump_mean": -1.0, "jump_sd": 2.0},
     **{"realised_bias": -0.4, "realised_sd": 0.6},
+    **{"realised_size": 0.8, "realised_sign": -0.15, "realised_taper": 0.4},
 }
+NORMAL_VALUES = {name: value for name, value in VALUES.items() if name not in ("nu", "skew")}
 EVERYTHING = "leverage jumps lags regressors volatility_regressors realised"
 
 
@@ -35,8 +38,29 @@ def simulated(length, seed, p=VALUES):
     y = np.r_[0.0, 0.0, rest + np.exp(level / 2) * eps + jumps]
     for t in range(2, length + 2):
         y[t] += p["ar1"] * y[t - 1] + p["ar2"] * y[t - 2]
-    measure = np.exp(rng.normal(p["realised_bias"] + level, p["realised_sd"]))
+    measure = np.exp(rng.normal(*measure_law(p, level, eps + jumps / np.exp(level / 2))))
     return table.assign(y=y[2:], h=h, rv=measure)
+
+
+def measure_law(p, level, z):
+    """The mean and sd of the log measure. For an unknown z they come from a normal z's moments."""
+    size, sign, taper = (p.get(f"realised_{name}", 0.0) for name in ("size", "sign", "taper"))
+    if np.isnan(z).all():
+        own = p["realised_sd"] ** 2 * np.exp(2 * taper * (0.2683 * taper - 0.5335))
+        sd = np.sqrt(own + 0.2683 * size**2 + 0.3443 * sign**2)
+        return p["realised_bias"] + level + 0.5335 * size, sd
+    shift = size * np.log1p(z**2) + sign * z / np.hypot(1, z)
+    return p["realised_bias"] + level + shift, p["realised_sd"] / (1 + z**2) ** taper
+
+
+def brownian_days(length, seed, steps=80):
+    """Days whose log variance has phi 0.95 and sigma 0.2, with Parkinson's range as `rv`."""
+    rng = np.random.default_rng(seed)
+    h = signal.lfilter([0.2], [1, -0.95], rng.normal(size=length + 200))[200:]
+    moves = rng.normal(size=(length, steps)) * np.exp(h / 2)[:, None] / np.sqrt(steps)
+    day = np.c_[np.zeros(length), moves.cumsum(axis=1)]
+    columns = {"y": day[:, -1], "h": h, "rv": np.ptp(day, axis=1) ** 2 / (4 * np.log(2))}
+    return pd.DataFrame(columns, pd.bdate_range("2010-01-04", periods=length))
 
 
 def with_gaps(table):
@@ -51,6 +75,7 @@ def model_of(parts, table, **settings):
     """The model with the parts that are named, and its values."""
     options = {
         "t": {"errors": "t"},
+        "skew-t": {"errors": "skew-t"},
         "leverage": {"leverage": True},
         "jumps": {"jumps": True},
         "mean": {"mean": "constant"},
@@ -99,6 +124,11 @@ class Quadrature:
         chance = p.get("jump_chance", 0.0)
         if np.isnan(error):
             terms = [term(share + 0 * s, 0.0, 1.0) for share in (1 - chance, chance)]
+        elif "skew" in p:
+            shape = [p["nu"], p["skew"]]
+            logs = SkewStudent().loglikelihood(shape, error + 0 * s, s, individual=True)
+            shock = error * np.sqrt((p["nu"] + 1) / (s * (p["nu"] - 2) + error**2))
+            terms = [term(np.exp(logs), shock, 0.0)]
         elif "nu" in p:
             nu = p["nu"]
             density = stats.t.pdf(error, nu, scale=np.sqrt(s * (nu - 2) / nu))
@@ -117,8 +147,8 @@ class Quadrature:
                 terms.append(term(density, np.sqrt(s) * rest / total, 1 - s / total))
         seen = 1.0
         if "realised_sd" in p and measure > 0:
-            centres = p["realised_bias"] + level[:, None]
-            seen = stats.norm.pdf(np.log(measure), centres, p["realised_sd"])
+            seen = stats.norm.pdf(np.log(measure), *measure_law(p, level, error / np.sqrt(s)))
+            seen = seen[:, None]
         return np.array(terms) * seen
 
     def jump_chances(self, smoothed):

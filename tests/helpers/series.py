@@ -21,3 +21,11 @@ def sp500():
     from arch.data import sp500
 
     return percent_returns(sp500.load()["Adj Close"])
+
+
+def sp500_ranges():
+    """Parkinson's estimates for the same days."""
+    from arch.data import sp500
+
+    prices = sp500.load()
+    return (100 * np.log(prices["High"] / prices["Low"])) ** 2 / (4 * np.log(2))

@@ -1,12 +1,10 @@
 """The reasons to doubt a nested filter's state."""
 
-import numpy as np
 import pandas as pd
 
 from smcinfer.filters.estimator import traits_of
 from smcinfer.inference.nested.checks import check_warnings
 from smcinfer.inference.nested.exact import Population
-from smcinfer.inference.nested.renewal import TEMPER_BELOW
 from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.nested.state import State
 from smcinfer.series.observations import label
@@ -31,7 +29,7 @@ def doubts(state: State, settings: Settings) -> list[str]:
                 f"reach of {cloud.estimator}, so the evidence is too low and the state's move "
                 "there is understated: use more particles, or GridFilter for a scalar state."
             )
-        return found + _pull_of_zeros(state, settings)
+        return found
     found += check_warnings(state.checks, state.y, settings.restarts)
     count, ess = settings.param_particles, pd.Series(state.history["ess"], state.y.index).dropna()
     low = ess[ess < min(max(_LEAST_ESS_SHARE * count, _LEAST_ESS), count / 2)]
@@ -49,18 +47,3 @@ def doubts(state: State, settings: Settings) -> list[str]:
             "use another inner filter, or fit with GuidedPF."
         )
     return found
-
-
-def _pull_of_zeros(state: State, settings: Settings) -> list[str]:
-    """A zero return's density grows without limit as the volatility falls."""
-    if np.isnan(state.history["filtered_volatility"]).all():  # these are not returns
-        return []
-    upset = state.history["ess"] < TEMPER_BELOW * settings.param_particles
-    pulled = state.y.index[upset & (state.y.to_numpy().ravel() == 0)]
-    if pulled.empty:
-        return []
-    return [
-        f"The return at {label(pulled[0])} is exactly zero, and pulled the parameters towards a "
-        "volatility that can vanish, so later figures may be far out: mark stale prices as "
-        "missing, and compare with fit."
-    ]

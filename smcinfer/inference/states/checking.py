@@ -105,7 +105,7 @@ def _leave_one_out(y: Observations, model: Model, runs: Sequence[Run]) -> Floats
 def _require_separable(y: Observations, model: Model) -> None:
     """An observation that is also a regressor is not left out by dropping its own density."""
     spec = spec_of(model)
-    own, shifted = (spec.padded_data(data)[:, spec.sizes.observation :] for data in (y, y + 1))
+    own, shifted = (spec.padded_data(data)[:, spec.sizes.observation :] for data in (y, -y))
     known = spec.family.transition is not None
     lagged = not known and asks_for(model.log_density, "y_prev")
     if lagged or not np.array_equal(own, shifted, equal_nan=True):

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from smcinfer.models.priors import to_record
-from smcinfer.models.sv.model import PRIOR_SETS, StochasticVolatility
+from smcinfer.models.sv.model import StochasticVolatility
+from smcinfer.models.sv.priors import PRIOR_SETS
 
 
 def rebuilding_code(saved: Mapping[str, Any], fixed: Mapping[str, float]) -> str | None:

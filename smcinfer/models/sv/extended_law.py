@@ -11,6 +11,7 @@ from scipy import special
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.covariates import Covariates
 from smcinfer.models.law import Future, Given
+from smcinfer.models.sv import measure
 from smcinfer.models.sv.law import VolatilityLaw
 from smcinfer.models.sv.terms import Terms
 from smcinfer.series.observations import Observations
@@ -46,7 +47,7 @@ class ExtendedLaw:
         return mean, variance + self.volatility(given) ** 2
 
     def log_density(self, returns: Floats, given: Given) -> Floats:
-        first, *others = self._log_densities(returns, self._parts(given))
+        first, *others = self._log_densities(returns, self._parts(given, returns))
         with np.errstate(invalid="ignore"):  # of a missing return
             return np.logaddexp(first, others[0]) if others else first
 
@@ -66,7 +67,7 @@ class ExtendedLaw:
     def jump_chances(self, returns: Floats, given: Given, following: Floats) -> Floats | None:
         if not self.has_jumps:
             return None
-        parts, params = self._parts(given), given.params
+        parts, params = self._parts(given, returns), given.params
         calm, jumped = self._log_densities(returns, parts)
         odds = jumped - calm
         if self.plain.leverage:  # the next state tells of the shock, and so of a jump
@@ -78,6 +79,19 @@ class ExtendedLaw:
                 log_density = -0.5 * ((kick - rho * shock) ** 2 / variance + np.log(variance))
                 odds = odds + sign * np.where(np.isnan(following), 0.0, log_density)
         return np.where(np.isnan(odds), params["jump_chance"], special.expit(odds))
+
+    def measure_scores(self, returns: Floats, given: Given) -> Floats | None:
+        if self.sees_returns_alone:
+            return None
+        centres, sds = self.measure_law(returns, given)
+        return np.asarray((given.covariates["log_realised"] - centres) / sds)
+
+    def measure_law(self, returns: Floats, given: Given) -> tuple[Floats, Floats]:
+        """The mean and sd of the log of the realised measure, given these returns."""
+        calm = self._parts(given, returns)[0]
+        errors = self.plain.standardised(returns - calm.centre, calm.given)
+        centres, sds = measure.law(errors, given.params)
+        return given.states + self._shift(given) + centres, sds
 
     def futures(
         self,
@@ -108,7 +122,7 @@ class ExtendedLaw:
             lags = [returns, *lags][: len(lags)]
 
     def _last_shock(self, value: Floats, last: Given, rng: np.random.Generator) -> Floats | None:
-        parts = self._parts(last)
+        parts = self._parts(last, value)
         if np.isnan(value - parts[0].centre).any():
             return None
         shocks = self.plain.draw_shock(value - parts[0].centre, parts[0].given, rng)
@@ -119,10 +133,11 @@ class ExtendedLaw:
         jumped = rng.random(chances.shape) < chances
         return np.where(jumped, rng.normal(mean, np.sqrt(1 - share)), shocks)
 
-    def _parts(self, given: Given) -> list[_Part]:
-        """Without a jump, and with one."""
+    def _parts(self, given: Given, scored: Floats | None = None) -> list[_Part]:
+        """Without a jump, and with one. `scored` are the returns whose density is wanted."""
         centre, params = self._mean(given), given.params
         calm = given._replace(states=given.states + self._shift(given))
+        calm = calm if scored is None else self.plain.scored(scored, calm)
         if not self.has_jumps:
             return [_Part(1.0, centre, calm)]
         with np.errstate(invalid="ignore"):  # of a missing regressor
@@ -134,7 +149,7 @@ class ExtendedLaw:
 
     def _log_densities(self, returns: Floats, parts: list[_Part]) -> list[Floats]:
         return [
-            np.log(chance) + self.plain.log_density(returns - centre, given)
+            np.log(chance) + self.plain.error_density(returns - centre, given)
             for chance, centre, given in parts
         ]
 

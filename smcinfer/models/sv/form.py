@@ -9,12 +9,13 @@ from smcinfer.models.sv.terms import Terms
 
 JUMPS = ("jump_chance", "jump_mean", "jump_sd")
 VARIANTS: dict[str, dict[str, Any]] = {
-    "sv": {"errors": "normal", "leverage": False, "jumps": False},
-    "sv-t": {"errors": "t", "leverage": False, "jumps": False},
-    "sv-leverage": {"errors": "normal", "leverage": True, "jumps": False},
-    "sv-t-leverage": {"errors": "t", "leverage": True, "jumps": False},
-    "sv-jumps": {"errors": "normal", "leverage": False, "jumps": True},
-    "sv-jumps-leverage": {"errors": "normal", "leverage": True, "jumps": True},
+    f"sv-{errors}".removesuffix("-normal") + "-jumps" * jumps + "-leverage" * leverage: {
+        "errors": errors,
+        "leverage": leverage,
+        "jumps": jumps,
+    }
+    for errors, jumps in [*((name, False) for name in ERROR_LAWS), ("normal", True)]
+    for leverage in (False, True)
 }
 
 
@@ -76,13 +77,13 @@ class Form:
     def parameters(self, terms: Terms) -> list[str]:
         return [
             *("mu", "phi", "sigma"),
-            *ERROR_LAWS[self.errors].parameters,
+            *ERROR_LAWS[self.errors].priors,
             *["rho"] * self.leverage,
             *["intercept"] * (self.mean == "constant"),
             *terms.slopes,
             *terms.gammas,
             *JUMPS * self.jumps,
-            *["realised_bias", "realised_sd"] * (self.realised is not None),
+            *terms.measure_priors,
         ]
 
     def description(self, terms: Terms) -> str:
@@ -101,14 +102,23 @@ class Form:
             f"m[t] = {' + '.join(mean)}": mean,
             f"v[t] = {' + '.join(shift)}{_season_words(terms)}": shift,
             "jump[t] ~ N(jump_mean, jump_sd^2) with probability jump_chance, or else 0": self.jumps,
-            f"log {self.realised}[t] ~ N(realised_bias + {level}, realised_sd^2), which the "
-            "likelihood covers too": self.realised is not None,
+            f"log {self.realised}[t] ~ {_measure_words(level, terms)}": terms.measures,
         }
         return "\n".join(line for line, present in lines.items() if present)
 
 
 def _products(coefficients: list[str], terms: list[str]) -> list[str]:
     return [f"{name} {term}" for name, term in zip(coefficients, terms, strict=False)]
+
+
+def _measure_words(level: str, terms: Terms) -> str:
+    if terms.independent:
+        return f"N(realised_bias + {level}, realised_sd^2), which the likelihood covers too"
+    return (
+        f"N(realised_bias + {level} + realised_size log q + realised_sign z / sqrt(q),\n"
+        "  sd realised_sd / q^realised_taper), which the likelihood covers too,\n"
+        "  where z is the return's error over its volatility, and q = 1 + z^2"
+    )
 
 
 def _season_words(terms: Terms) -> str:

@@ -8,14 +8,16 @@ variance 1 - f. Without one, eps is known.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.roles import Noises
-from smcinfer.models.sv import equations
+from smcinfer.models.sv.equations import LOG_TWO_PI
+from smcinfer.models.sv.errors import normal
+from smcinfer.models.sv.errors.base import Compiled
 
-_LOG_TWO_PI = math.log(2 * math.pi)
 _LOWEST_STATE = -500.0  # so that no square overflows
 _NEGLIGIBLE = -400.0  # a log ratio; one that underflowed would cost a hundred cycles
 # Values of the move's second noise that force a jump, and no jump.
@@ -53,7 +55,7 @@ def _mixture(precision: float, error: float, tails: Floats) -> tuple[float, floa
 def log_density(x: float, error: float, tails: Floats) -> float:
     h = max(x, _LOWEST_STATE)
     without, with_jump, exponent, _ = _mixture(np.exp(-h), error, tails)
-    return exponent + np.log(without + with_jump) - 0.5 * (_LOG_TWO_PI + h)
+    return exponent + np.log(without + with_jump) - 0.5 * (LOG_TWO_PI + h)
 
 
 def gradient(x: float, error: float, tails: Floats) -> float:
@@ -65,28 +67,24 @@ def gradient(x: float, error: float, tails: Floats) -> float:
 
 
 def observe(x: float, rng: np.random.Generator, tails: Floats) -> float:
-    error = equations.observe(x, rng)
+    error = normal.observe(x, rng, tails)
     return error + rng.normal(tails[1], tails[2]) if rng.random() < tails[0] else error
 
 
 def leverage_move(
-    x: float,
-    noise: Noises,
-    error: float,
-    mu: float,
-    phi: float,
-    sigma: float,
-    rho: float,
-    tails: Floats,
+    x: float, noise: Noises, error: float, drift: float, sigma: float, rho: float, tails: Floats
 ) -> float:
     """The second noise decides whether the last return jumped, given its size."""
-    drift, kick, place = equations.move(x, 0.0, mu, phi, sigma), noise[0], normal_cdf(noise[1])
-    _, first, narrow, chance, second, wide = branch_laws(x, error, drift, sigma, rho, tails)
+    kick, place = noise[0], normal_cdf(noise[1])
+    _, first, narrow, chance, second, wide = branch_laws(x, noise, error, drift, sigma, rho, tails)
     jumped = place < chance
     return (second if jumped else first) + np.sqrt(wide if jumped else narrow) * kick
 
 
-def branch_share(x: float, noise: Noises, error: float, tails: Floats) -> float:
+# The three that follow take what that move takes, whether or not they need it.
+def branch_share(
+    x: float, noise: Noises, error: float, drift: float, sigma: float, rho: float, tails: Floats
+) -> float:
     """The chance of the branch of `BRANCHES` that the noise selects."""
     without, with_jump, _, _ = _mixture(np.exp(-max(x, _LOWEST_STATE)), error, tails)
     chance = (with_jump if noise[1] < 0.0 else without) / (without + with_jump)
@@ -94,7 +92,7 @@ def branch_share(x: float, noise: Noises, error: float, tails: Floats) -> float:
 
 
 def branch_laws(
-    x: float, error: float, drift: float, sigma: float, rho: float, tails: Floats
+    x: float, noise: Any, error: float, drift: float, sigma: float, rho: float, tails: Floats
 ) -> tuple[float, float, float, float, float, float]:
     """The chance, mean and variance of the next state without a jump, and then with one."""
     scale, seen = np.exp(-0.5 * max(x, _LOWEST_STATE)), not math.isnan(error)
@@ -112,17 +110,14 @@ def branch_laws(
 
 
 def normal_move(
-    x: float,
-    noise: float,
-    error: float,
-    mu: float,
-    phi: float,
-    sigma: float,
-    rho: float,
-    tails: Floats,
+    x: float, noise: float, error: float, drift: float, sigma: float, rho: float, tails: Floats
 ) -> float:
     """With the mean and sd of `leverage_move`."""
-    drift = equations.move(x, 0.0, mu, phi, sigma)
-    calm, first, narrow, jumped, second, wide = branch_laws(x, error, drift, sigma, rho, tails)
+    calm, first, narrow, jumped, second, wide = branch_laws(
+        x, noise, error, drift, sigma, rho, tails
+    )
     variance = calm * narrow + jumped * wide + calm * jumped * (first - second) ** 2
     return calm * first + jumped * second + np.sqrt(variance) * noise
+
+
+COMPILED = Compiled(log_density, gradient, normal.log_peak, observe, leverage_move, 2)

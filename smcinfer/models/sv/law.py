@@ -11,6 +11,7 @@ from smcinfer.models.covariates import Covariates
 from smcinfer.models.law import Future, Given
 from smcinfer.models.sv import equations
 from smcinfer.models.sv.errors import ErrorLaw
+from smcinfer.models.sv.rounding import floored
 from smcinfer.series.observations import Observations
 
 
@@ -27,17 +28,33 @@ class VolatilityLaw:
         return np.zeros(given.states.shape), np.exp(given.states)
 
     def log_density(self, returns: Floats, given: Given) -> Floats:
-        errors = self._errors(returns, given)
-        return self.errors.log_density(errors, given.params) - given.states / 2
+        return self.error_density(returns, self.scored(returns, given))
+
+    def error_density(self, errors: Floats, given: Given) -> Floats:
+        """The log density at exactly these states, with no allowance for rounding."""
+        return self.errors.log_density(self.standardised(errors, given), given.params) - (
+            given.states / 2
+        )
+
+    def scored(self, returns: Floats, given: Given) -> Given:
+        """With the log variances at which these returns are scored, as `rounding` explains."""
+        if "log_tick" not in given.covariates or not np.any(returns == 0):
+            return given
+        peaks = self.errors.log_peak(given.params)
+        raised = floored(given.states, given.covariates["log_tick"], peaks)
+        return given._replace(states=np.where(returns == 0, raised, given.states))
 
     def tail(self, returns: Floats, given: Given, upper: bool) -> Floats:
-        return self.errors.tail(self._errors(returns if upper else -returns, given), given.params)
+        return self.errors.tail(self.standardised(returns, given), given.params, upper)
 
     def tail_mean(self, returns: Floats, given: Given, upper: bool) -> Floats:
-        above = self.errors.tail_mean(self._errors(returns, given), given.params)
-        return self.volatility(given) * (above if upper else -above)
+        errors = self.standardised(returns, given)
+        return self.volatility(given) * self.errors.tail_mean(errors, given.params, upper)
 
     def jump_chances(self, returns: Floats, given: Given, following: Floats) -> Floats | None:
+        return None
+
+    def measure_scores(self, returns: Floats, given: Given) -> Floats | None:
         return None
 
     def futures(
@@ -53,8 +70,8 @@ class VolatilityLaw:
         return islice(self.futures_after(last, shock, rng), horizon)
 
     def draw_shock(self, returns: Floats, given: Given, rng: np.random.Generator) -> Floats:
-        """Draws of the normal shocks behind these returns."""
-        return self.errors.draw_shock(self._errors(returns, given), given.params, rng)
+        """Draws of the shocks behind these returns."""
+        return self.errors.draw_shock(self.standardised(returns, given), given.params, rng)
 
     def futures_after(
         self, last: Given, last_shock: Floats | None, rng: np.random.Generator
@@ -63,7 +80,8 @@ class VolatilityLaw:
         h, params = last.states, last.params
         mu, phi, sigma = params["mu"], params["phi"], params["sigma"]
         rho = params["rho"] if self.leverage else 0.0
-        # Given the last shock h is normal at every horizon, with this mean and variance.
+        # At every horizon h is normal, with this mean and variance, given the last shock and any
+        # later ones that are not themselves normal.
         mean, variance = mu + phi * (h - mu), sigma**2
         if last_shock is None:
             shock = rng.standard_normal(h.shape)
@@ -74,10 +92,11 @@ class VolatilityLaw:
         while True:
             noise = rho * shock + np.sqrt(1 - rho**2) * rng.standard_normal(h.shape)
             h, t = equations.move(h, noise, mu, phi, sigma), t + 1  # type: ignore[arg-type, assignment]
-            given, shock = Given(h, params, {"t": t}), rng.standard_normal(h.shape)
-            returns = self.volatility(given) * self.errors.draw_stretch(params, rng) * shock
-            yield Future(given, returns, 0.0, np.exp(mean + variance / 2))
+            given, (errors, shock) = Given(h, params, {"t": t}), self.errors.draw(params, rng)
+            yield Future(given, self.volatility(given) * errors, 0.0, np.exp(mean + variance / 2))
             mean, variance = mu + phi * (mean - mu), phi**2 * variance + sigma**2
+            if not self.errors.has_normal_shock:
+                mean, variance = mean + sigma * rho * shock, variance - (sigma * rho) ** 2
 
-    def _errors(self, returns: Floats, given: Given) -> Floats:
+    def standardised(self, returns: Floats, given: Given) -> Floats:
         return np.clip(returns * np.exp(np.minimum(-given.states / 2, 300.0)), -1e100, 1e100)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,76 +14,41 @@ from scipy import stats
 from smcinfer.errors import InputError, require_choice, require_count
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.family import Family, Transition
+from smcinfer.models.law import Given
 from smcinfer.models.model import Model, spec_of
 from smcinfer.models.priors import from_record, to_record
-from smcinfer.models.records import FROM_DATA, ModelRecord, Seen
+from smcinfer.models.records import FORMAT, FROM_DATA, ModelRecord, Seen
 from smcinfer.models.simulation import Simulation
+from smcinfer.models.support import WHOLE_LINE
 from smcinfer.models.sv import scales
 from smcinfer.models.sv.composed import model_functions
 from smcinfer.models.sv.errors import ERROR_LAWS
 from smcinfer.models.sv.extended_law import ExtendedLaw
 from smcinfer.models.sv.form import JUMPS, Form
 from smcinfer.models.sv.law import VolatilityLaw
+from smcinfer.models.sv.measure import GIVEN_RETURN, REFIT
+from smcinfer.models.sv.priors import BOUNDS, GUESS, PRIOR_LIMITS, PRIOR_SETS, basic_priors
 from smcinfer.models.sv.seasons import KINDS, Season
 from smcinfer.models.sv.start import quasi_likelihood_fit
 from smcinfer.models.sv.terms import REALISED, Terms, given_terms
 from smcinfer.series.observations import Observations
 
-_SHARED_PRIORS = {
-    "nu": stats.expon(loc=2, scale=10),
-    "rho": stats.beta(4, 4, loc=-1, scale=2),
-    "jump_chance": stats.beta(2, 50),
-    "realised_bias": stats.norm(0, 100),
-    # A short series hardly rules out an exact measure, and chains would stick in that funnel.
-    "realised_sd": stats.lognorm(0.35, scale=0.6),
-}
-PRIOR_SETS = {
-    "stochvol": {
-        "mu": stats.norm(0, 100),
-        "phi": stats.beta(5, 1.5, loc=-1, scale=2),
-        "sigma": stats.halfnorm(scale=1),
-        **_SHARED_PRIORS,
-    },
-    "persistent": {
-        "mu": stats.norm(0, 1),
-        "phi": stats.beta(120, 2),
-        "sigma": stats.gamma(2, scale=0.1),
-        **_SHARED_PRIORS,
-    },
-}
-_BOUNDS = {
-    "mu": (-math.inf, math.inf),
-    "phi": (-1.0, 1.0),
-    "sigma": (0.0, math.inf),
-    "nu": (2.0, math.inf),
-    "rho": (-1.0, 1.0),
-    "jump_chance": (0.0, 1.0),
-    "jump_sd": (0.0, math.inf),
-    "realised_sd": (0.0, math.inf),
-}
-
-
 # Values that suit daily percent returns, for simulation.
-TYPICAL_VALUES = {"mu": -1.0, "phi": 0.97, "sigma": 0.17, "nu": 8.0, "rho": -0.4}
+TYPICAL_VALUES = {"mu": -1.0, "phi": 0.97, "sigma": 0.17, "nu": 8.0, "skew": -0.15, "rho": -0.4}
 TYPICAL_VALUES |= {"intercept": 0.03, "jump_chance": 0.01, "jump_mean": -1.0, "jump_sd": 2.0}
 TYPICAL_VALUES |= {"realised_bias": -0.3, "realised_sd": 0.6}
 SAVED_AS = "stochastic_volatility"
-# A zero return's density grows like exp(sigma^2 / 8), so a handful of them would make the
-# posterior improper, far beyond any sigma that real returns support.
-_PRIOR_LIMITS = {"sigma": (0.0, 10.0)}
+# A key of `from_data`. A file that has a measure and lacks it holds the independent measure.
+_GIVEN_RETURN = "measure_given_return"
 _LEAST_FOR_SCALES = 20  # returns
 _PERSISTENT_START = {"phi": 0.98, "sigma": 0.15}
+_Given: TypeAlias = tuple[Mapping[str, Any], Mapping[str, float]]  # priors and fixed values
 
 
-def _guess(y: Floats) -> dict[str, float]:
+def _guess(from_data: Mapping[str, float], y: Floats) -> dict[str, float]:
     moves = np.abs(y[np.abs(y) > 0])
     level = {"mu": 2 * math.log(np.median(moves) / stats.norm.ppf(0.75))} if moves.size else {}
-    return level | {"phi": 0.9, "sigma": 0.3, "nu": 10.0, "rho": 0.0}
-
-
-def _extended_guess(from_data: Mapping[str, float], y: Floats) -> dict[str, float]:
-    usual = {"jump_chance": 0.02, "jump_mean": 0.0, "realised_bias": 0.0, "realised_sd": 0.7}
-    return _guess(y) | usual | dict(from_data)
+    return level | GUESS | dict(from_data)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +67,8 @@ class StochasticVolatility(Model):
     take their scale from the first data that the model meets; a result's `model` has them.
 
     Args:
-        errors: "normal", or "t" for Student-t errors with variance 1 and parameter nu.
+        errors: "normal"; "t" for Student-t errors with the parameter nu; or "skew-t" for Hansen's
+            skewed ones, with nu and skew. All have mean 0 and variance 1.
         leverage: Whether a return's shock is correlated, by rho, with the next move of h.
         priors: "stochvol" or "persistent", or a dict of scipy distributions that replace some of
             the "stochvol" priors.
@@ -118,15 +84,17 @@ class StochasticVolatility(Model):
             jump_mean and jump_sd. `volatility` then gives each date's `jump_probability`.
         realised: A series of estimates of each period's variance, such as `read_range` gives. Its
             log is the log variance plus realised_bias, with a normal error of sd realised_sd.
+            realised_size, realised_sign and realised_taper say how it depends on the same
+            period's return, and are zero where a table of values leaves them out.
     """
 
     errors: str
     leverage: bool
     _form: Form
     _terms: Terms
-    _branching: Transition | None
+    _transition: Transition
     _from_data: dict[str, Any] | None  # None until the model has met its data
-    _given: tuple[Mapping[str, Any], Mapping[str, float]]  # the priors and the fixed values
+    _given: _Given
 
     def __init__(
         self,
@@ -145,7 +113,9 @@ class StochasticVolatility(Model):
     ) -> None:
         require_choice("errors", errors, ERROR_LAWS)
         if jumps and errors != "normal":
-            raise InputError("Jumps and t errors explain the same tails: choose one or the other.")
+            raise InputError(
+                f"Jumps and {errors} errors explain the same tails: choose one or the other."
+            )
         lags, leverage = require_count("lags", lags, 0), bool(leverage)
         if mean is None:
             mean = "constant" if lags or regressors is not None else "zero"
@@ -163,6 +133,17 @@ class StochasticVolatility(Model):
         vars(self).update(errors=errors, leverage=leverage, _form=form, _given=given)
         self._build(terms, None)
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Its functions are closures, which pickle cannot store, so it is built again."""
+        if type(self) is not StochasticVolatility:
+            return super().__reduce_ex__(protocol)
+        return _built, (self._form, self._given, self._current_terms(), self._from_data)
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
     def simulate(
         self, params: Mapping[str, Any] | None, length: int, seed: int | None = None
     ) -> Simulation:
@@ -172,18 +153,25 @@ class StochasticVolatility(Model):
         index. A realised measure is drawn too, as the column `realised` beside the states.
         """
         y, states = super().simulate(params, length, seed)
-        if self._form.realised is not None:
-            values, terms = spec_of(self).parameters.complete(params), self._current_terms()
-            shifts = terms.parts(y)[2] @ [values[name] for name in terms.gammas]
+        spec, terms = spec_of(self), self._current_terms()
+        if terms.measures and isinstance(law := spec.family.law, ExtendedLaw):
+            # The first returns were drawn as if zeros came before them.
+            _, mean, variance = (np.nan_to_num(part)[:, None] for part in terms.parts(y))
+            values: Any = spec.parameters.complete(params)
+            given = Given(
+                states.to_numpy(), values, {"mean_terms": mean, "variance_terms": variance}
+            )
+            centres, sds = law.measure_law(y.to_numpy().reshape(-1, 1), given)
             noise = np.random.default_rng(seed).spawn(1)[0].standard_normal(length)
-            logs = values["realised_bias"] + states["h"] + shifts + values["realised_sd"] * noise
-            states[REALISED] = np.exp(logs)
+            states[REALISED] = np.exp(centres[:, 0] + sds[:, 0] * noise)
         return Simulation(y, states)
 
     def _build(self, terms: Terms, from_data: dict[str, Any] | None) -> None:
         form, (priors, fixed) = self._form, self._given
         if from_data is not None and from_data["season"]:
             terms = terms.with_season(Season(**from_data["season"]))
+        if from_data is not None and terms.measures and _GIVEN_RETURN not in from_data:
+            terms = terms.with_independent_measure()
         names = form.parameters(terms)
         if form.seasonal and not terms.season:  # whose coefficients are not yet known
             priors, fixed = (
@@ -192,30 +180,26 @@ class StochasticVolatility(Model):
             )
         for name in priors:
             require_choice("A prior's name", name, names)
-        usual, guess = dict(PRIOR_SETS["stochvol"]), _guess
-        functions, branching = ERROR_LAWS[form.errors].functions(form.leverage), None
-        if not form.is_plain:
-            known = from_data or {"scales": scales.usual_scales(terms), "guess": {}}
-            usual |= {k: scales.scaled_prior(k, size) for k, size in known["scales"].items()}
-            guess = partial(_extended_guess, known["guess"])  # type: ignore[assignment]
-            functions, branching = model_functions(
-                "jumps" if form.jumps else form.errors,
-                form.leverage,
-                len(terms.slopes),
-                len(terms.gammas),
-                form.realised is not None,
-            )
-        vars(self).update(_terms=terms, _from_data=from_data, _branching=branching)
+        if unknown := [name for name in fixed if name not in names]:
+            listed = ", ".join(names)
+            raise InputError(f"The model has no parameter {unknown[0]!r}; it has {listed}.")
+        known = from_data or {"scales": scales.usual_scales(terms), "guess": {}}
+        usual = PRIOR_SETS["stochvol"] | terms.measure_priors
+        usual |= {k: scales.scaled_prior(k, v) for k, v in known["scales"].items() if k in names}
+        functions, transition = model_functions(form, terms)
+        vars(self).update(_terms=terms, _from_data=from_data, _transition=transition)
         super().__init__(
             **functions,
             priors={name: priors.get(name, usual[name]) for name in names},
-            guess=guess,
+            guess=partial(_guess, known["guess"]),
             fixed=fixed,
-            bounds={name: _BOUNDS.get(name, (-math.inf, math.inf)) for name in names},
+            bounds={name: BOUNDS.get(name, WHOLE_LINE) for name in names},
             state_names=("h",),
             name=form.name,
             description=form.description(terms),
         )
+        if terms.table.columns.empty:
+            vars(self)["covariates"] = None
 
     def _current_terms(self) -> Terms:
         """With any rows that the model has gained since it was built."""
@@ -253,7 +237,8 @@ class StochasticVolatility(Model):
         words = "these data" if known is None else f"the first {used} returns"
         note = f"Scaled by {words}: {', '.join(scaled)}" if scaled else ""
         seen = Seen.of(y.index[:used], scaled)._asdict()
-        return {**found, "season": season and asdict(season), "note": note, "seen": seen}
+        marks = {_GIVEN_RETURN: True} if terms.measures else {}
+        return {**found, "season": season and asdict(season), "note": note, "seen": seen, **marks}
 
     def _family(self) -> Family:
         as_built = type(self) is StochasticVolatility  # a subclass may have changed anything
@@ -262,6 +247,8 @@ class StochasticVolatility(Model):
         saved: dict[str, Any] = {}
         if as_built and all(records.values()):
             saved[SAVED_AS] = form.to_saved() | {"priors": records}
+        if "skew" in self.priors or GIVEN_RETURN[0] in self.priors:
+            saved[FORMAT] = 4
         law: Any = VolatilityLaw(ERROR_LAWS[self.errors], self.leverage)
         if not form.is_plain:
             saved[FROM_DATA] = self._from_data
@@ -269,25 +256,19 @@ class StochasticVolatility(Model):
                 law, terms.slopes, terms.gammas, form.mean == "constant", form.jumps,
                 sees_returns_alone=form.realised is None,
             )  # fmt: skip
-        transition = self._branching or Transition(smooth_noise=self.noise_dim == 2)
         groups = {"slopes": terms.slopes, "gammas": terms.gammas, "tails": JUMPS * form.jumps}
         return _Family(
-            prior_limits=_PRIOR_LIMITS,
+            prior_limits=PRIOR_LIMITS,
+            absent={name: 0.0 for name in GIVEN_RETURN if name in self.priors},
             law=law,
-            transition=transition if as_built else None,
+            transition=self._transition if as_built else None,
             suits_guide=as_built,
-            covariates=terms if terms.shapes else None,
+            covariates=terms,
             groups={group: tuple(names) for group, names in groups.items() if names},
             explains=form.explains,
             saved=saved,
             has_mean=not law.is_centred,
         )
-
-
-def basic_priors(name: str) -> dict[str, Any]:
-    """The priors in which the named sets differ."""
-    require_choice("priors", name, PRIOR_SETS)
-    return {k: prior for k, prior in PRIOR_SETS[name].items() if k not in _SHARED_PRIORS}
 
 
 def options_of(record: ModelRecord) -> dict[str, Any] | None:
@@ -296,17 +277,28 @@ def options_of(record: ModelRecord) -> dict[str, Any] | None:
     return None if saved is None else Form.from_saved(saved).options()
 
 
+def refit_warnings(record: ModelRecord) -> list[str]:
+    """The reasons why a saved result's model should no longer be used."""
+    outdated = "realised_sd" in {*record.priors, *record.fixed} and record.from_data
+    return [REFIT] if outdated and _GIVEN_RETURN not in record.from_data else []
+
+
 def rebuild(record: ModelRecord) -> StochasticVolatility:
     """The model whose `Family.saved` is in this record."""
     saved, table = record.built_in[SAVED_AS], record.covariates
     form = Form.from_saved(saved)
     table = pd.DataFrame() if table is None else pd.DataFrame(table)
     priors = {name: from_record(prior) for name, prior in saved["priors"].items()}
-    model = object.__new__(StochasticVolatility)
-    given = priors, record.fixed
-    vars(model).update(errors=form.errors, leverage=form.leverage, _form=form, _given=given)
     terms = Terms(
         table, form.lags, form.regressors, form.volatility_regressors, form.realised, form.leverage
     )
-    model._build(terms, record.built_in.get(FROM_DATA))
+    return _built(form, (priors, record.fixed), terms, record.built_in.get(FROM_DATA))
+
+
+def _built(
+    form: Form, given: _Given, terms: Terms, from_data: dict[str, Any] | None
+) -> StochasticVolatility:
+    model = object.__new__(StochasticVolatility)
+    vars(model).update(errors=form.errors, leverage=form.leverage, _form=form, _given=given)
+    model._build(terms, from_data)
     return model

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.sv.measure import GUESS, MEAN_LOG
 from smcinfer.models.sv.terms import Terms
 from smcinfer.series.observations import Observations
 
@@ -46,7 +47,7 @@ def measured(
     guess["jump_sd"] = max(_JUMP_SIZE * typical, float(sizes.max()) / 3)
     gaps = log_realised[used].ravel() - logs if terms.measures else np.zeros(0)
     if np.isfinite(gaps).any():
-        guess["realised_bias"] = float(np.nanmean(gaps))
+        guess["realised_bias"] = float(np.nanmean(gaps)) - GUESS["realised_size"] * MEAN_LOG
     whole = float(np.sqrt(np.mean(returns**2)))
     scales = _scales(terms, mean.mean(axis=0), *spreads, whole, typical)
     return {"scales": scales, "guess": _rounded(guess, 10)}

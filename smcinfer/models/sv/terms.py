@@ -1,4 +1,4 @@
-"""The covariates of an SV model: lags, regressors, a seasonal pattern and a realised measure."""
+"""The covariates of an SV model: lags, regressors, a season, a realised measure and the tick."""
 
 import copy
 import re
@@ -11,6 +11,8 @@ import pandas as pd
 from smcinfer.errors import InputError
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.covariates import Covariates, aligned, as_table, extended, numeric
+from smcinfer.models.sv.measure import INDEPENDENT_PRIORS, PRIORS, REFIT
+from smcinfer.models.sv.rounding import log_ticks
 from smcinfer.models.sv.seasons import Season
 from smcinfer.series.containers import as_pandas
 from smcinfer.series.observations import Observations, label
@@ -27,7 +29,10 @@ class Terms(Covariates):
 
     Attributes:
         realised: What the user called the realised measure, or None if there is none.
+        independent: Whether the model takes that to be independent of the return.
     """
+
+    independent = False
 
     def __init__(
         self,
@@ -48,6 +53,16 @@ class Terms(Covariates):
         other._set_season(season)
         return other
 
+    def with_independent_measure(self) -> Self:
+        other = copy.copy(self)
+        other.independent = True
+        return other
+
+    @property
+    def measure_priors(self) -> dict[str, Any]:
+        """The default prior of each of the realised measure's parameters."""
+        return (INDEPENDENT_PRIORS if self.independent else PRIORS) if self.measures else {}
+
     def _set_season(self, season: Season | None) -> None:
         self.season = season
         self.slopes = [f"ar{k + 1}" for k in range(self.lags)] + _named("beta", self.regressors)
@@ -56,6 +71,7 @@ class Terms(Covariates):
         self.shapes = {"log_realised": ()} if self.measures else {}
         for ending in ("", "_prev")[: 1 + self._leverage]:
             self.shapes |= {name + ending: (count,) for name, count in counts.items() if count}
+        self.shapes["log_tick"] = ()
 
     def parts(self, y: Observations) -> tuple[Floats, Floats, Floats]:
         """The log realised measure, the mean's terms and the variance's, each with a row a time."""
@@ -77,7 +93,8 @@ class Terms(Covariates):
         # After a missing return the move has no leverage term, but it still adds the shift.
         earlier = [mean, np.nan_to_num(variance)] if self._leverage else []
         shifted = [np.vstack([np.zeros_like(part[:1]), part[:-1]]) for part in earlier]
-        return np.hstack([measure, mean, variance, *shifted])
+        ticks = log_ticks(y.to_numpy().reshape(len(y), -1)[:, 0])
+        return np.hstack([measure, mean, variance, *shifted, ticks[:, None]])
 
     def scored(self, y: Observations) -> Floats:
         measure, mean, _ = self.parts(y)
@@ -103,10 +120,12 @@ class Terms(Covariates):
 
     def derive(self, data: Floats, observation_dim: int) -> None:
         """Returns from before the first count as zeros."""
+        if not self.lags:
+            return
         start, past = 1 + self.measures, data[-2::-1, 0][: self.lags]
         data[-1, start : start + self.lags] = 0.0
         data[-1, start : start + len(past)] = np.nan_to_num(past)
-        if self._leverage and self.lags:
+        if self._leverage:
             later = start + len(self.slopes) + len(self.gammas)
             data[-1, later : later + self.lags] = data[-2, start : start + self.lags]
 
@@ -130,6 +149,7 @@ class Terms(Covariates):
         measure, mean, variance = self.parts(y)
         found = self.season.concerns(y.index) if self.season else []
         if self.measures:
+            found += [REFIT] * self.independent
             present = y.notna().to_numpy()
             absent = present & ~y.index.isin(self.table.index)
             lacking = int((present & np.isnan(measure[:, 0])).sum())

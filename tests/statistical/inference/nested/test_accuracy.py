@@ -46,10 +46,11 @@ def test_a_single_default_run_ends_at_the_exact_posterior(name):
 
 @allow.warning("are exactly zero")
 @allow.short_series
-def test_a_run_of_zeros_that_captures_the_particles_is_warned_of():
-    """With four zeros in a row and few other returns, there is no proper posterior."""
-    with pytest.warns(smc.SmcinferWarning, match="2015-01-14 is exactly zero, and pulled"):
-        smc.nested(ecb("CHF")["2014-09":"2015-01-14"], seed=1)
+def test_a_run_of_zeros_does_not_capture_the_particles():
+    """It has four zeros in a row, and few other returns."""
+    y = ecb("CHF")["2014-09":"2015-01-14"]
+    found, exact = smc.nested(y, seed=1).summary(), smc.fit(y, seed=1).summary()
+    assert ((found["q50"] - exact["q50"]).abs() < 0.3 * exact["sd"]).all()
 
 
 @allow.short_series

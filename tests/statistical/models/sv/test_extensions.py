@@ -11,7 +11,14 @@ from smcinfer.plugins import emcee
 from smcinfer.plugins.statsmodels import SimulatedLikelihoodModel
 from tests.helpers import allow
 from tests.helpers.exact import errors_from_unbiased
-from tests.helpers.extended_sv import EVERYTHING, VALUES, Quadrature, model_of, simulated, with_gaps
+from tests.helpers.extended_sv import (
+    EVERYTHING,
+    NORMAL_VALUES,
+    Quadrature,
+    model_of,
+    simulated,
+    with_gaps,
+)
 from tests.helpers.paths import ROOT
 from tests.helpers.series import ecb, sp500
 
@@ -19,7 +26,7 @@ TABLE = with_gaps(simulated(40, seed=1))
 QUIET = {"seed": 1, "workers": 1, "progress": False}
 
 
-@pytest.mark.parametrize("parts", ["jumps leverage", EVERYTHING])
+@pytest.mark.parametrize("parts", ["jumps leverage", "skew-t leverage mean realised", EVERYTHING])
 def test_the_batched_filter_is_unbiased(parts):
     model, values = model_of(parts, TABLE)
     loglik = smc.likelihood(TABLE["y"], model, BatchedGuidedPF(2))
@@ -136,7 +143,7 @@ def test_no_later_value_reaches_an_earlier_forecast():
 @allow.short_series
 @allow.lost_lags
 def test_a_backtest_scores_the_returns_alone_on_the_days_that_all_can_forecast():
-    values = {name: value for name, value in VALUES.items() if name != "nu"}
+    values = NORMAL_VALUES
     model = model_of(EVERYTHING, TABLE, fixed=values)[0]
     study = smc.backtest(TABLE["y"], {"all": model}, 15, param_particles=200, **QUIET)
     exact, y = Quadrature(TABLE, values), TABLE["y"].to_numpy()
@@ -149,7 +156,7 @@ def test_a_backtest_scores_the_returns_alone_on_the_days_that_all_can_forecast()
 def test_maximum_likelihood_and_the_plugins_agree_with_the_grid():
     table = simulated(300, seed=5)
     free = ("rho", "beta_a", "jump_mean", "realised_bias")
-    fixed = {name: value for name, value in VALUES.items() if name not in (*free, "nu")}
+    fixed = {name: value for name, value in NORMAL_VALUES.items() if name not in free}
     y, model = table["y"], model_of(EVERYTHING, table, fixed=fixed)[0]
     exact, usual = (smc.mle(y, model, each, **QUIET) for each in (smc.GridFilter(), None))
     assert ((usual.params - exact.params).abs() < 0.2 * exact.bse).all()

@@ -70,7 +70,7 @@ def test_the_four_models_have_their_reference_likelihoods(full, params, exact):
     "params", [CHF, CHF | {"rho": -0.6}, CHF | {"sigma": 0.12}, CHF | {"phi": -0.5, "sigma": 3.0}]
 )
 def test_a_jump_widens_the_grid(params):
-    y = ecb("CHF")["2014-12-22":"2015-01-23"].to_numpy().copy()
+    y = ecb("CHF")["2014-12-22":"2015-01-23"].replace(0.0, 1e-4).to_numpy().copy()
     y[3], reach = np.nan, 30 if params["sigma"] > 1 else 9
     exact = dense_sv(y, np.linspace(-3 - reach, reach - 2, 260), **params)
     assert smc.likelihood(y, sv_for(params), GRID)(params) == pytest.approx(exact, abs=1e-5)

@@ -27,6 +27,7 @@ def test_a_backtest_takes_a_fitted_model_only_after_the_fits_data(eurusd, dated)
         smc.nested(y, model, start=39, **SMALL)
 
 
+@allow.warning("should be refitted")
 def test_a_model_from_a_file_that_does_not_say_what_it_saw_is_doubted():
     fit = smc.load(SAVED / "fit-v3-sv-extensions.nc")
     with pytest.warns(smc.SmcinferWarning) as caught:

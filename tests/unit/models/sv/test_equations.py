@@ -3,14 +3,14 @@ import pytest
 from scipy import special, stats
 
 import smcinfer as smc
-from smcinfer.models.sv import equations
+from smcinfer.models.sv.errors.student import chi_polynomial
 from tests.helpers.problems import EURUSD_LIKELIHOODS
 
 
 @pytest.mark.parametrize("nu", [2.001, 6, 1000])
 def test_the_chi_polynomial_is_as_accurate_as_stated(nu):
     z = np.linspace(-8, 8, 2001)
-    ours = np.polyval(equations.t_leverage_constants(nu)["chi"], np.clip(z / 6.6308782, -1, 1))
+    ours = np.polyval(chi_polynomial(nu), np.clip(z / 6.6308782, -1, 1))
     error = (ours - stats.chi.isf(special.ndtr(-z), nu + 1)) / np.sqrt(nu + 1)
     assert np.sqrt(np.average(error**2, weights=stats.norm.pdf(z))) < 2e-6
 

@@ -7,12 +7,19 @@ from scipy import integrate, optimize, special
 
 import smcinfer as smc
 from tests.helpers import allow
-from tests.helpers.extended_sv import EVERYTHING, VALUES, Quadrature, model_of, simulated, with_gaps
+from tests.helpers.extended_sv import (
+    EVERYTHING,
+    NORMAL_VALUES,
+    Quadrature,
+    model_of,
+    simulated,
+    with_gaps,
+)
 from tests.helpers.paths import SAVED
 
 pytestmark = [allow.short_series, allow.short_chains, allow.lost_lags]
 TABLE = with_gaps(simulated(44, seed=3))
-PAST, FIXED = TABLE.iloc[:40], {name: value for name, value in VALUES.items() if name != "nu"}
+PAST, FIXED = TABLE.iloc[:40], NORMAL_VALUES
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +83,8 @@ def test_a_forecast_asks_for_regressors_by_name_and_a_plot_does_without(fit):
 
 
 def test_a_file_of_an_earlier_run_still_replays():
-    saved = smc.load(SAVED / "fit-v3-sv-extensions.nc")
+    with pytest.warns(smc.SmcinferWarning, match="should be refitted"):
+        saved = smc.load(SAVED / "fit-v3-sv-extensions.nc")
     assert "Scaled by these data: intercept" in str(saved)
     assert "gamma_friday" in saved.model.parameter_names
     assert saved.volatility(paths=64)["jump_probability"].between(0, 1).all()

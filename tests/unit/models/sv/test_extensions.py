@@ -12,16 +12,21 @@ from tests.helpers import allow
 from tests.helpers.extended_sv import EVERYTHING, Quadrature, model_of, simulated, with_gaps
 
 TABLE = with_gaps(simulated(40, seed=1))
-PARTS = ["mean", "lags", "regressors", "volatility_regressors", "realised", "jumps"]
-TOGETHER = ["jumps leverage", "t leverage lags volatility_regressors realised", EVERYTHING]
+PARTS = ["mean", "lags", "regressors", "volatility_regressors", "realised", "jumps", "skew-t"]
+TOGETHER = [
+    "jumps leverage",
+    "t leverage lags volatility_regressors realised",
+    "skew-t leverage lags volatility_regressors realised",
+    EVERYTHING,
+]
 
 
 @pytest.mark.parametrize("parts", PARTS + TOGETHER)
 def test_the_likelihood_is_that_of_quadrature(parts):
     model, values = model_of(parts, TABLE)
     found = smc.GridFilter().log_likelihood(TABLE["y"], model, values)
-    # With t errors and leverage, the model's polynomial is good to only this.
-    tolerance = 1e-5 if "nu" in values else 1e-7
+    # With t errors and leverage the model has a polynomial, and a skew-t's curvature has a step.
+    tolerance = 1e-4 if "skew" in values else 1e-5 if "nu" in values else 1e-7
     assert found == pytest.approx(Quadrature(TABLE, values, 160).log_likelihood, abs=tolerance)
 
 
@@ -30,11 +35,13 @@ def test_the_normal_cdf_that_chooses_a_branch():
     np.testing.assert_allclose([normal_cdf(each) for each in z], special.ndtr(z), rtol=1e-9)
 
 
+@pytest.mark.parametrize("y", [-3.0, 0.0, 2.0, np.nan])
 @pytest.mark.parametrize("parts", TOGETHER[1:])
-def test_the_gradient_is_that_of_the_density(parts):
+def test_the_gradient_is_that_of_the_density(parts, y):
     model, values = model_of(parts, TABLE)
     given = spec_of(model).with_constants(values)
-    given |= {"y": -3.0, "log_realised": 0.4, "variance_terms": [1.0], "mean_terms": [1.0] * 4}
+    given |= {"y": y, "log_tick": 0.5, "log_realised": 0.4}
+    given |= {"variance_terms": [1.0], "mean_terms": [1.0] * 4}
 
     def call(function, x):
         takes = function.__code__.co_varnames[: function.__code__.co_argcount]
@@ -110,6 +117,8 @@ def test_columns_name_their_coefficients():
     ("options", "message"),
     [
         ({"errors": "t", "jumps": True}, "same tails"),
+        ({"errors": "skew-t", "jumps": True}, "same tails"),
+        ({"fixed": {"intercept": 0.1}}, "no parameter 'intercept'"),
         ({"mean": "linear"}, "mean"),
         ({"lags": -1}, "lags"),
         ({"seasonal": "month"}, "seasonal"),

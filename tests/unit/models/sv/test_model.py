@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 from scipy import stats
 
@@ -10,6 +12,13 @@ def test_fixed_parameters_need_no_value(eurusd):
     assert loglik_of(eurusd, model, {"phi": 0.9, "sigma": 0.3}) == loglik_of(eurusd, None)
     with pytest.raises(smc.InputError, match="mu is fixed"):
         loglik_of(eurusd, model, PARAMS | {"mu": 0})
+
+
+def test_plain_pickle_carries_a_model(eurusd):
+    model = smc.StochasticVolatility("t", True, "persistent", {"nu": 6, "rho": -0.4})
+    copy = pickle.loads(pickle.dumps(model))
+    assert copy.priors["phi"].args == (120, 2)
+    assert loglik_of(eurusd, copy) == loglik_of(eurusd, model)
 
 
 @pytest.mark.parametrize(
