@@ -20,7 +20,7 @@ Data = Annotated[
 Column = Annotated[str | None, Option(help="A column's name, a ticker, or a position from 1.")]
 Kind = Annotated[
     str | None,
-    Option(help="prices, returns, absolute-prices or gross-returns; by default detected."),
+    Option(help="prices, returns, differences, absolute-prices or gross-returns."),
 ]
 Start = Annotated[str | None, Option(metavar="DATE", help="The first return to use.")]
 End = Annotated[str | None, Option(metavar="DATE", help="The last return to use.")]
@@ -34,7 +34,8 @@ DateColumn = Annotated[
 ]
 DateFormat = Annotated[str | None, Option(help="Such as %d.%m.%Y; by default detected.")]
 Missing = Annotated[
-    list[str] | None, Option(metavar="CODE", help="A further mark of a gap; may be repeated.")
+    list[str] | None,
+    Option(metavar="CODE", help="A mark of a gap, or non-positive; may be repeated."),
 ]
 Table = Annotated[
     str | None, Option(help="Which of several tables, by number or title, or which file of a zip.")

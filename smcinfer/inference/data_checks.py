@@ -25,8 +25,8 @@ def _of_observations(evaluator: Evaluator) -> list[str]:
     if evaluator.spec.family.law is None:
         order = order_concerns(evaluator.model, evaluator.y)
         return [*order, *spacing_concerns(evaluator.y), *evaluator.concerns]
-    percent = "percent" in evaluator.y.attrs.get("units", "")
+    units, name = evaluator.y.attrs.get("units", ""), getattr(evaluator.y, "name", None)
     explained = evaluator.spec.family.explains
-    found = concerns(y, percent=percent, index=evaluator.y.index, explained=explained)
+    found = concerns(y, units=units, index=evaluator.y.index, name=name, explained=explained)
     found += [*covariate_concerns(evaluator.model, evaluator.y), *evaluator.concerns]
     return spacing_concerns(evaluator.y) + found

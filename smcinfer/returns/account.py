@@ -1,21 +1,19 @@
 """The one line that says what was read."""
 
 import logging
+import re
 import sys
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import pandas as pd
 
+from smcinfer.series.differences import IN_POINTS
 from smcinfer.series.observations import label
 
 _log = logging.getLogger("smcinfer.returns")
 if _log.level == logging.NOTSET:
     _log.setLevel(logging.INFO)
-
-
-def show_date(moment: pd.Timestamp) -> str:
-    return label(moment)
 
 
 def _counted(count: int, noun: str) -> str:
@@ -43,11 +41,11 @@ def _counts(rows: Mapping[str, int]) -> str:
 def describe(returns: pd.Series, account: Account) -> str:
     units = returns.attrs["units"]
     parts = [
-        _counted(len(returns), units.replace("returns", "return(s)"))
-        + ("" if "percent" in units else " in their own units")
+        _counted(len(returns), re.sub(r"(return|difference)s", r"\1(s)", units))
+        + ("" if "percent" in units or IN_POINTS in units else " in their own units")
     ]
     if isinstance(returns.index, pd.DatetimeIndex):
-        parts.append(f"{show_date(returns.index[0])} to {show_date(returns.index[-1])}")
+        parts.append(f"{label(returns.index[0])} to {label(returns.index[-1])}")
     else:
         parts.append("no dates, taken as oldest first")
     if missing := int(returns.isna().sum()):

@@ -1,18 +1,34 @@
 """From a column's numbers and dates to a series of returns, and an account of every row."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
 from smcinfer.returns.account import Account
-from smcinfer.returns.kinds import SIGNED_PRICES
+from smcinfer.returns.kinds import advice_on_signs
 from smcinfer.returns.ordering import Ordered, refuse_conflicts
 from smcinfer.returns.selection import limits_of, select
-from smcinfer.returns.table import Column, refuse
+from smcinfer.returns.table import Column, quote, refuse
 from smcinfer.returns.values import Values
 from smcinfer.series.spacing import note_first_price
+
+_LATE = 10  # more missing prices than this at the ends mean a shorter life, and not gaps
+
+
+class Request(NamedTuple):
+    """What is asked of a column.
+
+    Attributes:
+        in_panel: It will stand beside others. So missing values at its ends are left out, and
+            without dates it is indexed by its rows, which the others share.
+    """
+
+    start: Any = None
+    end: Any = None
+    demean: bool = False
+    in_panel: bool = False
 
 
 def assemble(
@@ -20,46 +36,52 @@ def assemble(
     values: Values,
     dates: pd.DatetimeIndex | None,
     ordered: Ordered,
-    start: Any,
-    end: Any,
-    demean: bool,
+    request: Request,
 ) -> tuple["pd.Series[float]", Account]:
-    numbers, are_prices = values.numbers, values.kind == "prices"
-    gaps = np.isnan(numbers[ordered.rows]) & are_prices
-    rows = ordered.rows[~gaps]
-    if are_prices and len(rows):  # the earliest price needs no date, as no return takes it
+    numbers, are_levels, (start, end, demean, in_panel) = values.numbers, values.are_levels, request
+    missing = np.isnan(numbers[ordered.rows])
+    before, after = (
+        np.logical_and.accumulate(missing),
+        np.logical_and.accumulate(missing[::-1])[::-1],
+    )
+    if not (in_panel or (are_levels and (before | after).sum() > _LATE)) or missing.all():
+        before = after = np.zeros(len(missing), bool)
+    gaps = missing & are_levels & ~before & ~after
+    rows = ordered.rows[~(gaps | before | after)]
+    if are_levels and len(rows):  # the earliest price needs no date, as no return takes it
         outward = 1 if "newest" in ordered.note else -1
         rows = np.concatenate([ordered.undated[ordered.undated == rows[0] + outward], rows])
 
     if dates is not None and start is None and end is None:
-        refuse_conflicts(ordered.conflicts, dates, column.cells)
+        refuse_conflicts(ordered, dates, column.cells)
 
     # Selecting first lets a user leave out a stretch of impossible prices.
-    places = np.arange(int(are_prices), len(rows))
-    index = None if dates is None else dates[rows[places]]
+    places = np.arange(int(are_levels), len(rows))
+    undated = rows[places] - are_levels if in_panel else None
+    index = undated if dates is None else dates[rows[places]]
     kept = select(pd.Series(places, index), start, end, demean=False)
-    rows = rows[kept.iloc[0] - are_prices : kept.iloc[-1] + 1]
+    rows = rows[kept.iloc[0] - are_levels : kept.iloc[-1] + 1]
     asked = np.ones(len(numbers), bool)
     if dates is not None:
         asked = _asked_for(dates, dates[rows[0]], start, end)
-        refuse_conflicts(ordered.conflicts[asked[ordered.conflicts[:, 0]]], dates, column.cells)
-    used = numbers[rows]
-    if are_prices:
-        _require_positive(used, rows, column)
-    _require_movement(used, column.name)
-    changes = 100 * np.diff(np.log(used)) if are_prices else used
-    returns = pd.Series(changes, kept.index, name=column.name)
+        conflicts = ordered.conflicts[asked[ordered.conflicts[:, 0]]]
+        refuse_conflicts(ordered._replace(conflicts=conflicts), dates, column.cells)
+    returns = pd.Series(_changes(values, rows, column), kept.index, name=column.name)
     returns.attrs["units"] = values.units
     returns = select(returns, None, None, demean)
 
     opens_undated = rows[0] in ordered.undated
-    if are_prices and dates is not None and not opens_undated:
+    if are_levels and dates is not None and not opens_undated:
         note_first_price(returns, dates[rows[0]])
     dropped = {
-        "missing price(s)": int(asked[ordered.rows[gaps]].sum()),
+        f"missing {values.kind[:-1]}(s)": int(asked[ordered.rows[gaps]].sum()),
         "repeated row(s)": int(asked[ordered.repeats].sum()),
         "undated row(s)": len(ordered.undated) - opens_undated,
         "empty row(s)": len(ordered.blank),
+    }
+    left_out = {
+        "row(s) before it begins": int(asked[ordered.rows[before]].sum()),
+        "row(s) after it ends": int(asked[ordered.rows[after]].sum()),
     }
     codes = [code for code, where in values.codes.items() if (where & asked).any()]
     notes = [
@@ -67,8 +89,22 @@ def assemble(
         "the first price has no date" if opens_undated else "",
         f"took {' and '.join(codes)} as missing" if codes else "",
     ]
-    outside = len(numbers) - len(rows) - sum(dropped.values())
-    return returns, Account(values.kind, notes, dropped, {"row(s) outside start and end": outside})
+    outside = len(numbers) - len(rows) - sum(dropped.values()) - sum(left_out.values())
+    left_out["row(s) outside start and end"] = outside
+    return returns, Account(values.kind, notes, dropped, left_out)
+
+
+def _changes(values: Values, rows: np.ndarray, column: Column) -> np.ndarray:
+    used = values.numbers[rows]
+    if values.kind == "prices":
+        _require_positive(used, rows, column)
+    _require_movement(used, column.name)
+    if not values.are_levels:
+        return used
+    with np.errstate(over="ignore"):
+        changes = 100 * np.diff(np.log(used)) if values.kind == "prices" else np.diff(used)
+    refuse(column.cells.iloc[rows[1:]], np.isinf(changes), "a smaller number")
+    return changes
 
 
 def _asked_for(
@@ -85,14 +121,17 @@ def _asked_for(
 
 
 def _require_positive(used: np.ndarray, rows: np.ndarray, column: Column) -> None:
-    if (wrong := used <= 0).any():
-        value = used[np.argmax(wrong)]
-        signed = f"{SIGNED_PRICES}; " if -value > used.max() / 1000 else ""
-        remedy = (
-            f"{signed}if it marks a gap, add --missing {value:.12g}; "
-            "if these are returns, add --kind returns"
-        )
-        refuse(column.cells.iloc[rows], wrong, "a positive price", remedy)
+    if not (wrong := used <= 0).any():
+        return
+    levels = "if it is a level that can reach zero, model its changes with --kind differences"
+    gaps = "if such values mark gaps, add --missing non-positive"
+    remedies = [levels, gaps] if (used < 0).any() else [gaps, levels]
+    remedies = [advice_on_signs(used), *remedies, "if these are returns, add --kind returns"]
+    others = f", as on {wrong.sum()} rows in all" if wrong.sum() > 1 else ""
+    raise InputError(
+        f"{quote(column.cells, rows[np.argmax(wrong)])}, where a positive price is needed{others}: "
+        f"{'; '.join(filter(None, remedies))}."
+    )
 
 
 def _require_movement(used: np.ndarray, name: str) -> None:

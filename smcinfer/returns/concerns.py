@@ -6,30 +6,31 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smcinfer.returns.account import show_date
 from smcinfer.returns.cells.codes import find_codes
+from smcinfer.returns.splits import split_concern
+from smcinfer.series.differences import are_differences
 from smcinfer.series.spacing import intraday_concerns
 
 _SHORT = 200
 _MANY_ZEROS, _LONGEST_ZEROS = 0.05, 4
 _MANY_MISSING, _LEAST_MISSING = 1 / 3, 30
-_LARGEST_FRACTION = 5.0
-_JUMP = 12  # times the median size of a return
 
 
 def concerns(
     values: ArrayLike,
     *,
-    percent: bool = False,
+    units: str = "",
     index: pd.Index | None = None,
+    name: object = None,
     explained: Collection[str] = (),
 ) -> list[str]:
     """A sentence for each sign. NaN is a missing return.
 
     Args:
         values: The returns.
-        percent: They are known to be in percent; otherwise they may be fractions too.
+        units: What is known of them, as in "percent log returns".
         index: Their dates, to say when a jump was.
+        name: Their column's, which may say that its prices are adjusted.
         explained: Signs that the model allows for, as in `Family.explains`.
     """
     series = np.asarray(values, dtype=float).ravel()
@@ -42,7 +43,7 @@ def concerns(
         )
     elif level := _not_returns(present, explained):
         found.append(level)
-    elif jump := _split(series, percent, index):
+    elif not are_differences(units) and (jump := split_concern(series, units, index, name)):
         found.append(jump)
     found += [] if "daily pattern" in explained else intraday_concerns(index)
     found += _unchanged(present) + _unseen(series)
@@ -99,21 +100,24 @@ def _not_returns(present: np.ndarray, explained: Collection[str]) -> str | None:
     if len(present) < 10 or not present.any() or "levels" in explained:
         return None
     if look_like_prices(present):
-        if roughness(present) > 1 and np.median(np.abs(present)) < 0.9:
+        small = np.median(np.abs(present)) < 0.9
+        if small and roughness(present) > 1:
             if "mean" in explained:
                 return None
             return (
                 "The returns are nearly all positive, as a safe asset's are, but the model gives "
                 "them a mean of zero unless told otherwise: demean them."
             )
+        unless = ". If they are a safe asset's, demean them. If not," if small else ", so"
         return (
-            "The returns are nearly all positive, so they look like prices: "
-            'read them with --kind prices, or read_returns(..., kind="prices").'
+            f"The returns are nearly all positive{unless} they look like prices: read them with "
+            '--kind prices, or read_returns(..., kind="prices"); or as a yield, with --kind '
+            "differences."
         )
     if len(present) >= 30 and roughness(present) < 0.2:
         return (
             "Each return is close to the last, so they look like prices, a spread or cumulative "
-            "returns: give their changes."
+            'returns: read them with --kind differences, or read_returns(..., kind="differences").'
         )
     return None
 
@@ -125,28 +129,3 @@ def look_like_prices(present: np.ndarray) -> bool:
         return True
     level = len(positive) >= max(3, 2 * negatives) and positive.max() < 1.3 * positive.min()
     return bool(level)
-
-
-def _split(series: np.ndarray, percent: bool, index: pd.Index | None) -> str | None:
-    sizes = np.abs(np.where(np.isfinite(series), series, 0))
-    if np.count_nonzero(sizes) < 5:
-        return None
-    typical = np.median(sizes[sizes > 0])
-    # A calm currency's percent returns are as small as a share's fractions, but not its jumps.
-    scale = 1 if not percent and 0.002 < typical < 0.1 and sizes.max() < _LARGEST_FRACTION else 100
-    ratios = np.exp(np.minimum(sizes, 20 * scale) / scale)
-    # Splits are 3 for 2 or whole multiples; reverse splits only the latter.
-    whole = np.where((ratios < 1.7) & (series < 0), 1.5, np.maximum(np.round(ratios), 2))
-    jumps = np.flatnonzero((sizes / _JUMP > typical) & (np.abs(ratios / whole - 1) < 0.06))
-    if not len(jumps):
-        return None
-    at = int(jumps[np.argmax(sizes[jumps])])
-    when = (
-        f"on {show_date(index[at])}" if isinstance(index, pd.DatetimeIndex) else f"number {at + 1}"
-    )
-    change = "divided" if series[at] < 0 else "multiplied"
-    units = " if it is a fraction and not percent" if scale == 1 else ""
-    return (
-        f"The return {when} is {series[at]:.4g}, a price {change} by about {whole[at]:g}{units}, "
-        "which looks like an unadjusted split: use adjusted prices if it is one."
-    )

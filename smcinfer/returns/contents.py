@@ -38,6 +38,11 @@ class Contents:
         hint = "" if self._named else ", and --table picks another"
         return f"this is table {self._title(number)} of {len(self._tables)}{hint}"
 
+    def require_series(self, dated: DatedTable) -> None:
+        if dated.fault:
+            note = self.note(dated)
+            raise InputError(f"{dated.fault}; {note}." if note else f"{dated.fault}.")
+
     def rows_beside(self, dated: DatedTable) -> int:
         return sum(
             len(table) + (sum(table.skipped.values()) if table.columns else 0)

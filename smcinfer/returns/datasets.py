@@ -22,5 +22,5 @@ def eurusd(full: bool = False) -> "pd.Series[float]":
     """
     start, end = (None, None) if full else ("2015", "2016")
     returns = Reader(_bundled("eurusd_ecb.csv")).returns("USD", "prices", start, end)
-    del returns.attrs["account"]
+    del returns.attrs["account"], returns.attrs["source"]
     return returns.rename("EUR/USD")

@@ -40,14 +40,24 @@ class Options:
 
     @property
     def codes(self) -> list[str]:
-        """Commas separate them, unless the whole is a number such as -99,99."""
+        """The texts and numbers that `missing` gives, without the words that stand for a rule."""
+        return [code for code in self._missing if code.casefold() not in ("none", "non-positive")]
+
+    @property
+    def guesses_codes(self) -> bool:
+        return "none" not in map(str.casefold, self._missing)
+
+    @property
+    def drops_non_positive(self) -> bool:
+        return "non-positive" in map(str.casefold, self._missing)
+
+    @property
+    def _missing(self) -> list[str]:
+        """Commas may separate them, unless the whole is a number such as -99,99."""
         given = self.missing
         if given is None:
             return []
         several = isinstance(given, Iterable) and not isinstance(given, str)
         texts = [str(code) for code in given] if several else [str(given)]  # type: ignore[union-attr]
-        return [
-            code.strip()
-            for text in texts
-            for code in ([text] if is_number(text) else text.split(","))
-        ]
+        parts = [part for text in texts if not is_number(text) for part in text.split(",")]
+        return list(dict.fromkeys(code.strip() for code in (*texts, *parts)))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.returns.account import show_date
 from smcinfer.returns.table import quote, refuse
+from smcinfer.series.observations import label
 
 
 class Ordered(NamedTuple):
@@ -19,6 +19,7 @@ class Ordered(NamedTuple):
         undated: A number with no date, just above or below the dated rows.
         blank: Neither a date nor a number.
         conflicts: Pairs that give one date two numbers.
+        remedy: What to do about those, besides removing rows.
     """
 
     rows: np.ndarray
@@ -27,6 +28,7 @@ class Ordered(NamedTuple):
     blank: np.ndarray
     conflicts: np.ndarray
     note: str
+    remedy: str = ""
 
 
 def in_order(
@@ -62,11 +64,11 @@ def in_order(
     )
 
 
-def refuse_conflicts(conflicts: np.ndarray, dates: pd.DatetimeIndex, cells: pd.Series) -> None:
-    for one, other in conflicts[:1].tolist():
+def refuse_conflicts(ordered: Ordered, dates: pd.DatetimeIndex, cells: pd.Series) -> None:
+    for one, other in ordered.conflicts[:1].tolist():
         earlier = quote(cells, one)
         raise InputError(
-            f"{quote(cells, other)} for {show_date(dates[other])}, but "
+            f"{quote(cells, other)} for {label(dates[other])}, but "
             f"{earlier[0].lower()}{earlier[1:]} for the same date: keep one row for each date, "
-            "or name the date's and the time's columns, as in --date-column 1,2."
+            f"or {ordered.remedy}."
         )

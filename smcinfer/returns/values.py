@@ -1,18 +1,27 @@
 """The numbers of the chosen column, and what they are: prices or returns, percent or not."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smcinfer.errors import InputError
-from smcinfer.returns.cells.codes import find_codes, suspected_code
-from smcinfer.returns.cells.numbers import decimal_mark, is_number, parse_numbers, to_number
-from smcinfer.returns.cells.vocabulary import LETTER_CODE, PERCENT, words
-from smcinfer.returns.kinds import evident_kind
+from smcinfer.returns.cells.codes import find_codes, suspected_codes
+from smcinfer.returns.cells.numbers import (
+    decimal_mark,
+    is_number,
+    missing_options,
+    parse_numbers,
+    to_number,
+)
+from smcinfer.returns.cells.vocabulary import DIFFERENCES, LETTER_CODE, PERCENT, words
 from smcinfer.returns.layout.columns import holds_numbers
 from smcinfer.returns.options import Options
 from smcinfer.returns.table import Column, Table, quote, refuse
+from smcinfer.series.differences import IN_OWN_UNITS, IN_POINTS
+
+_PERCENT_LOG = "percent log returns"
 
 
 class Values(NamedTuple):
@@ -22,6 +31,11 @@ class Values(NamedTuple):
     kind: str
     units: str
     codes: dict[str, np.ndarray]
+
+    @property
+    def are_levels(self) -> bool:
+        """Whether each return is to be made from two of the numbers."""
+        return self.kind in ("prices", "levels")
 
 
 def read_numbers(table: Table, column: Column, options: Options) -> np.ndarray:
@@ -35,8 +49,7 @@ def read_numbers(table: Table, column: Column, options: Options) -> np.ndarray:
 def _decoded(
     table: Table, column: Column, options: Options
 ) -> tuple[Column, np.ndarray, str | None, dict[str, np.ndarray]]:
-    mark = options.mark or _evident_mark(table, column)
-    given, codes = [code for code in options.codes if code.casefold() != "none"], {}
+    mark, codes = options.mark or _evident_mark(table, column), {}
     try:
         numbers = parse_numbers(column.cells, mark or ".")
     except InputError:
@@ -44,44 +57,69 @@ def _decoded(
             raise
         texts = column.cells.str.strip()
         letters = texts[texts.str.fullmatch(LETTER_CODE.pattern)].unique().tolist()
-        for code in [*letters, *(code for code in given if not is_number(code))]:
+        for code in [*letters, *(code for code in options.codes if not is_number(code))]:
             codes[code] = (texts == code).to_numpy(bool)
         column = replace(column, cells=column.cells.mask(texts.isin(list(codes)), ""))
         numbers = parse_numbers(column.cells, mark or ".")
-    stated = [to_number(code, "," if "," in code else ".") for code in given]
+    stated = [to_number(code, "," if "," in code else ".") for code in options.codes]
     found = [code for code in stated if code is not None]
-    guessing = len(given) == len(options.codes)
-    found += find_codes(numbers[~np.isin(numbers, found)]) if guessing else []
+    found += find_codes(numbers[~np.isin(numbers, found)]) if options.guesses_codes else []
     if found:
         codes |= {f"{code:.12g}": numbers == code for code in found}
         numbers = np.where(np.isin(numbers, found), np.nan, numbers)
-    if guessing and (code := suspected_code(numbers)) is not None:
-        raise InputError(
-            f"{quote(column.cells, int(np.argmax(numbers == code)))}, which recurs far beyond all "
-            f"other values: add --missing {code:.12g} if it marks a gap, or --missing none."
-        )
+    if options.guesses_codes:
+        _refuse_suspected_codes(column, numbers, options)
     if np.isnan(numbers).all():
         raise InputError(f"{column.name!r} holds no numbers: choose another with --column.")
     return column, numbers, mark, codes
 
 
-def read_values(table: Table, column: Column, kind: str | None, options: Options) -> Values:
+def _refuse_suspected_codes(column: Column, numbers: np.ndarray, options: Options) -> None:
+    if codes := suspected_codes(numbers[numbers > 0] if options.drops_non_positive else numbers):
+        raise InputError(
+            f"{quote(column.cells, int(np.argmax(numbers == codes[0])))}, which recurs far beyond "
+            f"all other values: add {missing_options(f'{code:.12g}' for code in codes)} if it "
+            "marks a gap, or --missing none."
+        )
+
+
+def read_values(
+    table: Table,
+    column: Column,
+    kind: str | None,
+    options: Options,
+    judge: Callable[[np.ndarray], str],
+) -> Values:
+    """`judge` tells the kind from the numbers, where neither the user nor a percent sign does."""
     column, numbers, mark, codes = _decoded(table, column, options)
     has_signs = _has_percent_signs(column, numbers)
-    kind = kind or ("returns" if has_signs else evident_kind(column, numbers[~np.isnan(numbers)]))
-    unsigned = kind == "absolute-prices"
-    kind = "prices" if unsigned else kind
+    if kind is None:
+        kind = (
+            "returns" if has_signs else "prices" if options.drops_non_positive else judge(numbers)
+        )
+    if kind == "absolute-prices":
+        kind, numbers = "prices", np.abs(numbers)
     if mark is None:
         _require_one_reading(table, column, numbers, kind)
+    if options.drops_non_positive and kind != "returns":
+        codes["values of zero or less"] = numbers <= 0
+        numbers = np.where(numbers > 0, numbers, np.nan)
     if kind == "gross-returns":
         refuse(column.cells, numbers <= 0, "a gross return such as 1.01")
-        return Values(100 * np.log(numbers), "gross returns", "percent log returns", codes)
-    names = words(" ".join(column.labels))
+        return Values(100 * np.log(numbers), "gross returns", _PERCENT_LOG, codes)
+    found = _units(column, kind, has_signs)
+    return Values(numbers, "levels" if kind == "differences" else kind, found, codes)
+
+
+def _units(column: Column, kind: str, has_signs: bool) -> str:
     if kind == "prices":
-        return Values(np.abs(numbers) if unsigned else numbers, kind, "percent log returns", codes)
-    percent = "percent " if has_signs or PERCENT.search(names) else ""
-    units = percent + ("log returns" if "log" in names.split() else "returns")
-    return Values(numbers, kind, units, codes)
+        return _PERCENT_LOG
+    names = words(" ".join(column.labels))
+    in_percent = has_signs or PERCENT.search(names)
+    if kind == "differences" or DIFFERENCES.search(names):
+        return IN_POINTS if in_percent else IN_OWN_UNITS
+    percent = "percent " if in_percent else ""
+    return percent + ("log returns" if "log" in names.split() else "returns")
 
 
 def _holding(column: Column, sign: str) -> np.ndarray:
@@ -106,7 +144,7 @@ def _require_one_reading(table: Table, column: Column, numbers: np.ndarray, kind
     if table.point_is_decimal and not _holding(column, ",").any():
         return
     present = np.flatnonzero(np.nan_to_num(numbers))
-    ratios = parse_numbers(column.cells, ",")[present] / numbers[present]
+    ratios = np.abs(parse_numbers(column.cells, ",")[present] / numbers[present])
     if not np.allclose(ratios, ratios[:1] if kind == "prices" else 1):
         position = present[np.argmax(~np.isclose(ratios, 1))]
         raise InputError(

@@ -53,13 +53,13 @@ def _is_spike(present: np.ndarray, is_shaped: np.ndarray, value: float) -> bool:
     return bool((np.abs(np.log(value / beside)) > max(0.4, 10 * usual)).all())
 
 
-def suspected_code(numbers: np.ndarray) -> float | None:
-    """A value of any shape that recurs far beyond all the others."""
+def suspected_codes(numbers: np.ndarray) -> list[float]:
+    """Values of any shape that recur far beyond all the others."""
     present = numbers[~np.isnan(numbers)]
     for value in (present.min(), present.max()) if len(present) > 10 else ():
         same = present == value
         if 2 <= same.sum() < len(present) - 10:
             others = present[~same]
             if abs(value) > 10 * np.abs(others).max() and len(np.unique(others)) >= 10:
-                return float(value)
-    return None
+                return [float(value), *suspected_codes(others)]
+    return []

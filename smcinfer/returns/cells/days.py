@@ -39,7 +39,7 @@ def spelling(text: str) -> Spelling | None:
     if months and len(digits) == 2:
         orders = ("ymd",) if sizes[0] == 4 else ("dmy",)
         return Spelling((digits[0], months[-1], digits[1]), orders)
-    if len(digits) == 3 and sizes[1] <= 2 and not re.search(r"\d[,;:|\t] ?\d", text):
+    if len(digits) == 3 and sizes[1] <= 2 and not re.search(r"\d\D*[,;:|\t]\D*\d", text):
         if sizes[0] == 4 and sizes[2] <= 2:
             return Spelling(tuple(digits), ("ymd",))
         if sizes[0] <= 2 and sizes[2] in (2, 4):

@@ -99,6 +99,15 @@ def parse_written(cells: pd.Series, order: str | None) -> np.ndarray:
     days = parse_days(day_texts, cells, order)
     since_midnight, ahead = parse_clocks(clock_texts, cells)
     local = days + since_midnight
-    if (ahead != ahead[0]).any() and len(pd.unique(local)) > len(pd.unique(days)):
+    if (ahead == ahead[0]).all():
+        return local
+    if len(pd.unique(local)) > 1.5 * len(pd.unique(days)):
         return local - ahead
-    return local
+    return _on_their_own_days(local, days, ahead)
+
+
+def _on_their_own_days(local: np.ndarray, days: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """Where the clocks go back, a daily bar may open at 23:00 on the day of the bar before."""
+    by_summer_time = local + (ahead.max() - ahead)
+    early = (by_summer_time == days + np.timedelta64(1, "D")) & np.isin(days, days[local == days])
+    return np.where(early, by_summer_time, local)

@@ -23,6 +23,7 @@ _DECORATED = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[-+])? ?(?:{_CURRENCY} ?)?(?P<inner>[-+(])?"
     rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?(?:[eE][-+]?\d+)?) ?(?:%|{_CURRENCY})?(?P<close>[-)])?"
 )
+_MOST_MARKS = 12
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 _GROUPING = {".": ",", ",": "."}
 # Groups of two are Indian: 12,34,567.
@@ -63,14 +64,14 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
-def parse_numbers(cells: pd.Series, mark: str) -> np.ndarray:
-    """Missing values become NaN, and any other cell that is not a number is refused."""
-    values = _parse_texts(cells, mark) if cells.dtype == TEXT else cells.to_numpy(float)
+def parse_numbers(cells: pd.Series, mark: str, strict: bool = True) -> np.ndarray:
+    """Missing values become NaN. So do other texts, unless `strict` refuses them."""
+    values = _parse_texts(cells, mark, strict) if cells.dtype == TEXT else cells.to_numpy(float)
     refuse(cells, np.isinf(values), "a finite number")
     return values
 
 
-def _parse_texts(cells: pd.Series, mark: str) -> np.ndarray:
+def _parse_texts(cells: pd.Series, mark: str, strict: bool) -> np.ndarray:
     """The plain cells all at once, and then each distinct other one."""
     texts = pa.array(cells)
     if mark == "." and all(map(_PLAIN[mark].fullmatch, cells.iloc[:SAMPLE].tolist())):
@@ -85,8 +86,23 @@ def _parse_texts(cells: pd.Series, mark: str) -> np.ndarray:
     rest = ~np.asarray(plain)
     codes, distinct = pd.factorize(cells[rest])
     others = {text: to_number(text.strip(), mark) for text in distinct.tolist()}
-    junk = [number is None and not is_missing(text) for text, number in others.items()]
-    remedy = "correct it, or name it with --missing if it marks a gap"
-    refuse(cells[rest], np.array(junk, dtype=bool)[codes], f"a number such as 1234{mark}5", remedy)
+    junk = np.array([number is None and not is_missing(text) for text, number in others.items()])
+    if strict and junk.any():
+        remedy = _remedy({text.strip() for text in distinct[junk].tolist()})
+        refuse(cells[rest], junk[codes], f"a number such as 1234{mark}5", remedy)
     values[rest] = np.array(list(others.values()), dtype=float)[codes]
     return values
+
+
+def _remedy(junk: set[str]) -> str:
+    """A number with the other decimal mark is no mark of a gap, and nor are many texts."""
+    if len(junk) > _MOST_MARKS or any(
+        is_number(t) or not t.isprintable() or len(t) > 40 for t in junk
+    ):
+        return "correct it, and any others like it"
+    return f"correct it, or if such cells mark gaps, add {missing_options(sorted(junk))}"
+
+
+def missing_options(codes: Iterable[str]) -> str:
+    typed = (code if re.fullmatch(r"[\w.+/-]+", code) else f'"{code}"' for code in codes)
+    return " ".join(f"--missing {code}" for code in typed)

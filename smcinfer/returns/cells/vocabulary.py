@@ -34,7 +34,8 @@ CLOSE = _any_of(
 )
 PRICE = _any_of(
     "prices?|(px )?last( price)?|settle(ment)?|nav|kurs|preis|zuletzt|letzter|cours|prix|dernier|"
-    "precio|último|preço|prezzo|koers|laatste|cena|ostatnio|fiyat|şimdi|senaste|цена|价格"
+    "precio|último|preço|prezzo|koers|laatste|cena|ostatnio|fiyat|şimdi|senaste|цена|价格|"
+    "net asset value"
 )
 HIGH = _any_of(
     "high(est)?|hi|askhi|max(im(um|o|a))?|(tages)?hoch|hochst(kurs)?|(plus )?haut|massimo|"
@@ -49,6 +50,10 @@ RETURN = _any_of(
     "доходность|收益率"
 )
 CHANGE = _any_of("change|chg|var|variation|veränderung")
+DIFFERENCES = re.compile(r"\bdifferences( in percent points)?$")  # as `smcinfer returns` heads them
+QUANTITY = _any_of("volumen?|open int(erest)?|(market|mkt) ?cap\\w*|turnover|shares outstanding")
+# Alone, MA and RSI are tickers, so these count only with a length or after a series' name.
+INDICATOR = _any_of("[sew]?ma|moving av\\w*|rolling \\w+|rsi|macd|std|volatility")
 OTHER = _any_of(
     "open|high|low|vol|volumen?|prev(ious)?|vortag|eröffnung|erster|hoch|tief|ouverture|apertura|"
     "abertura|dividends?|time|date"
@@ -88,6 +93,13 @@ def is_field(label: str) -> bool:
     """Whether it names a field of any series, such as its close or volume, and not a series."""
     fields = (ADJUSTED, CLOSE, PRICE, RETURN, CHANGE, OTHER)
     return any(names.fullmatch(words(label)) for names in fields)
+
+
+def without_field(label: str) -> str | None:
+    """What a heading says besides a price's or a volume's name, as "aapl"; None if it has none."""
+    name = words(label)
+    field = next((names for names in (ADJUSTED, CLOSE, OTHER, PRICE) if names.search(name)), None)
+    return None if field is None else " ".join(PRICE.sub("", field.sub("", name, count=1)).split())
 
 
 # English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Turkish and Russian.

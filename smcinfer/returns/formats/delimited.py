@@ -14,6 +14,7 @@ from smcinfer.returns.cells.moments import is_date
 from smcinfer.returns.cells.numbers import is_number
 from smcinfer.returns.formats.limits import require_shape
 from smcinfer.returns.formats.separators import NO_SEPARATOR, find_separator, split_line
+from smcinfer.returns.formats.stray_separators import with_one_separator
 from smcinfer.returns.layout.body import find_table, too_many_fields
 from smcinfer.returns.layout.sections import find_tables
 from smcinfer.returns.layout.spaced import with_aligned_heading
@@ -72,10 +73,11 @@ def _refuse_short_rows(table: Table, fields_of: Callable[[int], list[str]]) -> N
 def _split(text: str, decimal: str | None) -> tuple[pd.DataFrame, str]:
     """The cells, indexed by line number, and their separator."""
     head = [line for line in text[:_WINDOW].split("\n") if line.strip()][:SAMPLE]
-    tail = text[-_WINDOW:].split("\n")[-SAMPLE:]
     separator = find_separator(head, decimal)
+    text = with_one_separator(text, head, separator)
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
+    tail = text[-_WINDOW:].split("\n")[-SAMPLE:]
     width = max(len(split_line(line, separator)) for line in [*head, *tail])
     lines = text.count("\n") + (not text.endswith("\n"))
     require_shape(lines, width)

@@ -24,11 +24,13 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def find_separator(lines: list[str], decimal: str | None) -> str:
     """The one that leaves the most text inside well-formed numbers and dates."""
+    # Spaces must not win over tabs by skipping empty cells, and so seeing further along the line.
+    starts = ["\t".join(line.split("\t", 12)[:12]) for line in lines]
 
     def recognised(separator: str) -> int:
         if separator != NO_SEPARATOR and not any(separator in line for line in lines):
             return -1
-        fields = (field.strip() for line in lines for field in split_line(line, separator)[:12])
+        fields = (field.strip() for line in starts for field in split_line(line, separator)[:12])
         return sum(
             len(field) + 1
             for field in fields

@@ -55,6 +55,11 @@ def load_tables(source: Any, options: Options) -> tuple[list[Table], str | int |
         raise InputError(f"There is not enough memory to read {name}.") from None
 
 
+def file_name(source: Any) -> str | None:
+    """Without its folder, if the source is a path."""
+    return Path(source).name if isinstance(source, str | PathLike) and source != "-" else None
+
+
 def _tables(content: bytes, name: str, options: Options) -> list[Table]:
     if content.startswith(_WORKBOOK):
         return workbook_tables(content, name, options.sheet)

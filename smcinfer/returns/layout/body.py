@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from statistics import median_high
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,15 @@ import pandas as pd
 from smcinfer.errors import InputError
 from smcinfer.returns.cells.moments import is_date
 from smcinfer.returns.cells.numbers import is_number, to_number
-from smcinfer.returns.cells.vocabulary import DATE, LETTER_CODE, TOTAL, is_missing, words
+from smcinfer.returns.cells.vocabulary import (
+    DATE,
+    LETTER_CODE,
+    TOTAL,
+    fold,
+    is_missing,
+    month_number,
+    words,
+)
 from smcinfer.returns.layout.headers import Row, header_labels, known_names
 from smcinfer.returns.table import SAMPLE, Table, filled, name_columns
 
@@ -47,10 +56,11 @@ def find_table(
             labels, above = [(), *labels[:-1]], [["", *row[:-1]] for row in above]
     elif body.shape[1] > 1:
         _refuse_stray_fields(body)
-    # A line that has numbers where the data do may be a row whose date is not one.
+    # A line that has numbers where the data do, or in its first cell, may be a damaged row.
     numbers = [k for k, cell in enumerate(head[first]) if is_number(cell)]
     numbered_above = sum(
-        any(is_number(row[k]) for k in numbers) for row in above[0 if main is None else main + 1 :]
+        (main is not None and _could_hold_a_year(row[0])) or any(is_number(row[k]) for k in numbers)
+        for row in above[0 if main is None else main + 1 :]
     )
     skipped = {"footer line(s)": footer, "line(s) with numbers above the data": numbered_above}
     title = "\n".join(" ".join(filter(None, row)) for row in above[: main or None][-2:])
@@ -103,15 +113,20 @@ def _data_test(rows: list[Row]) -> Callable[[Row], bool]:
         return lambda row: any(map(is_date, row)) or any(map(is_number, row))
     fewest = min(sum(map(bool, row)) for row in numeric[len(numeric) // 2 :][:10])
 
+    shapes = {_shape(cell) for k in dates for cell in columns[k]}
+    lead = max(
+        (median_high(map(_leading_words, filter(None, columns[k]))) for k in dates), default=0
+    )
+
     def is_dated_data(row: Row) -> bool:
         # Of blocks side by side, the first may be the shortest.
         when = next((row[k] for k in dates if row[k] and not is_missing(row[k])), "")
         values = [row[k] for k in numbers]
-        if any(map(is_number, values)):
-            # A damaged date must be refused, not skipped as a title.
-            damaged = sum(map(str.isdigit, when)) >= 4 and not TOTAL.search(words(when))
-            return damaged or is_date(when)
-        return is_date(when) and not any(map(is_date, values))
+        if not any(map(is_number, values)):  # so the date is all that speaks for it
+            return is_date(when) and _shape(when) in shapes and not any(map(is_date, values))
+        # A damaged date must be refused, not skipped as a title.
+        damaged = _could_hold_a_year(when) and not TOTAL.search(words(when))
+        return (damaged or is_date(when)) and _leading_words(when) <= lead
 
     def is_undated_data(row: Row) -> bool:
         values = [row[k] for k in numbers]
@@ -126,6 +141,21 @@ def _data_test(rows: list[Row]) -> Callable[[Row], bool]:
         return any(values) and all(is_number(cell) or is_missing(cell) for cell in values)
 
     return is_dated_data if dates else is_undated_data
+
+
+def _could_hold_a_year(text: str) -> bool:
+    return sum(map(str.isdigit, text)) >= 4
+
+
+def _shape(text: str) -> str:
+    """Such as "a 9, 9" for March 15, 2021."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+\.?", "a", text))
+
+
+def _leading_words(text: str) -> int:
+    """Those before its first digit, besides a month: a weekday in a date, or "As of" in a note."""
+    lead = re.findall(r"[^\W\d_]{2,}", fold(re.split(r"\d", text, maxsplit=1)[0]))
+    return sum(month_number(word) is None for word in lead)
 
 
 def _mostly_numbers(cells: Row) -> bool:

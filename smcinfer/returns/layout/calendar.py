@@ -18,6 +18,7 @@ from smcinfer.returns.table import TEXT, Column, quote
 _BLANKS = ["", "#N/A", "NA", "NaN", "NaT", "nan"]
 _YEARS = 1200, 2200  # the first date's; a simulation may run on far beyond
 _ERAS = {range(60, 200): "%Y+1911", range(2400, 2700): "%Y-543"}
+_ANY_FORMAT = "a --date-format in strftime's codes if all the dates are in an unusual form"
 
 
 def read_dates(columns: list[Column], options: Options) -> pd.DatetimeIndex:
@@ -42,13 +43,19 @@ def read_dates(columns: list[Column], options: Options) -> pd.DatetimeIndex:
 
 
 def _remedy(column: Column) -> str:
-    year = str(column.cells.iloc[0]).strip().replace("-", "/").replace(".", "/").split("/")[0]
-    era = (code for years, code in _ERAS.items() if year.isdecimal() and int(year) in years)
-    example = next((f"{code}/%m/%d for years of another era" for code in era), "%d.%m.%Y")
-    return (
-        f"correct it, give a --date-format such as {example}, "
-        "or name another --date-column (none, to take the rows in order)"
-    )
+    layout = _of_another_era(str(column.cells.iloc[0]).strip())
+    form = f"--date-format {layout} if the years are of another era" if layout else _ANY_FORMAT
+    return f"correct it, add {form}, or take the rows in order with --date-column none"
+
+
+def _of_another_era(text: str) -> str | None:
+    """The format of a date such as 110/03/15 or 15-03-2564, with its own separator."""
+    if found := re.fullmatch(r"(\d{1,4})([-./])\d\d?\2(\d{1,4})", text):
+        for year, parts in ((found[1], "{} %m %d"), (found[3], "%d %m {}")):
+            era = next((code for years, code in _ERAS.items() if int(year) in years), None)
+            if era and len(year) > 2:
+                return parts.format(era).replace(" ", found[2])
+    return None
 
 
 def _texts(column: Column) -> list[str]:
@@ -82,7 +89,7 @@ def _parse(columns: list[Column], options: Options) -> pd.DatetimeIndex:
         if first.is_text and are_grouped(first.sample()):
             cells = cells.str.replace(r"\D", "", regex=True)
         mark = "," if any("," in text for text in first.sample()) else "."
-        numbers = parse_numbers(cells, mark)
+        numbers = parse_numbers(cells, mark, strict=False)
         dates = pd.DatetimeIndex(parse_numeric(cells, numbers, order, intraday=bool(clock)))
     if not typed and not _YEARS[0] <= dates.min().year <= _YEARS[1]:
         raise InputError(

@@ -5,11 +5,12 @@ import numpy as np
 from smcinfer.errors import InputError
 from smcinfer.returns.cells import vocabulary
 from smcinfer.returns.cells.numbers import decimal_mark, is_number, parse_numbers
-from smcinfer.returns.cells.vocabulary import is_field, words
+from smcinfer.returns.cells.vocabulary import words
 from smcinfer.returns.layout.names import listed
 from smcinfer.returns.table import SAMPLE, Column, Table
 
 _PRICE_NAMES = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.PRICE)
+_RETURN_NAMES = (vocabulary.RETURN, vocabulary.CHANGE, vocabulary.DIFFERENCES)
 
 
 def holds_numbers(column: Column) -> bool:
@@ -33,19 +34,9 @@ def value_columns(table: Table, dates: list[Column]) -> list[Column]:
     return columns
 
 
-def series_columns(candidates: list[Column], kind: str | None) -> list[Column]:
-    """Each series once: where there are bars, the best-named close and not its open or volume."""
-    columns = [column for column in candidates if holds_numbers(column)]
-    best = set(_best_named(columns, kind))
-    if not any(is_field(column.label) for column in best):  # so a ticker such as LOW is a series
-        return columns
-    # In a long table each ticker is one series, whatever else is recorded of it.
-    return [c for c in columns if c in best or not (is_field(c.label) or c.rows is not None)]
-
-
 def named_kind(column: Column) -> str | None:
     name = words(column.label)
-    if vocabulary.RETURN.search(name) or vocabulary.CHANGE.search(name):
+    if any(names.search(name) for names in _RETURN_NAMES):
         return "returns"
     return "prices" if any(names.search(name) for names in _PRICE_NAMES) else None
 
@@ -54,7 +45,7 @@ def choose_column(
     candidates: list[Column], by_name: bool, kind: str | None, newest_first: bool
 ) -> Column:
     """`by_name` says that these are what the user asked for, and not all that there are."""
-    best = _best_named(candidates, kind)
+    best = best_named(candidates, kind)
     if not best:
         best = [column for column in candidates if holds_numbers(column)]
         if not by_name and len(best) == 1 and vocabulary.OTHER.fullmatch(words(best[0].label)):
@@ -67,7 +58,7 @@ def choose_column(
     return best[0]
 
 
-def _best_named(columns: list[Column], kind: str | None) -> list[Column]:
+def best_named(columns: list[Column], kind: str | None) -> list[Column]:
     ranks = [("prices", names) for names in _PRICE_NAMES]
     ranks.insert(
         0 if kind in ("returns", "gross-returns") else len(ranks), ("returns", vocabulary.RETURN)
@@ -87,12 +78,16 @@ def _best_named(columns: list[Column], kind: str | None) -> list[Column]:
 def _nameless_close(columns: list[Column], newest_first: bool) -> list[Column]:
     """The close among four columns that behave as open, high, low and close."""
     bars = columns[:4]
-    if len(bars) < 4 or any(named_kind(column) for column in bars):
+    if len(bars) < 4 or any(named_kind(c) or c.rows is not bars[0].rows for c in bars):
         return []
     mark = decimal_mark(text for column in bars for text in column.sample()) or "."
-    values = np.array([parse_numbers(column.cells.iloc[:SAMPLE], mark) for column in bars])
+    values = np.array(
+        [parse_numbers(column.cells.iloc[:SAMPLE], mark, strict=False) for column in bars]
+    )
     values = values[:, ~np.isnan(values).any(axis=0)][:, :: -1 if newest_first else 1]
     opening, high, low, close = values
+    if len(close) < 2:
+        return []
     within = (high >= np.maximum(opening, close)) & (low <= np.minimum(opening, close))
     # A bar opens near the last close, which tells the two apart.
     follows = np.abs(opening[1:] - close[:-1]).sum() < np.abs(close[1:] - opening[:-1]).sum() / 1.3

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from smcinfer.returns.cells.vocabulary import DATE, words
 from smcinfer.returns.layout.calendar import read_dates
 from smcinfer.returns.layout.columns import holds_numbers, value_columns
-from smcinfer.returns.layout.dates import date_blocks
+from smcinfer.returns.layout.dates import could_be_clock, date_blocks
 from smcinfer.returns.layout.long import is_identifier, split_long
 from smcinfer.returns.layout.names import called
+from smcinfer.returns.layout.snapshots import snapshot_fault
 from smcinfer.returns.options import Options
 from smcinfer.returns.table import Column, Table
 
@@ -20,6 +22,7 @@ class DatedTable:
     Attributes:
         columns: Those that may be read when none is named.
         series: The same, but with tickers that follow one another in time kept apart.
+        fault: Why its rows are not taken for times, if they are not.
     """
 
     def __init__(self, table: Table, options: Options) -> None:
@@ -36,6 +39,7 @@ class DatedTable:
             columns = [self._headed_by_block(c) if holds_numbers(c) else c for c in columns]
         elif self._blocks:
             self.split = split_long(columns, self._block_dates(self._blocks[0]))
+        self.fault = "" if options.date_column is not None else self._snapshot_fault(columns)
         self._identifiers = [column for column in columns if is_identifier(column)]
         whole = [column for column in columns if column not in self._identifiers] or columns
         self.series = self.split.columns if self.split else whole
@@ -75,11 +79,35 @@ class DatedTable:
         dates = self._block_dates(self._block(column))
         return dates if column.rows is None else dates[column.rows]
 
+    def order(self, column: Column) -> np.ndarray | slice:
+        """What puts its cells in order of date."""
+        dates = self.dates(column)
+        return slice(None) if dates is None or dates.is_monotonic_increasing else dates.argsort()
+
+    def remedy_for_repeats(self, column: Column) -> str:
+        """A whole number just after the date may be a time of day that was not recognised."""
+        block = self._block(column)
+        for clock in self.table.columns[block[0].position + 1 :][: len(block) == 1]:
+            if clock.position != column.position and could_be_clock(clock):
+                both = f"{block[0].position + 1},{clock.position + 1}"
+                return f"if {clock.name!r} is the time of day, add --date-column {both}"
+        return "if the rows are successive ticks, take them in order with --date-column none"
+
     def dates_note(self, column: Column) -> str:
         """Which dates were used, where there was a choice."""
         if len(self._blocks) < 2:
             return ""
         return f"dated by column {self._block(column)[0].position + 1}"
+
+    def _snapshot_fault(self, columns: list[Column]) -> str:
+        if not self._blocks:
+            return snapshot_fault(columns, None, None)
+        if len(self._blocks) > 1:
+            return ""
+        dates = self._block_dates(self._blocks[0])
+        if self.split and len(dates[:: 1 + len(dates) // 1000].unique()) > 2:
+            return ""
+        return snapshot_fault(columns, self._blocks[0][0], dates)
 
     def _block(self, column: Column) -> list[Column]:
         if self._dates_last:

@@ -191,6 +191,12 @@ def _with_clock(day: Column, block: list[Column]) -> list[Column]:
     return [day, *(clocks or [each for each in beside if _counts_the_time(each, day)])[:1]]
 
 
+def could_be_clock(column: Column) -> bool:
+    """Whole numbers such as 930 or 163000, or hours under that name."""
+    layout = r"\d\d?" if part_named(column) == "hour" else r"([01]?\d|2[0-3])([0-5]\d){1,2}"
+    return all(re.fullmatch(layout, text) for text in column.sample())
+
+
 def _is_compact_clock(column: Column) -> bool:
     sample = column.sample(_GLANCE)
     return words(column.label) == "time" and all(t.isdigit() and len(t) <= 6 for t in sample)

@@ -10,6 +10,8 @@ from smcinfer.returns.cells.vocabulary import IDENTIFIER, NUMBERED_IDENTIFIER, i
 from smcinfer.returns.layout.columns import holds_numbers, named_kind
 from smcinfer.returns.table import Column
 
+_BLANK = "(blank)"
+
 
 class Split(NamedTuple):
     """`in_turn` means that the tickers follow one another in time, as after a change of name."""
@@ -37,7 +39,12 @@ def split_long(columns: list[Column], dates: pd.DatetimeIndex) -> Split | None:
     """None unless some column tells apart several series. `columns` are all but the dates."""
     repeats = not dates.is_unique
     possible = [c for c in columns if is_identifier(c) or (repeats and _could_be_key(c))]
-    keys = [key for column in possible if 1 < len((key := _key(column)).values) <= len(dates) / 2]
+    # An empty cell is a name of its own only if it has a date to share with another.
+    keys = [
+        key
+        for key in map(_key, possible)
+        if 1 + (_BLANK in key.values and not repeats) < len(key.values) <= len(dates) / 2
+    ]
     if not keys:
         return None
     keys.sort(key=lambda key: (not is_identifier(key.column), holds_numbers(key.column)))
@@ -74,7 +81,7 @@ def _key(column: Column) -> _Key:
     merged, values = pd.factorize(
         np.array([str(each).strip() for each in distinct.tolist()], object)
     )
-    return _Key(column, merged[codes], [value or "(blank)" for value in values.tolist()])
+    return _Key(column, merged[codes], [value or _BLANK for value in values.tolist()])
 
 
 def _respelt(key: _Key, moments: np.ndarray) -> _Key:

@@ -13,6 +13,12 @@ import pytest
 import smcinfer as smc
 from tests.helpers import allow
 
+FOOTERS = [
+    [],
+    ["Saved from a site as of 06-18-2021 04:15pm CDT"],
+    ["Source: us", "As of 2021-06-18"],
+]
+
 
 def random_series(draw, choose, first_day, are_prices):
     """Its rows, with gaps and repeats, and the values by date."""
@@ -33,10 +39,11 @@ def random_file(seed):
     """Its bytes, the options that pick one series, its values, and the number of data rows."""
     choose, draw = random.Random(seed).choice, np.random.default_rng(seed)
     are_prices, layout = choose([True, False]), choose(["long", "blocks", "stacked", "joined"])
-    field, names = "Close" if are_prices else "Return", ["AAA", "BBB", "CCC"]
+    field = choose(["Close", "Level"]) if are_prices else "Return"
+    names = ["AAA", "BBB", "CCC", "DDD", "EEE"][: choose([3, 5])]
     first_days = [choose(["2015-01-05", "2015-01-20"]) for _ in names]
     series = [random_series(draw, choose, day, are_prices) for day in first_days]
-    style, wanted = series[0][2], choose(range(3))
+    style, wanted = series[0][2], choose(range(len(names)))
     tables = [[[day.strftime(style), cell] for day, cell in rows] for rows, _, _ in series]
     options, present = {"column": names[wanted]}, sum(map(len, tables))
     if layout == "long":
@@ -47,7 +54,10 @@ def random_file(seed):
     elif layout == "blocks":
         present = max(map(len, tables))
         padded = [rows + [["", ""]] * (present - len(rows)) for rows in tables]
-        grid = [[cell for name in names for cell in (name, "", "")], ["Date", field, ""] * 3]
+        grid = [
+            [cell for name in names for cell in (name, "", "")],
+            ["Date", field, ""] * len(names),
+        ]
         grid += [
             [cell for row in rows for cell in (*row, "")] for rows in zip(*padded, strict=True)
         ]
@@ -59,7 +69,15 @@ def random_file(seed):
         rows, options = tables[wanted], {}
         grid, present = [["Date", field], *rows[:12], ["Date", field], *rows[12:]], len(rows) + 1
     separator = choose(",;\t")
-    content = "".join(separator.join(row) + "\n" for row in grid).encode()
+    text = [separator.join(row) for row in grid]
+    if layout in ("long", "joined"):
+        stray = choose([1, 7, -1])
+        spaces = ["   "] if " " not in style and all(grid[stray]) else []
+        text[stray] = choose([*",;\t|", *spaces]).join(grid[stray])
+    if layout != "stacked":
+        footers = choose(FOOTERS)
+        text, present = text + footers, present + len(footers)
+    content = "".join(line + "\n" for line in text).encode()
     options |= choose([{}, {"start": "2015-01-26"}, {"start": "2015-01-22", "end": "2015-02-04"}])
     values = series[wanted][1]
     returns = 100 * np.log(values.dropna()).diff().iloc[1:] if are_prices else values
@@ -76,6 +94,11 @@ def zipped(content):
 
 def check_file(seed):
     content, options, expected, present = random_file(seed)
+    if "column" in options:  # without it there is a choice to make, but no crash
+        try:
+            smc.read_returns(io.BytesIO(content))
+        except smc.InputError as error:
+            assert error.__cause__ is None, f"seed {seed}"
     y = smc.read_returns(io.BytesIO(content), **options)
     np.testing.assert_allclose(y, expected, atol=1e-10, err_msg=f"seed {seed}")
     assert y.index.tolist() == expected.index.tolist(), f"seed {seed}"

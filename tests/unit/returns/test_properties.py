@@ -94,7 +94,7 @@ def check_bytes(seed):
     try:
         y = smc.read_returns(io.BytesIO(content))
     except smc.InputError as error:
-        assert "\n" not in str(error), f"seed {seed}"
+        assert "\n" not in str(error) and error.__cause__ is None, f"seed {seed}"
     else:
         assert len(y) and not np.isinf(y).any(), f"seed {seed}"
         assert y.index.is_monotonic_increasing and y.index.is_unique, f"seed {seed}"
