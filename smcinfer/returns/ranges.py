@@ -20,6 +20,7 @@ from smcinfer.series.observations import label
 
 RANGE = "range"
 _MOST_FAULTY = 0.05
+_ROUNDING = 1e-5  # of a price, by which a close may pass its high or low
 _CLOSES = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.PRICE, vocabulary.RETURN)
 # Words that say nothing of which series a column belongs to, and a vendor's numbering.
 _IDLE = re.compile(r"\b(adj(usted)?|px|price|last|daily|day|log|percent)\b|^\d[ab]? ")
@@ -43,7 +44,8 @@ def read_range(
     """Read each period's variance from its high and low, for `StochasticVolatility(realised=)`.
 
     It is (100 ln(high / low))^2 / (4 ln 2), in the square of percent returns, with the index that
-    `read_returns` gives. Only the ratio counts, so the prices need no adjusting for splits.
+    `read_returns` gives. Only the ratio counts, so the prices need no adjusting for splits. A
+    row whose high is below its low, or whose close is outside them, has no range.
 
     Args:
         column: The close or the ticker, as for `read_returns`, if the source holds several series.
@@ -79,13 +81,15 @@ def range_of(
     faulty = ((high < low) | (low <= 0) | np.isinf(high)).to_numpy()
     if faulty.any():
         fault = (
-            f"On {faulty.sum()} of {len(high)} rows, first at {label(high.index[faulty][0])}, "
-            f"{high.name!r} is below {low.name!r} or one of them is not a positive price"
+            f"{_rows(high.index, faulty)}, {high.name!r} is below {low.name!r} or one of them is "
+            "not a positive price"
         )
         if faulty.mean() > _MOST_FAULTY and (high < low).sum() > 1:
             raise InputError(f"{fault}, so they cannot be the high and the low.")
         warn(f"{fault}: the range is taken as missing there.")
-    variances = (100 * np.log((high / low).mask(faulty))) ** 2 / (4 * math.log(2))
+    high = high.mask(faulty)
+    high = high.mask(_beyond_the_close(high, low, _closes(reader, column, kind, names[0])))
+    variances = (100 * np.log(high / low)) ** 2 / (4 * math.log(2))
     if not (usable := int((variances > 0).sum())):
         raise InputError(f"{high.name!r} is never above {low.name!r}, so there is no range.")
     found = pd.Series(variances, name=RANGE)
@@ -95,6 +99,58 @@ def range_of(
         "account": f"Read {len(found)} ranges from {high.name!r} and {low.name!r}{lacking}.",
     }
     return found
+
+
+def _rows(index: pd.Index, faulty: np.ndarray) -> str:
+    first, last = (label(date) for date in index[faulty][[0, -1]])
+    ends = f"first at {first}" + (f" and last at {last}" if last != first else "")
+    return f"On {faulty.sum()} of {len(index)} rows, {ends}"
+
+
+def _beyond_the_close(
+    high: "pd.Series[float]", low: "pd.Series[float]", closes: "list[pd.Series[float]]"
+) -> np.ndarray:
+    """The rows whose high and low leave out the close, with a warning if there are any.
+
+    A close that is often outside them is on another scale, as an adjusted one is, and says nothing.
+    """
+    found = {}
+    for close in closes:
+        prices = close.reindex(high.index).where(lambda prices: prices > 0)
+        outside = (prices > high * (1 + _ROUNDING)) | (prices < low * (1 - _ROUNDING))
+        found[close.name] = (outside & (high > low)).to_numpy()
+    name = min(found, key=lambda name: found[name].sum(), default=None)
+    if name is None or not 0 < found[name].sum() <= max(_MOST_FAULTY * len(high), 2):
+        return np.zeros(len(high), bool)
+    warn(
+        f"{_rows(high.index, found[name])}, {name!r} is outside {low.name!r} to {high.name!r}: "
+        "the range is taken as missing there."
+    )
+    return found[name]
+
+
+def _closes(
+    reader: Reader, name: Name | None, kind: str | None, high: Name
+) -> "list[pd.Series[float]]":
+    """The series' closes, among those that are adjusted as its high is."""
+    try:
+        close, columns = reader.with_neighbours(name, kind)
+    except InputError:
+        return []
+    adjusted = any(_is_adjusted(column) for column in columns if column.name == high)
+    own = _series_of(close, _CLOSES)
+    prices = [
+        column
+        for column in columns
+        if named_kind(column) == "prices" or (column is close and not named_kind(column))
+    ]
+    return [
+        reader.beside_returns(column.name, name, kind)
+        for column in prices
+        if _series_of(column, _CLOSES) == own
+        and _is_adjusted(column) == adjusted
+        and holds_numbers(column)
+    ]
 
 
 def _high_and_low(reader: Reader, name: Name | None, kind: str | None) -> tuple[str, str]:

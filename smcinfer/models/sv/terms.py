@@ -140,7 +140,9 @@ class Terms(Covariates):
             names = [n for n in (REALISED, self.realised) if n in new and n not in self._supplied]
             if names:
                 given = _checked_measure(new[names[0]])[REALISED].to_numpy()
-                new[REALISED] = np.where(np.isclose(given, old, _SAME_MEASURE, 0), old, given)
+                same = np.isclose(given, old, _SAME_MEASURE, 0)
+                # A state of the independent measure may hold ranges that are now read as missing.
+                new[REALISED] = np.where(same | (np.isnan(given) & self.independent), old, given)
             elif self._supplied:
                 new[REALISED] = old
         return extended(self.table, new, seen)

@@ -75,3 +75,21 @@ def test_a_faulty_row_is_missing_and_swapped_columns_are_refused():
         assert smc.read_range(csv(faulty)).isna().sum() == 1
     with pytest.raises(smc.InputError, match="cannot be the high and the low"):
         smc.read_range(csv({"High": LOW, "Low": HIGH, "Close": CLOSE}))
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_range_that_leaves_out_the_close_is_missing_and_counted(dated):
+    high, low = HIGH.copy(), LOW.copy()
+    high[5], low[5], high[9] = CLOSE[5] + 5.01, CLOSE[5] + 5, CLOSE[9] - 0.01
+    columns = {"High": high, "Low": low, "Close": CLOSE, "Adj Close": 0.9 * CLOSE}
+    with pytest.warns(smc.SmcinferWarning, match="On 2 of .* 'Close' is outside 'Low' to 'High'"):
+        found = smc.read_range(csv(columns, dated))
+    expected = np.where(np.isin(np.arange(30), [5, 9]), np.nan, EXPECTED)
+    np.testing.assert_allclose(found, expected[0 if dated else 1 :])
+    assert "2 are zero or missing" in found.attrs["account"]
+
+
+def test_an_adjusted_close_says_nothing_of_a_plain_high_and_low():
+    adjusted = CLOSE * np.where(np.arange(30) < 2, 0.98, 1.0)
+    found = smc.read_range(csv({"High": HIGH, "Low": LOW, "Adj Close": adjusted}))
+    np.testing.assert_allclose(found, EXPECTED)
