@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from smcinfer.inference.calls import call_code
-from smcinfer.inference.result import model_record_of
+from smcinfer.inference.result import advice_of, model_record_of
 from smcinfer.models.model import spec_of
 from smcinfer.report import text
 from smcinfer.report.html.outline import Outline, Plot, Table
@@ -46,7 +46,7 @@ def series_outline(
         plots: The kinds of `plot` that show its parameters.
         function: The name in `smcinfer` that made it, from these `arguments`.
     """
-    record, y = model_record_of(result), result.y
+    record, y, advice = model_record_of(result), result.y, advice_of(result)
     of_returns = result.model is not None and spec_of(result.model).family.law is not None
     kinds = [
         *(["volatility"] if of_returns else []),
@@ -59,8 +59,9 @@ def series_outline(
         shown.insert(0, Plot("states.png", caption, partial(_plot_states, result)))
     return Outline(
         title=f"{text.titled(record.name, y)}: {method}",
-        verdict=verdict,
+        verdict=f"{verdict}\n{advice}".strip(),
         sound=sound,
+        doubtful=bool(advice),
         settings=settings,
         account=y.attrs.get("account", ""),
         tables=[table],

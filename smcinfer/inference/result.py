@@ -5,12 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import pandas as pd
 import xarray as xr
 
 from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.registry import describe_estimator, format_version
-from smcinfer.models.model import Model
+from smcinfer.inference.model_checks import Findings, examine
+from smcinfer.models.model import Model, required_law, spec_of
 from smcinfer.models.records import ModelRecord, saved_covariates
 from smcinfer.report import storage, text
 from smcinfer.report.files import replacing, require_writable_file
@@ -35,6 +37,10 @@ class Result(ABC):
     def _outline(self) -> Outline:
         """What its HTML report says."""
 
+    def _advice(self) -> str:
+        """What follows the report if the data clearly reject the model. It is not a warning."""
+        return ""
+
     def report(self, path: str | PathLike[str]) -> None:
         """Write one HTML page that needs no other file, replacing any file at `path`.
 
@@ -49,7 +55,7 @@ class Result(ABC):
             partial.write_text(content, encoding="utf-8", errors="replace")
 
     def __repr__(self) -> str:
-        return text.with_warnings(self._text(), self.warnings)
+        return text.with_warnings(printout(self), self.warnings)
 
     def _repr_html_(self) -> str:
         from smcinfer.report.html.page import summary
@@ -63,7 +69,11 @@ def outline_of(result: Result) -> Outline:
 
 def printout(result: Result) -> str:
     """The report alone, for a caller that has already shown the warnings."""
-    return result._text()
+    return "\n".join(filter(None, [result._text(), result._advice()]))
+
+
+def advice_of(result: Result) -> str:
+    return result._advice()
 
 
 class Contents(NamedTuple):
@@ -100,8 +110,40 @@ class SeriesResult(Result):
         @property
         def _model_record(self) -> ModelRecord: ...
 
+        def summary(self) -> pd.DataFrame: ...
+
     @abstractmethod
     def _contents(self) -> Contents: ...
+
+    def checks(self) -> pd.DataFrame:
+        """Tests of a volatility model by its one-step residuals, with a row for each.
+
+        `statistic` is about standard normal if the model holds, `p_value` follows from it, and
+        `advice` says what to try where that is below 0.05. The residuals are those at the estimate,
+        or at the parameters' posterior medians. With fewer than 30 of them the figures are NaN.
+        """
+        required_law(required_model(self))
+        if (findings := self._findings()) is None:
+            raise InputError("There are no draws yet at which to check the model.")
+        return findings.table.copy()
+
+    def _advice(self) -> str:
+        findings = self._findings()
+        return "" if findings is None else findings.advice
+
+    def _findings(self) -> Findings | None:
+        """They are kept until the data or the model are replaced, as an update does."""
+        y, model = self.y, self.model
+        if model is None or spec_of(model).family.law is None:
+            return None
+        kept = vars(self).get("_examined")
+        if kept is None or kept[0] is not y or kept[1] is not model:
+            table = self.summary()
+            centre = table["q50" if "q50" in table else "estimate"]
+            values = {str(k): v for k, v in centre.items()} | self._model_record.fixed
+            kept = y, model, examine(y, model, values) if centre.notna().all() else None
+            vars(self)["_examined"] = kept
+        return kept[2]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file, atomically, from which `smcinfer.load` gives the result back."""
@@ -112,6 +154,13 @@ class SeriesResult(Result):
         # A model may have gained rows since its record was made.
         table = saved_covariates(self.model) if self.model else self._model_record.covariates
         storage.write(path, kind, groups, self.y, settings, version, table)
+
+
+def measure_warnings(result: SeriesResult) -> list[str]:
+    """Of the dates at which the fitted model finds its realised measure incredible."""
+    measured = result.model is not None and spec_of(result.model).sizes.measures
+    findings = result._findings() if measured else None
+    return [] if findings is None else list(findings.warnings)
 
 
 def model_record_of(result: SeriesResult) -> ModelRecord:

@@ -3,7 +3,7 @@
 General code asks a model's `Family`, and never asks which class of model it has been given.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -63,6 +63,7 @@ class Family:
         covariates: What the functions take at each time, if not the columns of a user's table.
         groups: Vectors that the functions can take, each made of the scalar parameters named.
         explains: Signs in returns that need no warning: "mean", "levels" or "daily pattern".
+        remedy: It gives advice in words, for the names of the checks that the model has failed.
         saved: The plain values that rebuild the model, under the name of their builder in
             `catalogue`. It is empty if only the user's code can do that.
     """
@@ -77,6 +78,7 @@ class Family:
     covariates: Covariates | None = None
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     explains: tuple[str, ...] = ()
+    remedy: Callable[[Sequence[str]], str] = lambda findings: ""
     saved: Mapping[str, Any] = field(default_factory=dict)
 
     def starts(self, y: Floats) -> list[dict[str, float]]:

@@ -105,13 +105,13 @@ class Quadrature:
         self.predicted, self.steps = [], []
         for error, shift, measure in zip(self.errors, self.shifts, table["rv"], strict=True):
             self.predicted.append(masses)
-            step = self._step(error, self.h + shift, measure) * width
+            step = self.step(error, self.h + shift, measure) * width
             self.steps.append(step)
             masses = masses @ step.sum(axis=0)
             self.log_likelihood += np.log(masses.sum())
             masses = masses / masses.sum()
 
-    def _step(self, error, level, measure):
+    def step(self, error, level, measure):
         """The density of the day's data and the next state, by (jumped, state, next state)."""
         p, s, rho = self.p, np.exp(level), self.p["rho"]
         centre = p["mu"] + p["phi"] * (self.h - p["mu"])

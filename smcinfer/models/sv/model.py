@@ -28,6 +28,7 @@ from smcinfer.models.sv.form import JUMPS, Form
 from smcinfer.models.sv.law import VolatilityLaw
 from smcinfer.models.sv.measure import GIVEN_RETURN, REFIT
 from smcinfer.models.sv.priors import BOUNDS, GUESS, PRIOR_LIMITS, PRIOR_SETS, basic_priors
+from smcinfer.models.sv.remedies import remedy
 from smcinfer.models.sv.seasons import KINDS, Season
 from smcinfer.models.sv.start import quasi_likelihood_fit
 from smcinfer.models.sv.terms import REALISED, Terms, given_terms
@@ -266,6 +267,7 @@ class StochasticVolatility(Model):
             covariates=terms,
             groups={group: tuple(names) for group, names in groups.items() if names},
             explains=form.explains,
+            remedy=partial(remedy, form),
             saved=saved,
             has_mean=not law.is_centred,
         )
