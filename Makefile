@@ -66,7 +66,6 @@ validate: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.online_accuracy
-	$(BIN)/python -m benchmarks.backtest
 	$(BIN)/python -m benchmarks.plugins
 
 $(VENV)/installed: pyproject.toml

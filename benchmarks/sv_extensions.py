@@ -10,14 +10,14 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from arch.data import nasdaq, sp500
 
 import smcinfer as smc
 from benchmarks.harness import report
-from benchmarks.sv_backtest import read
 
-Y, RANGES = read("sp500")
+Y, RANGES = smc.read_returns(sp500.load()), smc.read_range(sp500.load())
 Y = Y.iloc[2:]
-NASDAQ = read("nasdaq")[0]
+NASDAQ = smc.read_returns(nasdaq.load())
 X = pd.DataFrame(
     {
         "nasdaq": NASDAQ,

@@ -44,7 +44,8 @@ def forecast_file(result: Any, horizon: int, **settings: Any) -> Any:
 
 def forecast_rows(table: Any) -> Any:
     """For JSON."""
-    return table.assign(origin=table["origin"].astype(str)).reset_index().to_dict("records")
+    dates = {name: table[name].astype(str) for name in ("origin", "date") if name in table}
+    return table.assign(**dates).reset_index().to_dict("records")
 
 
 def forecast(
@@ -52,6 +53,7 @@ def forecast(
     horizon: options.Horizon = 20,
     level: Annotated[float, Option(help="The probability within the volatility band.")] = 0.9,
     risk: options.Risk = None,
+    position: options.Position = None,
     covariates: Annotated[
         Path | None, Option(metavar="FILE", help="Later rows of the model's regressors, by date.")
     ] = None,
@@ -69,7 +71,7 @@ def forecast(
         result = _with_future(result, covariates)
     risks = options.numbers("--risk", risk or "0.01,0.05", float)
     try:
-        table = result.forecast(horizon, level, risks)
+        table = result.forecast(horizon, level, risks, position=position)
     except InputError as error:
         raise InputError(str(error).replace("as covariates=", "with --covariates FILE")) from None
     for sentence in result.warnings:

@@ -7,19 +7,25 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 # These say where results go, and would make the repeated command refuse or do nothing.
-_FLAGS = ("--overwrite", "--resume")
+_REPLACING = ("--overwrite", "--resume")
+_FLAGS, _PLACES = (*_REPLACING, "--revise"), {"--out", "--state"}
 
 
 @dataclass(frozen=True)
 class Invocation:
-    """The arguments as they were typed, and the warnings that have been shown so far."""
+    """The arguments as they were typed, and the warnings that have been shown so far.
+
+    Attributes:
+        implied: For each flag whose value a saved state has supplied, the words that say it.
+    """
 
     arguments: list[str]
     warnings: list[str] = field(default_factory=list)
+    implied: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def replaces_files(self) -> bool:
-        return any(flag in self.arguments for flag in _FLAGS)
+        return any(flag in self.arguments for flag in _REPLACING)
 
     def repeated(self, seed: int) -> str:
         """The command line that gives the same numbers again."""
@@ -27,13 +33,14 @@ class Invocation:
         kept = [
             word
             for before, word in words
-            if "--out" not in (before, word.partition("=")[0]) and word not in _FLAGS
+            if _PLACES.isdisjoint((before, word.partition("=")[0])) and word not in _FLAGS
         ]
-        seeded = kept[0] == "forecast" or any(word.partition("=")[0] == "--seed" for word in kept)
+        implied = {"--seed": ["--seed", str(seed)] * (kept[0] != "forecast")} | self.implied
+        for flag in implied.keys() & {word.partition("=")[0] for word in kept} - {"--prior"}:
+            del implied[flag]
+        kept += [word for each in implied.values() for word in each]
         quoted = _quoted_for_windows if sys.platform == "win32" else shlex.quote
-        return " ".join(
-            map(quoted, ["smcinfer", *kept, *([] if seeded else ["--seed", str(seed)])])
-        )
+        return " ".join(map(quoted, ["smcinfer", *kept]))
 
 
 def _quoted_for_windows(word: str) -> str:

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -71,6 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is ours, and most of its objects come from imports
         gc.set_threshold(_COLLECT_EVERY)
         atexit.register(gc.freeze)
+        # As an exception, so that checkpoints are saved and partial files removed.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # No command opens a window, and a backend inherited from a notebook may not be installed.
     os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):

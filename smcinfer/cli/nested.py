@@ -1,6 +1,7 @@
 """`smcinfer nested`"""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,14 +9,16 @@ from typing import Annotated, Any
 from typer import Option
 
 import smcinfer as smc
-from smcinfer.cli import options
+from smcinfer.cli import options, state_options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_file, forecast_files, forecast_rows, possible_forecast
+from smcinfer.cli.invocation import INVOCATION
 from smcinfer.cli.model_options import Parts, Prior, parsed_priors
 from smcinfer.cli.output import check_folder, deliver, tell, with_units
 from smcinfer.errors import InputError
-from smcinfer.report.files import require_writable_file
+from smcinfer.report.files import linked_file, locked, require_writable_file
 
+_FILED_HORIZON = 20
 _FILES: dict[str, Callable[[Any], Any]] = {
     "params.csv": lambda result: result.param_quantiles.pipe(_flattened),
     "predictions.csv": lambda result: _predictions(result),
@@ -32,7 +35,8 @@ def _predictions(result: Any) -> Any:
     from smcinfer.inference.nested.daily import daily_table
 
     table = with_units(daily_table(result)).assign(ess=result.ess)
-    first = ["volatility", "lower", "upper", "annualised", "units", *result.value_at_risk]
+    limits = result.value_at_risk.filter(regex="^var_")
+    first = ["volatility", "lower", "upper", "annualised", "units", *limits]
     order = dict.fromkeys([*first, "log_score", "ess", *table])
     return table[[name for name in order if name in table]]
 
@@ -70,96 +74,113 @@ def nested(
     ] = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
-    horizon: options.Horizon = 20,
+    horizon: Annotated[
+        int | None, Option(help="Periods to forecast and print.  [default: 1, and 20 for --out]")
+    ] = None,
+    position: options.Position = None,
+    calibrate: Annotated[
+        bool | None,
+        Option("--calibrate/--no-calibrate", help="Add risks at levels that adapt to past hits."),
+    ] = None,
+    revise: Annotated[
+        bool, Option("--revise", help="If rows in the state have changed, go back to the first.")
+    ] = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
     """Learn the parameters online, and forecast the next period's volatility and risk."""
-    from smcinfer.filters.registry import describe_estimator
-    from smcinfer.inference.nested.recorded import settings_of
-    from smcinfer.inference.result import model_record_of, printout, required_model
+    from smcinfer.inference.states.forecast import checked_position
     from smcinfer.inference.states.predictive import checked_risks
-    from smcinfer.models.catalogue import options_of, priors_as_text
-    from smcinfer.models.model import spec_of
-    from smcinfer.report import text
-    from smcinfer.returns.reading import warn_of_concerns
 
     if "demeaned" in y.attrs["units"]:
         raise InputError("--demean uses later returns, which an online method does not have.")
-    files = _FILES | forecast_files(horizon)
+    files = _FILES | forecast_files(_FILED_HORIZON if horizon is None else horizon)
     risks = None if risk is None else checked_risks(options.numbers("--risk", risk, float))
+    checked_position(position)
     check_folder(out, files, overwrite)
-    if state is not None:
-        require_writable_file(state)
     variances = options.assignments("--jitter", jitter) or None
-    if state is not None and state.exists():
-        result = smc.load(state)
-        if not isinstance(result, smc.Nested):
-            raise InputError(f"{state} is not the state of a nested filter, and was left as it is.")
-        record, settings = model_record_of(result), settings_of(result)
-        made_with = options_of(record) or {"model": record.name}
-        wanted = priors_as_text(required_model(result), priors, parsed_priors(prior))
-        _require_unchanged(
-            state,
-            model=(model_name, made_with["model"]),
-            **{name: (value, made_with.get(name)) for name, value in parts.options.items()},
-            **{"prior" if prior else "priors": (record.priors | wanted, record.priors)},
-            fix=(options.assignments("--fix", fix) or None, record.fixed),
-            estimator=(
-                estimator and estimator.lower(),
-                describe_estimator(result.estimator)["name"],
-            ),
-            moves=(moves, settings.moves),
-            risk=(risks, settings.risks),
-            particles=(particles, getattr(settings.estimator, "particles", None)),
-            param_particles=(param_particles, settings.param_particles),
-            step=(step, getattr(result.estimator, "step", None)),
-            first=(first, settings.stretch),
-            jitter=(variances, settings.jitter),
-            seed=(seed, result.seed),
-        )
-        seen = len(result.y)
-        warn_of_concerns(y, spec_of(required_model(result)).family.explains)
-        result.update(
-            y, whole=y.index.name != "date", workers=workers, covariates=parts.covariates(made_with)
-        )
-        tell(f"Added {len(result.y) - seen} new return(s) to the {seen} in {state}")
-    else:
-        model = parts.build(model_name or "sv", priors or "stochvol", prior, fix)
-        named = estimator or ("bpf" if particles is not None else None)
-        inner = named and options.build_estimator(named, particles, step, None, None)
-        given: dict[str, Any] = {
-            "param_particles": param_particles,
-            "start": first,
-            "moves": moves,
-            "risks": risks,
-        }
-        given = {name: value for name, value in given.items() if value is not None}
-        result = smc.nested(
-            y, model, inner or None, seed=seed, workers=workers, jitter=variances, **given
-        )
-    if state is not None:
-        result.save(state)
+    with _alone_with(state):
+        if state is not None and state.exists():
+            given: dict[str, Any] = {"model": model_name, **parts.options}
+            given |= {"moves": moves, "seed": seed}
+            given |= {"fix": options.assignments("--fix", fix) or None, "jitter": variances}
+            given |= {"estimator": estimator and estimator.lower(), "particles": particles}
+            given |= {"param_particles": param_particles, "step": step, "first": first}
+            result = _loaded(state, given, priors, prior)
+            changes = {"revise": revise, "risks": risks, "calibrate": calibrate}
+            _update(result, state, y, parts, workers=workers, **changes)
+            INVOCATION.get().implied.update(state_options.as_arguments(result) if out else {})
+        else:
+            model = parts.build(model_name or "sv", priors or "stochvol", prior, fix)
+            named = estimator or ("bpf" if particles is not None else None)
+            inner = named and options.build_estimator(named, particles, step, None, None)
+            given = {"param_particles": param_particles, "start": first, "moves": moves}
+            given |= {"risks": risks, "calibrate": calibrate, "jitter": variances}
+            given = {name: value for name, value in given.items() if value is not None}
+            result = smc.nested(y, model, inner or None, seed=seed, workers=workers, **given)
+        if state is not None:
+            result.save(state)
+        _deliver(result, files, horizon, position, out, json)
+
+
+def _alone_with(state: Path | None) -> AbstractContextManager[None]:
+    if state is None:
+        return nullcontext()
+    require_writable_file(linked_file(state))
+    return locked(state, lambda: tell(f"Waiting for another job to finish with {state}"))
+
+
+def _loaded(state: Path, given: dict[str, Any], priors: str | None, prior: list[str] | None) -> Any:
+    from smcinfer.inference.result import model_record_of, required_model
+    from smcinfer.models.catalogue import priors_as_text
+
+    result = smc.load(state)
+    if not isinstance(result, smc.Nested):
+        raise InputError(f"{state} is not the state of a nested filter, and was left as it is.")
+    state_options.require_unchanged(state, given, state_options.made_with(result))
+    flag, saved = "prior" if prior else "priors", model_record_of(result).priors
+    wanted = priors_as_text(required_model(result), priors, parsed_priors(prior))
+    state_options.require_unchanged(state, {flag: saved | wanted}, {flag: saved})
+    return result
+
+
+def _update(result: Any, state: Path, y: Any, parts: Parts, **settings: Any) -> None:
+    from smcinfer.inference.nested.recorded import unchanged_rows
+    from smcinfer.models.model import spec_of
+    from smcinfer.returns.reading import warn_of_concerns
+    from smcinfer.series.observations import label
+
+    seen, covariates = result.y.index, parts.covariates(state_options.made_with(result))
+    warn_of_concerns(y, spec_of(result.model).family.explains)
+    result.update(y, whole=y.index.name != "date", covariates=covariates, **settings)
+    if (kept := unchanged_rows(result)) < len(seen):
+        tell(f"Revised the last {len(seen) - kept} return(s), from {label(seen[kept])} on")
+    tell(f"Added {max(len(result.y) - len(seen), 0)} new return(s) to the {len(seen)} in {state}")
+
+
+def _deliver(
+    result: Any,
+    files: dict[str, Callable[[Any], Any]],
+    horizon: int | None,
+    position: float | None,
+    out: Path | None,
+    json: bool,
+) -> None:
+    from smcinfer.inference.nested.recorded import settings_of
+    from smcinfer.inference.result import printout
+    from smcinfer.report.risk import up_to
 
     risks = settings_of(result).risks
-    tomorrow = possible_forecast(result, 1, risks=risks)
+    ahead = possible_forecast(result, horizon or 1, risks=risks, position=position)
     plain = ("exact", "log_evidence", "log_evidence_nudged", "seed", "warnings")
     document = {"summary": result.summary().to_dict("index"), "observations": len(result.y)}
     document |= {name: getattr(result, name) for name in plain}
-    rows = [] if tomorrow is None else forecast_rows(tomorrow)
+    rows = [] if ahead is None else forecast_rows(ahead)
     document |= {"units": result.volatility().attrs["units"], "forecast": rows}
     makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}
-    makers["forecast.csv"] = lambda: forecast_file(result, horizon, risks=risks)
-    report = printout(result)
-    report += "" if tomorrow is None else f"\n\n{text.next_period(tomorrow, risks)}"
-    deliver(document if json else report, out, makers, result)
-
-
-def _require_unchanged(state: Path, **pairs: tuple[Any, Any]) -> None:
-    for name, (given, saved) in pairs.items():
-        if given is not None and given != saved:
-            raise InputError(
-                f"{state} was made with another --{name.replace('_', '-')}: "
-                "leave that option out, or start a new state file."
-            )
+    makers["forecast.csv"] = partial(
+        forecast_file, result, horizon or _FILED_HORIZON, risks=risks, position=position
+    )
+    shown = [] if ahead is None else [up_to(ahead, k, risks) for k in sorted({1, len(ahead)})]
+    deliver(document if json else "\n\n".join([printout(result), *shown]), out, makers, result)

@@ -69,6 +69,10 @@ Risk = Annotated[
     str | None,
     Option(help="Levels, with commas; above 0.5 is the upper tail.  [default: 0.01,0.05]"),
 ]
+Position = Annotated[
+    float | None,
+    Option(metavar="MONEY", help="Give the losses of this position; a negative one is short."),
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the results and plots.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in that folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]

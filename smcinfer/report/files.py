@@ -2,13 +2,16 @@
 
 import hashlib
 import io
+import math
 import os
 import re
 import secrets
+import stat
 import tempfile
+import time
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 # Windows keeps these for devices, whatever suffix follows.
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
 _LONGEST_NAME = 120
+_ABANDONED_AFTER = 600.0  # seconds, far longer than any file takes to write
 
 
 def require_writable_folder(folder: Path) -> None:
@@ -69,18 +73,71 @@ def file_paths(folder: Path, names: Iterable[Hashable], suffix: str) -> dict[Has
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` once it is written in full."""
+    """A temporary path that takes the place of `path`, with its permissions, once it is written."""
     require_writable_folder(path.parent)
-    partial = path.with_name(f".{secrets.token_hex(4)}{path.suffix[:10]}")
+    partial = path.with_name(f"{_partial_stem(path)}{secrets.token_hex(4)}{path.suffix[:10]}")
     try:
+        _remove_partials(path, _ABANDONED_AFTER)
+        former = path.stat() if path.is_file() else None
+        partial.touch(0o666 if former is None else 0o600, exist_ok=False)
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
+        if former is not None:
+            _take_access(partial, former)
         partial.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def linked_file(path: Path) -> Path:
+    """The file that a symbolic link stands for, so that replacing it leaves the link in place."""
+    if not os.path.islink(path):  # noqa: PTH114, as it raises nothing for a name too long
+        return path
+    target = Path(os.path.realpath(path))
+    return target if target.is_file() or not os.path.lexists(target) else path
+
+
+@contextmanager
+def locked(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
+    """One process at a time is within this context. The system frees the lock if that one dies."""
+    from filelock import FileLock, Timeout
+
+    path = linked_file(path)
+    lock = FileLock(path.with_name(f"{path.name[:_LONGEST_NAME]}.lock"))
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        waiting()
+        lock.acquire()
+    try:
+        _remove_partials(path, -math.inf)
+        yield
+    finally:
+        lock.release()
+
+
+def _partial_stem(path: Path) -> str:
+    return f".partial-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}-"
+
+
+def _remove_partials(path: Path, least_age: float) -> None:
+    """Those that a killed process has left."""
+    for partial in path.parent.glob(f"{_partial_stem(path)}*"):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > least_age:
+                partial.unlink()
+
+
+def _take_access(path: Path, former: os.stat_result) -> None:
+    """The group and the owner too, as far as this user and this file system allow."""
+    for owners in ((-1, former.st_gid), (former.st_uid, -1)):
+        with suppress(OSError, AttributeError):
+            os.chown(path, *owners)
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(former.st_mode))
 
 
 def png_of(figure: "Figure") -> bytes:

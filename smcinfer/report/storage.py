@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from smcinfer.errors import InputError
-from smcinfer.report.files import replacing
+from smcinfer.report.files import linked_file, replacing
 from smcinfer.report.netcdf_checks import require_proportionate, require_self_contained
 from smcinfer.series.observations import in_saved_order
 from smcinfer.version import __version__
@@ -62,6 +62,7 @@ def _describe_labels(y: "pd.Series | pd.DataFrame") -> dict[str, Any]:
         "unit": index.unit if isinstance(index, pd.DatetimeIndex) else None,
         "period": index.freqstr if isinstance(index, pd.PeriodIndex) else None,
         "units": y.attrs.get("units"),
+        "source": y.attrs.get("source"),
     }
 
 
@@ -80,8 +81,7 @@ def _restore_data(group: xr.Dataset, labels: dict[str, Any]) -> "pd.Series | pd.
     y: Any = pd.Series(values, index, name=names[0]) if values.ndim == 1 else None
     if y is None:
         y = pd.DataFrame(values, index, names)
-    if labels["units"]:
-        y.attrs["units"] = labels["units"]
+    y.attrs = {name: labels[name] for name in ("units", "source") if labels.get(name)}
     return in_saved_order(y)
 
 
@@ -114,7 +114,7 @@ def write(
     # Built in memory, because HDF5 recovers badly from a failed write. Copied, because a view
     # that outlives such a failure makes Python 3.13 print a BufferError.
     content = bytes(tree.to_netcdf(engine=_ENGINE))
-    with replacing(Path(path)) as partial:
+    with replacing(linked_file(Path(path))) as partial:
         partial.write_bytes(content)
 
 

@@ -10,11 +10,6 @@ from smcinfer.models.prior_text import spelt_out
 from smcinfer.models.records import ModelRecord
 from smcinfer.series.observations import label
 
-_RISK_LEGEND = (
-    "var, es: value at risk and expected shortfall, at that percentage, of the loss from the "
-    "origin on.\nAbove 50 that is the upper tail, where a short position loses."
-)
-
 
 def labelled(lines: Mapping[str, str]) -> str:
     """Each value beside its label, leaving out the empty ones."""
@@ -40,15 +35,21 @@ def forecast_report(table: pd.DataFrame, level: float) -> str:
     return (
         f"{labelled(lines)}\n\n{body}\n\n"
         f"volatility: the sd of that period's return. The median and the {level:.0%} band are "
-        f"of exp(h / 2).\n{_RISK_LEGEND}"
+        f"of exp(h / 2).\n{_risk_legend(table)}"
     )
 
 
 def forecast_cells(table: pd.DataFrame) -> pd.DataFrame:
-    numbers = table.select_dtypes("number").drop(columns=["origin", "return_sd"], errors="ignore")
+    unshown = ["origin", "return_sd", "position"]
+    numbers = table.select_dtypes("number").drop(columns=unshown, errors="ignore")
     scale = "volatility" if "volatility" in table else table.columns[1]  # the sd of an observation
     places = decimals_for(table[scale].iloc[0] / 10)
-    return numbers.map(lambda value: f"{value:.{places}f}")
+    cells = numbers.map(lambda value: f"{value:.{places}f}")
+    if "position" in table:
+        cells.update(numbers.filter(regex="(^|_)(var|es)_").map("{:,.2f}".format))
+    if "date" in table and "units" in table.attrs:
+        cells.insert(0, "date", [label(date) for date in table["date"]])
+    return cells
 
 
 def forecast_note(table: pd.DataFrame) -> str:
@@ -57,22 +58,33 @@ def forecast_note(table: pd.DataFrame) -> str:
         return f"{start}, with the observation's predictive mean, sd and band."
     return (
         f"{start}, in {table.attrs['units']}. volatility: the sd of that period's return. The "
-        f"median and the band are of exp(h / 2). {_RISK_LEGEND}"
+        f"median and the band are of exp(h / 2). {_risk_legend(table)}"
     )
 
 
-def next_period(table: pd.DataFrame, risks: Iterable[float]) -> str:
-    """The first row of a forecast, in words."""
-    row = table.iloc[0]
-    places = decimals_for(row["volatility"] / 10)
-    annual = f" ({row['annualised']:.{places - 1}f} a year)" if "annualised" in row else ""
-    lines = {"Volatility": f"{row['volatility']:.{places}f}{annual}, as the sd of the return"}
-    for risk in risks:
-        limit, shortfall = (row[f"{stem}_{100 * risk:g}"] for stem in ("var", "es"))
-        lines[f"{100 * min(risk, 1 - risk):g}% {'rise' if risk > 0.5 else 'fall'}"] = (
-            f"value at risk {limit:.{places}f}, expected shortfall {shortfall:.{places}f}"
-        )
-    return f"The period after {label(row['origin'])}, in {table.attrs['units']}:\n{labelled(lines)}"
+def _risk_legend(table: pd.DataFrame) -> str:
+    lines = [
+        "horizon_volatility: the sd of the whole return from the origin on.",
+        "var, es: value at risk and expected shortfall, at that percentage, of the loss from the "
+        "origin on.",
+        f"They are in money, for a position of {table['position'].iloc[0]:,.2f}."
+        if "position" in table
+        else "Above 50 that is the upper tail, where a short position loses.",
+    ]
+    if not table.filter(like="calibrated_").empty:
+        lines.append("calibrated: at a level that has adapted to the past hits of one period.")
+    if returns := table.attrs.get("returns"):
+        lines.append(f"The data are taken as {returns}.")
+    return "\n".join(lines + ["The dates allow for no holidays."] * ("date" in table))
+
+
+def risk_words(risk: float) -> str:
+    """A level as its chance, and the position that loses there."""
+    return f"{100 * min(risk, 1 - risk):g}% {'short' if risk > 0.5 else 'long'}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def setting_lines(model: ModelRecord, y: "pd.Series | pd.DataFrame") -> dict[str, str]:
@@ -106,7 +118,9 @@ def model_lines(models: Mapping[str, ModelRecord]) -> dict[str, str]:
 
 
 def titled(subject: str, y: "pd.Series | pd.DataFrame") -> str:
-    return f"{subject} on {y.name}" if isinstance(y, pd.Series) and y.name is not None else subject
+    names = [y.attrs.get("source"), y.name if isinstance(y, pd.Series) else None]
+    named = ", ".join(str(name) for name in names if name is not None)
+    return f"{subject} on {named}" if named else subject
 
 
 def describe_data(y: "pd.Series | pd.DataFrame") -> str:

@@ -7,6 +7,7 @@ from smcinfer.errors import InputError, warn
 from smcinfer.series.containers import dates_of
 from smcinfer.series.mismatch import mismatches
 from smcinfer.series.observations import Observations, label
+from smcinfer.series.rounding import beyond_rounding
 from smcinfer.series.spacing import (
     first_price_date,
     show_step,
@@ -15,23 +16,36 @@ from smcinfer.series.spacing import (
     usual_step,
 )
 
+REVISE = "use --revise, or revise=True, to go back to that row"
+_OF_THE_FILE = ("source", "account")  # attributes that tell of the latest reading
+
 
 def first_difference(old: Observations, new: Observations) -> str | None:
     """The first time that only one of two series has, or at which they differ."""
+    return _difference_at(old, new, rows_alike(old, new))
+
+
+def rows_alike(old: Observations, new: Observations, rounded: bool = False) -> int:
+    """How many first rows are the same in both. `rounded` returns may differ by that."""
     count = min(len(old), len(new))
     if old.shape[1:] != new.shape[1:]:
-        return label(old.index[0])
-    ours, theirs = (data.to_numpy()[:count].reshape(count, old[:1].size) for data in (old, new))
-    same = np.isclose(ours, theirs, rtol=1e-10, atol=0.0, equal_nan=True).all(axis=1)
+        return 0
     times = [data.index[:count] for data in (_dated_like(old, new), _dated_like(new, old))]
     if times[0].dtype.kind != times[1].dtype.kind or times[0].dtype.kind == "O":
         times = [pd.Index([str(time) for time in index]) for index in times]  # as files hold them
-    moved = np.asarray(times[0] != times[1])
-    if not (same & ~moved).all():
-        k = int(np.argmin(same & ~moved))
-        inserted = moved[k] and old.index[k] in new.index
-        return label((new if inserted else old).index[k])
-    return None if len(old) == len(new) else label(max(old, new, key=len).index[count])
+    count = int(np.argmax(np.r_[times[0] != times[1], True]))
+    ours, theirs = (data.to_numpy()[:count].reshape(count, old[:1].size) for data in (old, new))
+    changed = ~np.isclose(ours, theirs, rtol=1e-10, atol=0.0, equal_nan=True).all(axis=1)
+    if rounded and changed.any():
+        changed = beyond_rounding(ours[:, 0], theirs[:, 0])
+    return int(np.argmax(np.r_[changed, True]))
+
+
+def _difference_at(old: Observations, new: Observations, k: int) -> str | None:
+    if k == min(len(old), len(new)):
+        return None if len(old) == len(new) else label(max(old, new, key=len).index[k])
+    inserted = old.index[k] in new.index[k + 1 :]
+    return label((new if inserted else old).index[k])
 
 
 def begins_with(whole: Observations, first: Observations) -> bool:
@@ -39,8 +53,13 @@ def begins_with(whole: Observations, first: Observations) -> bool:
     return first_difference(*parts) is None
 
 
-def continued(old: Observations, new: Observations, whole: bool) -> Observations:
-    """`old` followed by what `new` adds. Where they overlap they must agree."""
+def continued(
+    old: Observations, new: Observations, whole: bool, revise: bool = False, rounded: bool = False
+) -> Observations:
+    """`old` followed by what `new` adds.
+
+    Where they overlap they must agree. With `revise`, the new rows prevail instead.
+    """
     if not len(old):
         return new
     old, new = _dated_like(old, new), _dated_like(new, old)
@@ -52,32 +71,41 @@ def continued(old: Observations, new: Observations, whole: bool) -> Observations
         if getattr(old.index, "tz", None):
             new = new.tz_convert(old.index.tz)
         repeated = int((new.index <= old.index[-1]).sum())
-        seen = old if whole else old[old.index >= new.index[0]]
+        first = 0 if whole else int((old.index < new.index[0]).sum())
     else:
-        repeated, seen = (len(old), old) if whole else (0, old.iloc[:0])
-        if old.index.equals(pd.RangeIndex(len(old))):  # positions, and not labels
-            new = new.set_axis(pd.RangeIndex(len(new)) + len(old) - repeated)
-        elif not whole and new.index.isin(old.index).any():
-            raise InputError("The new data repeat labels already seen: give dates, or whole=True.")
-    if len(seen) and (changed := first_difference(seen, new.iloc[:repeated])):
+        if revise and not whole and len(new) < len(old):
+            raise InputError(
+                "Without dates, revise needs the whole series: give it, and whole=True."
+            )
+        repeated, first = (len(old), 0) if whole or revise else (0, len(old))
+        new = _following_labels(old, new, repeated)
+    seen, again = old.iloc[first:], new.iloc[:repeated]
+    alike = rows_alike(seen, again, rounded)
+    if len(seen) and not revise and (changed := _difference_at(seen, again, alike)):
+        remedy = "give all the rows" if alike == len(new) else REVISE
         raise InputError(
-            f"The data already seen have changed, or are cut short, first at {changed}."
+            f"The data already seen have changed, or are cut short, first at {changed}: {remedy}."
         )
     if dated[0] and not repeated:
         _require_no_lost_return(old, new)
-    if repeated < len(new):
-        for sentence in [*mismatches(old, new.iloc[repeated:]), *_skipped(old, new, repeated)]:
+    if alike < len(new):
+        for sentence in mismatches(old, new.iloc[alike:]):
             warn(sentence)
-    joined = pd.concat(
-        [
-            old,
-            new.iloc[repeated:].set_axis(old.columns, axis=1)
-            if old.ndim > 1
-            else new.iloc[repeated:].rename(old.name),
-        ]
-    )
-    joined.attrs = old.attrs
+    for sentence in _skipped(old, new, repeated) if repeated < len(new) else ():
+        warn(sentence)
+    later = old[old.index > new.index[-1]] if dated[0] and not whole else old.iloc[:0]
+    added = new.set_axis(old.columns, axis=1) if old.ndim > 1 else new.rename(old.name)
+    joined = pd.concat([old.iloc[: first + alike], added.iloc[alike:], later])
+    joined.attrs = old.attrs | {key: new.attrs[key] for key in _OF_THE_FILE if key in new.attrs}
     return joined.rename_axis(old.index.name)
+
+
+def _following_labels(old: Observations, new: Observations, repeated: int) -> Observations:
+    if old.index.equals(pd.RangeIndex(len(old))):  # positions, and not labels
+        return new.set_axis(pd.RangeIndex(len(new)) + len(old) - repeated)
+    if not repeated and new.index.isin(old.index).any():
+        raise InputError("The new data repeat labels already seen: give dates, or whole=True.")
+    return new
 
 
 def _dated_like(y: Observations, other: Observations) -> Observations:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from smcinfer.inference.states.outcomes import chance_of
 from smcinfer.kernels.compiler.jit import Floats
 
 
@@ -51,6 +52,39 @@ def du_escanciano(tails: Floats, chance: float) -> Test:
     excess = np.maximum(chance - tails, 0.0).mean() / chance - chance / 2
     statistic = float(excess * math.sqrt(len(tails) / (chance * (1 / 3 - chance / 4))))
     return Test(statistic, float(2 * stats.norm.sf(abs(statistic))))
+
+
+def tests_at_levels(
+    hits: Floats, scores: Floats, risk: float, levels: Floats | float
+) -> dict[str, float]:
+    """The counts, and each test's statistic and p-value. A test that lacks its input is NaN.
+
+    `scores` are the outcomes' normal scores, and `levels` those at which the `risk` was forecast.
+    """
+    if not len(hits) or np.isnan(hits).any():
+        return dict.fromkeys(tests_at_levels(np.zeros(1), np.zeros(1), risk, risk), math.nan)
+    chance = chance_of(risk)
+    tails = (
+        special.ndtr(-scores if risk > 0.5 else scores) * chance / np.minimum(levels, 1 - levels)
+    )
+    figures = {"hits": int(hits.sum()), "expected": chance * len(hits)}
+    tests = {
+        "kupiec": kupiec(hits, chance),
+        "christoffersen": christoffersen(hits, chance),
+        "du_escanciano": du_escanciano(tails, chance),
+        "independence": independence(hits),
+    }
+    for name, test in tests.items():
+        figures |= {name: test.statistic, f"{name}_p": test.p_value}
+    return figures
+
+
+def basel_zone(hits: Floats, chance: float) -> str:
+    """Yellow once the binomial CDF of their number reaches 0.95, and red at 0.9999."""
+    if not len(hits) or np.isnan(hits).any():
+        return ""
+    below = stats.binom.cdf(hits.sum(), len(hits), chance) if hits.any() else 0.0
+    return "red" if below >= 0.9999 else "yellow" if below >= 0.95 else "green"
 
 
 def error_of_sum(terms: Floats) -> float:

@@ -1,39 +1,46 @@
 """The result of a backtest."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from smcinfer.errors import require_choice
-from smcinfer.inference.backtest import coverage
+from smcinfer.errors import InputError, require_choice
+from smcinfer.inference.backtest.entrants import Entrant
+from smcinfer.inference.backtest.printout import Findings
+from smcinfer.inference.backtest.recording import CALIBRATED, Record, Study
+from smcinfer.inference.backtest.table import judged_days, league
 from smcinfer.inference.calls import call_code
 from smcinfer.inference.result import Result
+from smcinfer.inference.states.outcomes import both_sides
 from smcinfer.inference.states.predictive import risk_name
+from smcinfer.inference.states.tables import units_of
 from smcinfer.models.records import ModelRecord
+from smcinfer.report import risk as risk_text
 from smcinfer.report import text
 from smcinfer.report.html.outline import Outline, Plot, Table
+from smcinfer.series.calendar import following_dates
 from smcinfer.series.containers import dates_of
 from smcinfer.series.observations import Observations, label
+from smcinfer.series.spacing import periods_per_year
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEVEL = 0.05
-_FEW_HITS = 5
-_TESTS = {"kupiec": "Kupiec", "christoffersen": "Christoffersen", "du_escanciano": "Du-Escanciano"}
+_SUFFIX = " (calibrated)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
-    """Out-of-sample forecasts and their tests. Printing it gives the table and a verdict.
+    """Out-of-sample forecasts and their tests. Printing it gives the tables and a verdict.
 
     Attributes:
-        daily: For each model a row per date: the forecast from the data before it, the `return`,
-            each hit as 1 or 0, the predictive CDF `pit`, its normal score and the `log_score`.
+        daily: For each model a row per forecast, dated by the first return that it covers: the
+            forecast from the data before that, the `return`, each hit as 1 or 0, the predictive
+            CDF `pit`, its normal score and the `log_score`. A calibrated model, such as
+            "sv (calibrated)", adds the level that it used, such as `level_1`.
         warnings: Each reason to doubt the result, as a sentence.
     """
 
@@ -42,28 +49,34 @@ class Backtest(Result):
     y: Observations
     seed: int
     warnings: list[str]
-    _models: dict[str, ModelRecord]
+    _models: dict[str, ModelRecord | str]
     _param_particles: int
+    _options: dict[str, Any] = field(default_factory=dict)  # the arguments not at their defaults
+    _methods: dict[str, str] = field(default_factory=dict)
+    _coming: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row per model
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per model.
+        """A row per model, with NaN where its forecasts do not give a figure.
 
         `log_score` is summed over the days, and `difference` is that less the best, with its
-        Newey-West `difference_error`. For a risk of 1% there are `hits_1` and `expected_1`, the
-        statistics `kupiec_1`, `christoffersen_1` and `du_escanciano_1`, and their p-values, such
-        as `kupiec_p_1`.
+        Newey-West `difference_error`. For a risk of 1% there are `hits_1` and `expected_1`; the
+        statistics `kupiec_1`, `independence_1`, `christoffersen_1` and `du_escanciano_1`, with
+        p-values such as `kupiec_p_1`; and the mean losses `tick_loss_1` and `fz_loss_1`, each with
+        a difference and an error, such as `tick_difference_1` and `tick_error_1`. `zone` is
+        Basel's, and `latest_zone` is that of the `latest_hits`, in the last 250 forecasts.
         """
-        return self._table.copy()
+        return self._findings.table.copy()
 
     @property
     def best(self) -> str:
         """The model with the highest log score."""
-        return str(self._scores.sum(skipna=False).idxmax())
+        return self._findings.best
 
     def residuals(self) -> pd.DataFrame:
         """The normal score of each return under each model's forecast of it."""
-        return pd.DataFrame({name: days["residual"] for name, days in self.daily.items()})
+        scores = {name: days["residual"] for name, days in self._uncalibrated.items()}
+        return pd.DataFrame(scores).dropna(axis=1, how="all")
 
     def plot(self, kind: str = "backtest") -> "Figure":
         """A figure: "backtest", with the breaches and the cumulative score, or "residuals"."""
@@ -73,120 +86,59 @@ class Backtest(Result):
         require_choice("kind", kind, ("backtest", "residuals"))
         if kind == "residuals":
             return plot_residuals(self.residuals(), "Backtest")
-        return plot_backtest(self.daily, self.risks, self.best)
+        judged = self._judged
+        adapted = {name.removesuffix(_SUFFIX): judged[name] for name in self._findings.calibrated}
+        own = {name: judged[name] for name in self._uncalibrated}
+        return plot_backtest(own, self.risks, self.best, adapted)
 
     @cached_property
-    def _observed(self) -> dict[str, pd.DataFrame]:
-        """A model with lags has no forecast just after a gap, so none is judged there."""
-        known = np.all(
-            [days[["return", "log_score"]].notna() for days in self.daily.values()], (0, 2)
-        )
-        return {name: days[known] for name, days in self.daily.items()}
+    def _judged(self) -> dict[str, pd.DataFrame]:
+        return judged_days(self.daily)
 
     @cached_property
-    def _scores(self) -> pd.DataFrame:
-        return pd.DataFrame({name: days["log_score"] for name, days in self._observed.items()})
+    def _uncalibrated(self) -> dict[str, pd.DataFrame]:
+        return {k: days for k, days in self.daily.items() if days.filter(like="level_").empty}
 
     @cached_property
-    def _table(self) -> pd.DataFrame:
-        rows = []
-        for name, days in self._observed.items():
-            differences = (self._scores[name] - self._scores[self.best]).to_numpy()
-            row = {
-                "log_score": days["log_score"].sum(skipna=False),
-                "difference": differences.sum(),
-                "difference_error": coverage.error_of_sum(differences),
-            }
-            for risk in self.risks:
-                hits, pit = days[risk_name("hit", risk)].to_numpy(), days["pit"].to_numpy()
-                chance, tails = (1 - risk, 1 - pit) if risk > 0.5 else (risk, pit)
-                figures = {"hits": int(hits.sum()), "expected": chance * len(hits)}
-                tests = (
-                    coverage.kupiec(hits, chance),
-                    coverage.christoffersen(hits, chance),
-                    coverage.du_escanciano(tails, chance),
-                )
-                for stem, test in zip(_TESTS, tests, strict=True):
-                    figures |= {stem: test.statistic, f"{stem}_p": test.p_value}
-                row |= {risk_name(stem, risk): figure for stem, figure in figures.items()}
-            rows.append(row)
-        return pd.DataFrame(rows, pd.Index(list(self.daily), name="model"))
-
-    def _ranking(self) -> str:
-        others = self._table.drop(self.best)
-        behind = -others["difference"] > 1.96 * others["difference_error"]
-        clear, close = (", ".join(others.index[chosen]) for chosen in (behind, ~behind))
-        parts = [f"It clearly beats {clear}"] if clear else []
-        if close:
-            parts.append(f"{'its' if clear else 'Its'} lead over {close} could be chance")
-        return f"{self.best} has the best log score. {', but '.join(parts)}."
-
-    def _failings(self, name: str) -> Iterator[str]:
-        for risk in self.risks:
-            hits, expected, rate, shortfall, shortfall_p = (
-                self._table[risk_name(stem, risk)][name]
-                for stem in ("hits", "expected", "kupiec_p", "du_escanciano", "du_escanciano_p")
-            )
-            both = self._table[risk_name("christoffersen_p", risk)][name]
-            daily_hits = self._observed[name][risk_name("hit", risk)].to_numpy()
-            found = []
-            if rate < _LEVEL:
-                found.append(f"too {'many' if hits > expected else 'few'} hits")
-            if coverage.independence(daily_hits).p_value < _LEVEL or both < _LEVEL <= rate:
-                found.append("hits that depend on the day before")
-            if shortfall_p < _LEVEL:
-                found.append(f"too {'low' if shortfall > 0 else 'high'} an expected shortfall")
-            if found:
-                yield f"at {100 * risk:g}%, {', '.join([*found[:-2], ' and '.join(found[-2:])])}"
-
-    def _cells(self) -> pd.DataFrame:
-        table = self._table
-        pairs = zip(table["difference"], table["difference_error"], strict=True)
-        gaps = [f"{gap:.1f} ({error:.1f})" if gap else "best" for gap, error in pairs]
-        first = pd.DataFrame(
-            {"log score": table["log_score"].map("{:.1f}".format), "less best (se)": gaps}
-        )
-        blocks = []
-        for risk in self.risks:
-            columns = {
-                "risk": f"{100 * risk:g}%",
-                "hits": table[risk_name("hits", risk)].astype(str),
-                "expected": table[risk_name("expected", risk)].map("{:.1f}".format),
-            }
-            for stem, title in _TESTS.items():
-                columns[title] = table[risk_name(f"{stem}_p", risk)].map("{:.3f}".format)
-            blocks.append(pd.DataFrame(columns))
-        blocks[:1] = [pd.concat([first, *blocks[:1]], axis=1)]
-        rows = pd.concat(blocks).fillna("").loc[table.index]
-        return rows.set_axis(rows.index.where(~rows.index.duplicated(), "")).rename_axis(None)
+    def _findings(self) -> Findings:
+        count = len(next(iter(self._judged.values())))
+        if not count:
+            raise InputError("There is no date with a return that every model has forecast.")
+        calibrated = [name for name in self.daily if name not in self._uncalibrated]
+        return Findings(league(self._judged, self.risks), self.risks, count, calibrated)
 
     def _lines(self) -> dict[str, str]:
-        days = self._scores.index
+        days, horizon = self._judged[self.best].index, self._options.get("horizon", 1)
+        steps = "one step" if horizon == 1 else f"{horizon} steps, which do not overlap"
         return {
             "Data": text.describe_data(self.y),
-            "Forecasts": f"{len(days)} of one step, {label(days[0])} to {label(days[-1])}, each "
+            "Forecasts": f"{len(days)} of {steps}, {label(days[0])} to {label(days[-1])}, each "
             f"from the data before it; seed {self.seed}",
+            "Methods": "\n".join(f"{name}: {words}" for name, words in self._methods.items()),
         }
 
-    def _verdicts(self) -> dict[str, str]:
-        return {name: "; ".join(self._failings(name)) or "passes every test" for name in self.daily}
-
-    def _notes(self) -> str:
-        notes = (
-            f"The tests' figures are p-values. A sound model fails each {_LEVEL:.0%} of the time."
-        )
-        if any(np.minimum(self.risks, 1 - np.array(self.risks)) * len(self._scores) < _FEW_HITS):
-            notes += "\nWith so few hits expected, they are rough and can show little."
-        return notes
-
     def _text(self) -> str:
-        return (
-            f"{text.labelled(self._lines())}\n\n{self._cells().to_string()}\n\n{self._ranking()}\n"
-            f"{text.labelled(self._verdicts())}\n{self._notes()}"
-        )
+        findings = self._findings
+        tables = [f"{cells.to_string()}\n{note}".rstrip() for cells, note, _ in findings.tables()]
+        verdicts = f"{findings.ranking()}\n{text.labelled(findings.verdicts())}"
+        return "\n\n".join([text.labelled(self._lines()), *tables, verdicts])
+
+    def _ahead(self) -> tuple[list[str], list[Table]]:
+        """The period after the data: the best model's risk in words, and every model's."""
+        coming = self._coming.dropna(how="all")
+        if self.best not in coming.index or not self.risks:
+            return [], []
+        horizon, units = self._options.get("horizon", 1), units_of(self.y)
+        when = risk_text.period(self.y.index[-1], horizon, following_dates(self.y.index, horizon))
+        words = risk_text.headline(coming.loc[self.best].to_dict(), self.risks, units)
+        cells = risk_text.cells(coming, self.risks)
+        note = f"VaR is the value at risk, and ES the expected shortfall, in {units}."
+        return [f"In {when}, by {self.best}, {words}."], [Table(cells, note, f"Risk in {when}")]
 
     def _outline(self) -> Outline:
-        verdicts = [f"{name}: {verdict}." for name, verdict in self._verdicts().items()]
+        findings, (words, ahead) = self._findings, self._ahead()
+        verdicts = [f"{name}: {verdict}." for name, verdict in findings.verdicts().items()]
+        first, *others = findings.tables()
         captions = {
             "backtest": "The returns with the value at risk and its breaches, and the log scores.",
             "residuals": "The normal score of each return under each model's forecast of it.",
@@ -195,25 +147,69 @@ class Backtest(Result):
             "backtest",
             text.describe_data(self.y),
             models=self._models,
-            start=_start(self.y, len(self.y) - len(self.daily[self.best])),
+            start=_start(self.y, self.daily[self.best].index[0]),
             risks=self.risks,
             param_particles=self._param_particles,
             seed=self.seed,
+            **self._options,
         )
+        records = {k: model for k, model in self._models.items() if isinstance(model, ModelRecord)}
         return Outline(
             title=text.titled("Backtest", self.y),
-            verdict="\n".join([self._ranking(), *verdicts]),
+            verdict="\n".join([*words, findings.ranking(), *verdicts]),
             sound=True,
-            doubtful=any(self._failings(self.best)),
-            settings=self._lines() | text.model_lines(self._models),
+            doubtful=bool(findings.failings(self.best)),
+            settings=self._lines() | text.model_lines(records),
             account=self.y.attrs.get("account", ""),
-            tables=[Table(self._cells(), self._notes())],
+            leading=[first._replace(title="How the forecasts turned out"), *others, *ahead],
+            tables=[],
             plots=[Plot(f"{k}.png", words, partial(self.plot, k)) for k, words in captions.items()],
             call=call,
         )
 
 
-def _start(y: Observations, position: int) -> int | str:
+def _start(y: Observations, first: Any) -> int | str:
     """The argument that puts the first forecast there. With dates, a number could be a year."""
-    dates = dates_of(y.index)
+    dates, position = dates_of(y.index), int(y.index.isin([first]).argmax())
     return position if dates is None else label(dates[position])
+
+
+def assembled(
+    study: Study,
+    horizon: int,
+    entrants: Mapping[str, Entrant],
+    records: Mapping[str, Record],
+    warnings: list[str],
+    param_particles: int,
+) -> Backtest:
+    """From finished records."""
+    plan, tables = study.plan, {}
+    for name, record in records.items():
+        whole = record.table(horizon)
+        adapted = whole.filter(regex=f"^{CALIBRATED}")
+        tables[name] = own = whole.drop(columns=adapted.columns)
+        if not adapted.empty:
+            columns = {str(key).removeprefix(CALIBRATED): each for key, each in adapted.items()}
+            tables[f"{name}{_SUFFIX}"] = own.assign(**columns)
+    opposite = both_sides(study.risks)[len(study.risks) :]
+    unasked = [risk_name(stem, r) for stem in ("var", "es", "hit", "level") for r in opposite]
+    daily = {}
+    for name, table in tables.items():
+        days = table.iloc[:-1].drop(columns=unasked, errors="ignore")
+        daily[name] = days = days.set_axis(plan.y.index[days.index])
+        days.attrs = {"units": units_of(plan.y), "per_year": periods_per_year(plan.y.index)}
+    coming = pd.DataFrame({name: table.iloc[-1] for name, table in tables.items()}).T
+    options = {"horizon": horizon if horizon > 1 else None, "calibrate": study.calibrate}
+    options |= {"window": plan.window, "refit": plan.refit}
+    return Backtest(
+        daily,
+        study.risks,
+        plan.y,
+        plan.seed,
+        warnings,
+        {name: each.argument for name, each in entrants.items() if each.argument is not None},
+        param_particles,
+        {name: value for name, value in options.items() if value},
+        {name: each.forecaster.describe(plan) for name, each in entrants.items()},
+        coming.filter(regex="^(var|es)_"),
+    )

@@ -1,49 +1,36 @@
-"""`backtest`: each model learns online, and is judged by its one-step forecasts."""
+"""`backtest`: each model forecasts from earlier data alone, and is judged by what came."""
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
-from smcinfer.filters.estimator import bind
-from smcinfer.filters.particle.bootstrap import BPF
-from smcinfer.inference.backtest.ewma import ewma_table
-from smcinfer.inference.backtest.result import Backtest
-from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.nested.daily import daily_table
-from smcinfer.inference.nested.foresight import require_no_foresight
-from smcinfer.inference.nested.result import Nested
-from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
-from smcinfer.inference.nested.state import advanced, begin
+from smcinfer.inference.backtest.checkpoint import Checkpoint, saved_seed
+from smcinfer.inference.backtest.entrants import by_name, entrants
+from smcinfer.inference.backtest.recording import Record, Study, recording
+from smcinfer.inference.backtest.result import Backtest, assembled
+from smcinfer.inference.forecasters.contract import Forecaster, Plan
+from smcinfer.inference.pmmh.checkpoints import is_resuming
 from smcinfer.inference.states.predictive import RISKS, checked_risks
-from smcinfer.inference.states.residuals import returns_of
-from smcinfer.inference.studies.models import named_models
 from smcinfer.limits import require_within
-from smcinfer.models.model import Model, settled, spec_of
-from smcinfer.models.records import ModelRecord
-from smcinfer.parallel.executors import ExecutorLike
+from smcinfer.models.model import Model
+from smcinfer.parallel.executors import ExecutorLike, outcome, submitted
+from smcinfer.parallel.parcels import Parcel
 from smcinfer.parallel.workers import Workers
 from smcinfer.returns.selection import limits_of
 from smcinfer.series.containers import dates_of
-from smcinfer.series.observations import Data, Observations, as_observations, label
+from smcinfer.series.observations import Data, as_observations, label
 
-_BENCHMARK = "ewma"
-_LEAST_HISTORY = 10
-
-
-class _Study(NamedTuple):
-    y: Observations
-    models: dict[str, Model]
-    settings: Settings
-    workers: int | None
-    progress: bool
+_LEAST_HISTORY, _LEAST_WINDOW = 10, 20
 
 
 def backtest(
     y: Data,
-    models: Mapping[str, Model] | Sequence[Model | str] | Model | str = "sv",
+    models: Mapping[str, Any] | Sequence[Any] | Model | str = "sv",
     start: Any = None,
     risks: Sequence[float] = RISKS,
     seed: int | None = None,
@@ -52,77 +39,115 @@ def backtest(
     param_particles: int = 1000,
     executor: ExecutorLike | None = None,
     progress: bool = True,
+    horizon: int = 1,
+    window: int | None = None,
+    refit: int | None = None,
+    calibrate: bool = False,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
 ) -> Backtest:
-    """Forecast each return from those before it, as `nested` does, and test the forecasts.
+    """Forecast each return from those before it, and test the forecasts.
 
     Args:
-        models: Models of returns, or names such as "sv-t", in a list or a dict. RiskMetrics'
-            moving average is always added, as "ewma".
+        models: In a list or a dict: models of returns, or their names, such as "sv-t"; "gjr" or
+            "egarch"; or forecasts made elsewhere, as a table or file with dates and `var_1`, and
+            `es_1` if it is known. RiskMetrics' moving average is always added, as "ewma".
         start: The date of the first forecast, or the number of returns before it. By default the
             second half is forecast.
         risks: The levels of the value at risk and the expected shortfall. One above a half is in
             the upper tail, where a short position loses.
         executor: A `concurrent.futures` executor or a Dask client, which gets a task per model.
+        horizon: The periods that each forecast covers. They do not overlap, so that the tests hold.
+        window: Learn the parameters from only so many latest returns.
+        refit: Learn them only every so many periods, while the volatility follows each return. By
+            default that is 21, except that SV with no window learns from each return.
+        calibrate: Add for each model a row whose levels adapt to its past breaches.
+        checkpoint: A file in which the work so far is saved every few seconds, and at Ctrl-C.
+        resume: Go on from that file, if it exists, to exactly the results of an unbroken run.
+        overwrite: Replace that file if it exists.
     """
-    y, named = as_observations(y), named_models([models] if isinstance(models, Model) else models)
-    if "demeaned" in y.attrs.get("units", ""):
-        raise InputError("Demeaning uses later returns, which a backtest must not see.")
-    if _BENCHMARK in named:
-        raise InputError(f"{_BENCHMARK} is always included: leave it out of the models.")
-    concerns: list[str] = []
-    for name, model in named.items():
-        if not isinstance(model, Model) or spec_of(model).family.law is None:
-            raise InputError(
-                f"A backtest is for StochasticVolatility models, and {name} is not one."
-            )
-        concerns += data_concerns(bind(y, model, BPF()))
-    returns = pd.Series(returns_of(y), y.index)
+    y, named = as_observations(y), by_name(models)
+    path = None if checkpoint is None else Path(checkpoint)
+    resumed = path if is_resuming(path, resume, overwrite) else None
+    seed = saved_seed(resumed) if resumed and seed is None else seed
+    plan = planned(y, start, (require_count("horizon", horizon),), window, refit, seed)
+    study = Study(plan, checked_risks(risks), bool(calibrate))
     require_within("particles", require_count("param_particles", param_particles, 2))
-    settings = Settings(
-        estimator=BPF(INNER_PARTICLES),
-        param_particles=param_particles,
-        stretch=_first_forecast(returns, start),
-        jitter=None,
-        seed=resolve_seed(seed),
-        moves="exact",
-        risks=checked_risks(risks),
-        automatic=True,
-    )
-    for name, model in named.items():
-        concerns += require_no_foresight(name, ModelRecord.of(model), y, settings.stretch)
+    field = entrants(named, study, param_particles, workers if executor is None else workers or 1)
+    concerns = [sentence for entrant in field.values() for sentence in entrant.concerns]
+    if horizon > 1 and plan.units.simple and plan.units.doubt:
+        concerns.append(plan.units.doubt)
     concerns = list(dict.fromkeys(concerns))
+    forecasters = {name: entrant.forecaster for name, entrant in field.items()}
+    work = Checkpoint(path, study, forecasters)
+    if resumed:
+        work.resume()
     for concern in concerns:
         warn(concern)
 
-    if executor is None:
-        study = _Study(y, named, settings, workers, progress)
-        outcomes = [_forecasts(study, name) for name in named]
-    else:
-        with Workers(1, len(named), progress, "backtest", executor) as pool:
-            study = _Study(y, named, settings, workers or 1, False)
-            outcomes = pool.send(_forecasts, study, list(named), units=1)
-    daily = {name: table for name, (table, *_) in zip(named, outcomes, strict=True)}
-    daily[_BENCHMARK] = ewma_table(returns, settings.stretch, settings.risks)
-    daily[_BENCHMARK].attrs = dict(outcomes[0][0].attrs)
-    doubts = [sentence for _, sentences, _ in outcomes for sentence in sentences]
+    steps = sum(len(y) + 1 - record.done for record in work.records.values())
+    try:
+        with Workers(1, steps, progress, "backtest,", executor) as pool:
+            (_run_here if pool.executor is None else _run_there)(study, forecasters, work, pool)
+    finally:
+        work.save()
+    doubts = [f"{name}: {line}" for name, record in work.records.items() for line in record.doubts]
     for sentence in doubts:
         warn(sentence)
-    records = {name: record for name, (*_, record) in zip(named, outcomes, strict=True)}
-    return Backtest(
-        daily, settings.risks, y, settings.seed, concerns + doubts, records, param_particles
-    )
+    return assembled(study, horizon, field, work.records, concerns + doubts, param_particles)
 
 
-def _forecasts(study: _Study, name: str) -> tuple[pd.DataFrame, list[str], ModelRecord]:
-    y, models, settings, workers, progress = study
-    model = settled(models[name], y, settings.stretch)
-    state = begin(y, model, settings, None, workers, progress)
-    state = advanced(state, y, model, settings, workers, progress)
-    record = ModelRecord.of(model)
-    result = Nested(state, model, settings, record)
-    # Annualising counts the periods in a year from all the dates, the later ones too.
-    table = daily_table(result).iloc[settings.stretch :].drop(columns="annualised", errors="ignore")
-    return table, [f"{name}: {sentence}" for sentence in result.warnings], record
+def planned(
+    y: Any, start: Any, horizons: tuple[int, ...], window: Any, refit: Any, seed: int | None
+) -> Plan:
+    if y.ndim > 1:
+        raise InputError(f"A backtest is of one series of returns, and the data have {y.shape[1]}.")
+    if "demeaned" in y.attrs.get("units", ""):
+        raise InputError("Demeaning uses later returns, which a backtest must not see.")
+    first = _first_forecast(y, start)
+    if first + max(horizons) > len(y):
+        raise InputError(
+            f"A horizon of {max(horizons)} needs as many returns from the start on, and there are "
+            f"{len(y) - first}."
+        )
+    window = None if window is None else require_count("window", window, _LEAST_WINDOW)
+    refit = None if refit is None else require_count("refit", refit)
+    return Plan(y, first, horizons, window, refit, resolve_seed(seed))
+
+
+def _run_here(
+    study: Study, forecasters: Mapping[str, Forecaster], work: Checkpoint, pool: Workers
+) -> None:
+    for name, forecaster in forecasters.items():
+        pool.announce(name)
+        for record, issue in recording(study, forecaster, work.records[name]):
+            work.keep(name, record, issue.memory if record.done <= len(study.plan.y) else None)
+            pool.add_done(len(issue.times))
+
+
+def _run_there(
+    study: Study, forecasters: Mapping[str, Forecaster], work: Checkpoint, pool: Workers
+) -> None:
+    """A worker cannot reach the checkpoint, so a model is kept once it has finished."""
+    assert pool.executor is not None
+    names, shared = list(forecasters), Parcel((study, forecasters, work.records))
+    with submitted(pool.executor, _task, shared, names) as ended:
+        for number, future in ended:
+            pool.add_done(len(study.plan.y) + 1 - work.records[names[number]].done)
+            work.keep(names[number], outcome(future))
+            work.save()
+
+
+def _task(shared: Any, name: str) -> Record:
+    study, forecasters, records = shared
+    return finished(study, forecasters[name], records[name])
+
+
+def finished(study: Study, forecaster: Forecaster, record: Record) -> Record:
+    for later, _ in recording(study, forecaster, record):
+        record = later
+    return record
 
 
 def _first_forecast(returns: "pd.Series[float]", start: Any) -> int:

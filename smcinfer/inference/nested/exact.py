@@ -75,6 +75,14 @@ class Population:
         return self.values[:, chosen], self.rows[-1][chosen]
 
 
+def bank_of(
+    y: Observations, model: Model, inner: Estimator, pool: Workers
+) -> GridBank | ParticleBank:
+    if isinstance(inner, GridFilter):
+        return GridBank(GridEvaluator(y, model, inner, quick=True), pool)
+    return ParticleBank(bind_filter(y, model, inner), pool)
+
+
 class ExactMoves:
     def __init__(
         self, y: Observations, model: Model, cloud: Population, settings: Settings, pool: Workers
@@ -82,7 +90,7 @@ class ExactMoves:
         self._y, self._model, self._settings, self._pool = y, model, settings, pool
         # A copy, so that the caller keeps its state if a step fails.
         self.cloud = replace(cloud, rows=tuple(part.copy() for part in cloud.rows))
-        self._bank = self._bank_of(cloud.estimator)
+        self._bank = bank_of(y, model, cloud.estimator, pool)
 
     def begin(self, covered: int) -> None:
         """Give filters to a chain's draws from the posterior after so many observations.
@@ -243,7 +251,7 @@ class ExactMoves:
 
     def _redraw(self, inner: Estimator, t: int) -> Renewal:
         """Replace the particles by ones for the same posterior that carry another filter."""
-        self._bank, cloud = self._bank_of(inner), self.cloud
+        self._bank, cloud = bank_of(self._y, self._model, inner, self._pool), self.cloud
         renewal = Renewal(self._bank, t, self._rng(t, _REDRAW))
         particles = renewal.redraw(cloud.values, cloud.log_weights, len(cloud.log_weights), 1.0)
         if not effective_size(particles.log_weights):
@@ -257,7 +265,7 @@ class ExactMoves:
         if not self._settings.automatic:
             raise error
         self.cloud = replace(self.cloud, estimator=BPF(INNER_PARTICLES))
-        self._bank = self._bank_of(self.cloud.estimator)
+        self._bank = bank_of(self._y, self._model, self.cloud.estimator, self._pool)
         self.begin(seen)
 
     def _keep(self, particles: Particles) -> None:
@@ -282,11 +290,6 @@ class ExactMoves:
         if spec_of(self._model).family.law and (self._y.to_numpy()[:t][-2:] == 0).any():
             remedy = "mark the returns of exactly zero before it as missing"
         return InputError(f"No particle can explain the data up to {when}: {remedy}.")
-
-    def _bank_of(self, inner: Estimator) -> GridBank | ParticleBank:
-        if isinstance(inner, GridFilter):
-            return GridBank(GridEvaluator(self._y, self._model, inner, quick=True), self._pool)
-        return ParticleBank(bind_filter(self._y, self._model, inner), self._pool)
 
     def _rng(self, t: int, use: int) -> np.random.Generator:
         return generator(self._settings.seed, NESTED, t, use)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smcinfer.filters.engine.bank import SAMPLES
+from smcinfer.inference.states.calibration import Calibration
 from smcinfer.inference.states.predictive import (
     STRATA,
     Predictive,
@@ -35,6 +36,8 @@ DIMENSIONS = {
     "predicted_jumps": (),
     "value_at_risk": ("risk",),
     "expected_shortfall": ("risk",),
+    "calibrated_value_at_risk": ("risk",),
+    "calibrated_expected_shortfall": ("risk",),
     "residual": (),
     "return_score": (),
     "log_score": (),
@@ -102,10 +105,21 @@ def by_state(samples: Floats) -> Floats:
     return swapped.reshape(*swapped.shape[:-2], -1)
 
 
+def stacked(draws: Sequence[Draws]) -> Draws:
+    return Draws(*map(np.array, zip(*draws, strict=True)))
+
+
 class Summariser:
-    def __init__(self, y: Observations, model: Model, risks: Sequence[float], even: bool) -> None:
+    def __init__(
+        self,
+        y: Observations,
+        model: Model,
+        risks: Sequence[float],
+        even: bool = False,
+        calibration: Calibration | None = None,
+    ) -> None:
         """With `even`, risks come from evenly ranked draws, as for the jittered filter."""
-        self._spec, self._risks = spec_of(model), risks
+        self._spec, self._risks, self._calibration = spec_of(model), risks, calibration
         self._padded, self._strata = self._spec.padded_data(y), _EVEN_STRATA if even else STRATA
         self._unscored = np.isnan(self._spec.scored(y)[:, 0])
 
@@ -119,15 +133,15 @@ class Summariser:
         for name in ("log_score", "nudged_log_score", "ess", "trouble"):
             rows[name] = np.array([getattr(snapshot, name) for snapshot in snapshots])
         for kind in KINDS:
-            fields = zip(*(getattr(snapshot, kind) for snapshot in snapshots), strict=True)
-            values, weights, samples = map(np.array, fields)
+            draws = stacked([getattr(snapshot, kind) for snapshot in snapshots])
+            values, weights, samples = draws
             if kind == "filtered":
                 rows["params"] = statistics(values, weights[:, None])
             states, weights = by_state(samples), np.repeat(weights / SAMPLES, SAMPLES, axis=1)
             rows[kind] = statistics(states, weights[:, None])
             if (law := self._spec.family.law) is None:
                 continue
-            predictive = self._predictive(law, values, weights, states[:, 0], times)
+            predictive = self.predictive(law, draws, times)
             found = statistics(law.volatility(predictive.given), weights)
             rows[f"{kind}_volatility"] = found[:, 0]
             rows[f"{kind}_band"] = np.column_stack([found[:, [2, 4, 3]], predictive.sd()])
@@ -142,13 +156,13 @@ class Summariser:
                 rows |= self._risk_figures(predictive, snapshots, times, rows["log_score"])
         return rows
 
-    def _predictive(
-        self, law: ReturnLaw, values: Floats, weights: Floats, states: Floats, times: range
-    ) -> Predictive:
-        parameters, draws = self._spec.parameters, np.repeat(values, SAMPLES, axis=-1)
-        params = dict(zip(parameters.free, draws.swapaxes(0, 1), strict=True))
+    def predictive(self, law: ReturnLaw, draws: Draws, times: range) -> Predictive:
+        """The return's law at those times, from `stacked` draws of their states."""
+        parameters, values = self._spec.parameters, np.repeat(draws.values, SAMPLES, axis=-1)
+        params = dict(zip(parameters.free, values.swapaxes(0, 1), strict=True))
         covariates = covariates_at(self._spec, self._padded, times)
-        return Predictive(law, given_at(states, params | parameters.fixed, covariates), weights)
+        given = given_at(by_state(draws.states)[:, 0], params | parameters.fixed, covariates)
+        return Predictive(law, given, np.repeat(draws.weights / SAMPLES, SAMPLES, axis=1))
 
     def _risk_figures(
         self, before: Predictive, snapshots: Sequence[Snapshot], times: range, log_scores: Floats
@@ -162,9 +176,13 @@ class Summariser:
         thinned = before.thinned(self._strata)
         limits, shortfalls = thinned.losses(self._risks)
         scores = log_scores if before.law.sees_returns_alone else fuller.log_density(returns)
-        return {
+        rows = {
             "value_at_risk": limits,
             "expected_shortfall": shortfalls,
             "residual": thinned.normal_scores(returns, fuller),
             "return_score": np.where(self._unscored[times], np.nan, scores),
         }
+        if self._calibration is not None:
+            adapted = thinned.losses(self._calibration.follow(rows["residual"]))
+            rows["calibrated_value_at_risk"], rows["calibrated_expected_shortfall"] = adapted
+        return rows

@@ -1,11 +1,13 @@
 """The nested filter's result in words: its printout, and the outline of its report."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from smcinfer.filters.particle.nudged import NuPF
+from smcinfer.inference.nested.desk import briefing
 from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.recorded import Recorded, settings_of, state_of
 from smcinfer.inference.outlines import series_outline
@@ -29,12 +31,15 @@ def outline(result: Any) -> Outline:
     settings, last = settings_of(result), label(result.y.index[-1])
     sound = set(result.warnings) <= set(state_of(result).first_warnings)
     verdict = "The moves are exact." if result.exact else "The jittered filter is approximate."
+    if sound:
+        verdict = f"The posterior is up to date at {last}. {verdict}"
+    else:
+        verdict = f"The posterior at {last} is NOT shown to be accurate."
+    desk = briefing(result)
     shared = series_outline(
         result,
         method="online learning",
-        verdict=f"The posterior is up to date at {last}. {verdict}"
-        if sound
-        else f"The posterior at {last} is NOT shown to be accurate.",
+        verdict="\n".join([*desk.sentences, verdict] if sound else [verdict, *desk.sentences]),
         sound=sound,
         settings=_lines(result),
         table=Table(text.summary_cells(result.summary()), _figures(result)),
@@ -47,10 +52,12 @@ def outline(result: Any) -> Outline:
             "moves": settings.moves,
             "jitter": settings.jitter,
             "risks": None if settings.risks == RISKS else settings.risks,
+            "calibrate": settings.calibrate or None,
             "seed": result.seed,
         },
     )
-    return replace(shared, forecast=lambda: result.forecast(risks=settings.risks))
+    forecast = partial(result.forecast, risks=settings.risks)
+    return replace(shared, leading=desk.tables, doubtful=desk.failed, forecast=forecast)
 
 
 def _lines(result: Recorded) -> dict[str, str]:

@@ -30,7 +30,7 @@ class Recorded(Futures):
         self, state: State, model: Model | None, settings: Settings, model_record: ModelRecord
     ) -> None:
         self._state, self._settings, self._model_record = state, settings, model_record
-        self.model = model
+        self.model, self._unchanged = model, len(state.y)
 
     @property
     def y(self) -> Observations:
@@ -92,7 +92,10 @@ class Recorded(Futures):
 
     @property
     def value_at_risk(self) -> pd.DataFrame:
-        """The loss that each date's return exceeds with each risk, from the data before it."""
+        """The loss that each date's return exceeds with each risk, from the data before it.
+
+        If calibrated, `calibrated_var_1` and so on follow the model's own `var_1`.
+        """
         return self._by_risk("value_at_risk", "var")
 
     @property
@@ -128,8 +131,13 @@ class Recorded(Futures):
 
     def _by_risk(self, name: str, stem: str) -> pd.DataFrame:
         required_law(required_model(self))
-        names = [risk_name(stem, risk) for risk in self._settings.risks]
-        return pd.DataFrame(self._state.history[name], self.y.index, names, copy=True)
+        history, risks = self._state.history, self._settings.risks
+        columns = {
+            risk_name(prefix + stem, risk): history[prefix + name][:, k]
+            for prefix in ("", "calibrated_")[: 1 + self._settings.calibrate]
+            for k, risk in enumerate(risks)
+        }
+        return pd.DataFrame(columns, self.y.index, copy=True)
 
     @property
     def _names(self) -> list[str]:
@@ -155,6 +163,11 @@ def settings_of(result: Recorded) -> Settings:
 
 def state_of(result: Recorded) -> State:
     return result._state
+
+
+def unchanged_rows(result: Recorded) -> int:
+    """How many of its earlier rows the last update left as they were."""
+    return result._unchanged
 
 
 def return_scores(result: Recorded) -> "pd.Series[float]":

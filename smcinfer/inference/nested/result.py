@@ -1,6 +1,7 @@
 """The result of online learning, which can take in more data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,29 +16,30 @@ from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.foresight import foresight_concerns
 from smcinfer.inference.nested.history import by_state
 from smcinfer.inference.nested.recorded import Recorded
-from smcinfer.inference.nested.revisions import updated
+from smcinfer.inference.nested.revisions import updated, with_revised_covariates, with_risks
 from smcinfer.inference.result import Contents, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import tables
+from smcinfer.inference.states.calibration import Calibration
 from smcinfer.inference.states.checking import checking_groups, evenly_spaced
 from smcinfer.inference.states.draws import Run, StateDraws, smoothed_draws, stand_in
-from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table, reach
+from smcinfer.inference.states.forecast import Request, forecast_table, reach
 from smcinfer.inference.states.futures import with_covariates
-from smcinfer.inference.states.predictive import RISKS
+from smcinfer.inference.states.predictive import RISKS, checked_risks
 from smcinfer.inference.states.residuals import residuals
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import (
     Model,
     covariate_concerns,
     order_concerns,
+    required_law,
     spec_of,
-    with_more_covariates,
 )
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import arviz_bridge, storage
 from smcinfer.report.html.outline import Outline
 from smcinfer.report.vectors import assembled
-from smcinfer.series.continuation import continued
+from smcinfer.series.continuation import continued, rows_alike
 from smcinfer.series.observations import Data, Observations, as_observations
 
 if TYPE_CHECKING:
@@ -73,21 +75,41 @@ class Nested(Recorded):
         progress: bool = True,
         *,
         covariates: Any = None,
+        revise: bool = False,
+        risks: Sequence[float] | None = None,
+        calibrate: bool | None = None,
     ) -> Self:
         """Take in new observations, in place. Dated ones may repeat those already seen.
 
-        With `whole`, `y` is the entire series from its start, which is checked against the old.
-        `covariates` are further rows of the model's, which the result then keeps.
+        Args:
+            whole: Whether `y` is the entire series from its start.
+            covariates: Further rows of the model's, which the result then keeps. A value that was
+                missing may be filled in, and the filter goes back to it.
+            revise: Go back to the first row that has changed, where that is otherwise refused.
+                Returns that differ only by the rounding of rescaled prices have not changed.
+            risks: Other levels, which are recorded from now on.
+            calibrate: As for `nested`, from now on.
         """
-        model, data = with_more_covariates(required_model(self), covariates, self.y.index), self.y
-        if np.size(y):
-            new = as_observations(y)
-            data = continued(self.y, new, whole)
+        model, state, settings = required_model(self), self._state, self._settings
+        if risks is not None:
+            state, settings = with_risks(state, settings, checked_risks(risks))
+        if calibrate is not None:
+            settings = replace(settings, calibrate=bool(calibrate))
+        if settings.calibrate:
+            required_law(model)
+        new, rounded = (
+            as_observations(y) if np.size(y) else None,
+            spec_of(model).family.law is not None,
+        )
+        data = self.y if new is None else continued(self.y, new, whole, revise, rounded)
+        kept = rows_alike(self.y, data) if revise else len(self.y)
+        model, kept = with_revised_covariates(model, covariates, data.iloc[:kept], revise)
+        if new is not None:
             for concern in order_concerns(model, new) + covariate_concerns(model, data):
                 warn(concern)
-        state, model = updated(self._state, data, model, self._settings, workers, progress)
-        self._state, self.model = state, model
-        if self._settings.settles:
+        state, model = updated(state, data, kept, model, settings, workers, progress)
+        self._unchanged, self._state, self._settings, self.model = kept, state, settings, model
+        if settings.settles:
             self._model_record = ModelRecord.of(model)
         for sentence in self.warnings:
             warn(sentence)
@@ -112,21 +134,29 @@ class Nested(Recorded):
         risks: Sequence[float] = RISKS,
         *,
         covariates: Any = None,
+        position: float | None = None,
     ) -> pd.DataFrame:
-        """As `Fit.forecast`, from the last date."""
+        """As `Fit.forecast`, from the last date.
+
+        If calibrated, it adds `calibrated_var_1`, `calibrated_es_1` and so on. Their levels follow
+        the breaches of the one-period forecasts, at every horizon.
+        """
         if covariates is not None:
-            return with_covariates(self, covariates).forecast(horizon, level, risks)
-        model, limits = required_model(self), tables.band(level)
-        if spec_of(model).family.law is None:
-            return self._forecast_observations(horizon, limits, 1000)
-        horizon, risks = checked_forecast_settings(horizon, risks)
+            return with_covariates(self, covariates).forecast(
+                horizon, level, risks, position=position
+            )
+        model = required_model(self)
+        if spec_of(model).family.law is None and position is None:
+            return self._forecast_observations(horizon, tables.band(level), 1000)
+        request = Request.of(horizon, level, risks, position)
+        if self._settings.calibrate:
+            levels = Calibration(request.levels, self._state.history["residual"]).levels
+            request = replace(request, calibrated=tuple(levels.tolist()))
         values, h = self._last_states(0, None)
         draws = StateDraws(
             np.zeros((1, 1)), h[:, None].astype(np.float32), values, self.y.index[-1:]
         )
-        rng = generator(self.seed, FORECAST)
-        table = forecast_table(model, self.y, draws, horizon, limits, risks, rng)
-        return tables.with_units(table, self.y)
+        return forecast_table(model, self.y, draws, request, generator(self.seed, FORECAST))
 
     def plot(self, kind: str = "params", horizon: int = 20) -> "Figure":
         """A figure: "params" with the degeneracy, "volatility" with a forecast, or "residuals"."""
@@ -142,8 +172,9 @@ class Nested(Recorded):
             return plot_residuals(self.residuals(), title)
         horizon = reach(required_model(self), self.y, horizon)
         past, future = self.volatility(), self.forecast(horizon) if horizon else None
-        limits = self.value_at_risk * np.sign(np.array(self._settings.risks) - 0.5)
-        limits.columns = pd.Index(self._settings.risks)
+        risks = self._settings.risks
+        limits = self.value_at_risk.iloc[:, : len(risks)] * np.sign(np.array(risks) - 0.5)
+        limits.columns = pd.Index(risks)
         return plot_volatility(self.y, past, future, title, "filtered", limits)
 
     def to_arviz(

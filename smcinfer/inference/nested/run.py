@@ -40,6 +40,7 @@ def nested(
     progress: bool = True,
     moves: str | None = None,
     risks: Sequence[float] = RISKS,
+    calibrate: bool = False,
 ) -> Nested:
     """Learn parameters and states online, with a posterior and a forecast at every date.
 
@@ -57,6 +58,7 @@ def nested(
             approximate, and checks itself against an exact fit now and then.
         risks: The levels of the value at risk and the expected shortfall. One above a half is in
             the upper tail, where a short position loses.
+        calibrate: Also give those two at levels that adapt to past breaches.
     """
     if isinstance(start, Fit) and model is None:
         model = required_model(start)
@@ -83,6 +85,7 @@ def nested(
         seed=resolve_seed(seed),
         moves=moves,
         risks=checked_risks(risks),
+        calibrate=bool(calibrate),
         automatic=estimator is None and moves == "exact",
         discount=min(_USUAL_PARTICLES / count, 1.0) ** 0.5,  # so that the filter still converges
         restarts=restarts,

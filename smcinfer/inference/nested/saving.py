@@ -15,7 +15,7 @@ from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.filter import ParameterParticles
 from smcinfer.inference.nested.history import DIMENSIONS, KINDS, blank
 from smcinfer.inference.nested.settings import Settings
-from smcinfer.inference.nested.state import State
+from smcinfer.inference.nested.state import Cloud, State
 from smcinfer.inference.result import Contents
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.records import ModelRecord
@@ -25,12 +25,30 @@ _FROM_THE_START = ("covered", "first_log_evidence", "first_warnings")
 
 
 def contents(state: State, settings: Settings, posterior: xr.Dataset) -> Contents:
-    cloud = state.cloud
+    groups, written = state_contents(state, settings)
+    return Contents("nested", {"posterior": posterior} | groups, written, version=4)
+
+
+def state_contents(
+    state: State, settings: Settings
+) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    """The groups of arrays, and the plain values."""
+    history = {k: (("time", *DIMENSIONS[k]), v) for k, v in state.history.items()}
+    groups = {"history": xr.Dataset(history)}
     written: dict[str, Any] = {
         "nested": vars(settings) | {"estimator": describe_estimator(settings.estimator)},
         "start": {name: getattr(state, name) for name in _FROM_THE_START},
         "checks": state.checks,
+        "marks": {},
     }
+    groups["cloud"], written["exact"] = _cloud_contents(state.cloud)
+    for mark, cloud in state.marks.items():
+        groups[f"cloud_{mark}"], written["marks"][str(mark)] = _cloud_contents(cloud)
+    return groups, written
+
+
+def _cloud_contents(cloud: Cloud) -> tuple[xr.Dataset, dict[str, Any] | None]:
+    written = None
     if isinstance(cloud, ParameterParticles):
         arrays = cloud.bank._asdict() | {"values": cloud.values, "first_sds": cloud.first_sds}
     else:
@@ -43,43 +61,28 @@ def contents(state: State, settings: Settings, posterior: xr.Dataset) -> Content
             "parameter_log_weights": cloud.log_weights,
             "log_likelihoods": cloud.log_likelihoods,
         }
-        written["exact"] = {
+        written = {
             "estimator": describe_estimator(cloud.estimator),
             "renewals": cloud.renewals,
             "poor_renewals": cloud.poor_renewals,
         }
-    groups = {
-        "posterior": posterior,
-        "history": xr.Dataset({k: (("time", *DIMENSIONS[k]), v) for k, v in state.history.items()}),
-        "cloud": xr.Dataset(
-            {k: ([f"{k}_{axis}" for axis in range(v.ndim)], v) for k, v in arrays.items()}
-        ),
-    }
-    return Contents("nested", groups, written, version=4)
+    named = {k: ([f"{k}_{axis}" for axis in range(v.ndim)], v) for k, v in arrays.items()}
+    return xr.Dataset(named), written
 
 
 def read_state(
     saved: storage.Saved, record: ModelRecord, estimator: Estimator | None
 ) -> tuple[State, Settings]:
-    history, arrays = (
-        {str(name): np.array(values, order="C") for name, values in saved.groups[group].items()}
-        for group in ("history", "cloud")
-    )
-    written = dict(saved.settings["nested"])
+    history, written = _arrays(saved.groups["history"]), dict(saved.settings["nested"])
     written["estimator"] = rebuild_estimator(written["estimator"], estimator)
-    written |= {"risks": tuple(written["risks"])} if "risks" in written else {}
-    settings = Settings(**written)
-    count, sizes = settings.param_particles, (len(record.priors), len(record.state_names))
-    _require_shape(arrays["values"], (sizes[0], count))
-    cloud: ParameterParticles | Population
-    if settings.moves == "jitter":
-        bank = _read_bank(arrays, count, sizes[1], settings.estimator)
-        cloud = ParameterParticles(
-            arrays["values"], bank, _require_shape(arrays["first_sds"], sizes[:1])
-        )
-    else:
-        cloud = _read_population(arrays, saved.settings["exact"], count, sizes[1])
-    missing = blank(*sizes, len(settings.risks), len(saved.y))  # older files have fewer summaries
+    written |= {name: tuple(written[name]) for name in written.keys() & {"risks", "former_risks"}}
+    settings, sizes = Settings(**written), (len(record.priors), len(record.state_names))
+    cloud = _read_cloud(saved.groups["cloud"], saved.settings.get("exact"), settings, sizes)
+    marks = {
+        int(mark): _read_cloud(saved.groups[f"cloud_{mark}"], exact, settings, sizes)
+        for mark, exact in saved.settings.get("marks", {}).items()
+    }
+    missing = blank(*sizes, len(settings.recorded_risks), len(saved.y))  # which older files lack
     for kind in KINDS:
         if f"{kind}_band" not in history:  # and their only returns were those of plain volatility
             missing[f"{kind}_band"][:, :3] = np.exp(
@@ -93,8 +96,21 @@ def read_state(
         )
     checks = [Check(*entry) for entry in saved.settings.get("checks", [])]
     return State(
-        saved.y, cloud, missing | history, **saved.settings["start"], checks=checks
+        saved.y, cloud, missing | history, **saved.settings["start"], checks=checks, marks=marks
     ), settings
+
+
+def _arrays(group: xr.Dataset) -> dict[str, Floats]:
+    return {str(name): np.array(values, order="C") for name, values in group.items()}
+
+
+def _read_cloud(group: xr.Dataset, exact: Any, settings: Settings, sizes: tuple[int, int]) -> Cloud:
+    arrays, count = _arrays(group), settings.param_particles
+    values = _require_shape(arrays["values"], (sizes[0], count))
+    if settings.moves == "exact":
+        return _read_population(arrays, exact, count, sizes[1])
+    bank = _read_bank(arrays, count, sizes[1], settings.estimator)
+    return ParameterParticles(values, bank, _require_shape(arrays["first_sds"], sizes[:1]))
 
 
 def _require_shape(array: Floats, shape: tuple[int, ...]) -> Floats:

@@ -19,6 +19,8 @@ class Settings:
         discount: How fast the default jitter lets the particles forget; see `shrinking_jitter`.
         restarts: Whether the jittered particles start afresh from the fit of each check.
         settles: Whether the model took the scales of its priors from this run's first stretch.
+        former_risks: Levels that were asked for once, and are still recorded.
+        holds: Whether the parameters' posterior stays as the first stretch left it.
     """
 
     estimator: Estimator
@@ -32,6 +34,13 @@ class Settings:
     discount: float = 0.0
     restarts: bool = False
     settles: bool = False
+    former_risks: tuple[float, ...] = ()
+    calibrate: bool = False
+    holds: bool = False
+
+    @property
+    def recorded_risks(self) -> tuple[float, ...]:
+        return self.risks + self.former_risks
 
 
 def bank_bytes(filters: int, model: Model, inner: Estimator) -> int:

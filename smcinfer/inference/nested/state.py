@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -18,13 +18,15 @@ from smcinfer.inference.nested.banks import named
 from smcinfer.inference.nested.checks import Check, check, exact_evaluator, next_check
 from smcinfer.inference.nested.exact import ExactMoves, Population
 from smcinfer.inference.nested.filter import NestedFilter, ParameterParticles
-from smcinfer.inference.nested.history import Summariser, statistics
+from smcinfer.inference.nested.held import HeldParameters
+from smcinfer.inference.nested.history import Snapshot, Summariser, statistics
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.pmmh.result import Fit, convergence_problems, sampling_warnings
 from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import model_record_of
 from smcinfer.inference.seeds import START, generator, next_seed
+from smcinfer.inference.states.calibration import Calibration
 from smcinfer.inference.states.result import parameter_draws
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model, spec_of
@@ -32,6 +34,7 @@ from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Observations
 
 _MOST_GRID_TERMS = 12_000  # beyond which bootstrap filters are the quicker
+_MOST_MOVED = 0.4  # of a posterior, out of the 95% interval of the one that guided it
 
 Cloud: TypeAlias = ParameterParticles | Population
 
@@ -114,7 +117,7 @@ def begin(
         )
     values, covered = _first_values(model, fit, count, rng), 0 if fit is None else len(fit.y)
     known = y.iloc[:1] if fit is None else fit.y
-    history = Summariser(known, model, settings.risks, False).blank(covered)
+    history = Summariser(known, model, settings.recorded_risks).blank(covered)
     inner: ExactMoves | NestedFilter
     with _workers(known, model, settings, workers, 0) as pool:
         if settings.moves == "exact":
@@ -139,6 +142,28 @@ def begin(
     return State(fit.y, inner.cloud, history, covered, evidence, warnings)
 
 
+def refitted(
+    y: Observations, model: Model, settings: Settings, earlier: Population, workers: int | None
+) -> State:
+    """As `begin` on all of `y`, but quicker if the posterior is close to an `earlier` one.
+
+    That posterior only shapes a proposal. The evidence is not found.
+    """
+    guide = Population(
+        earlier.estimator, earlier.values, earlier.log_weights, earlier.log_weights, ()
+    )
+    with _workers(y, model, settings, workers, 0) as pool:
+        inner = ExactMoves(y, model, guide, settings, pool)
+        inner.begin(len(y))
+    low, high = np.quantile(earlier.evenly()[0], (0.025, 0.975), axis=1, keepdims=True)
+    values = inner.cloud.evenly()[0]
+    moved = ((values < low) | (values > high)).mean(axis=1).max(initial=0.0)
+    if inner.cloud.poor_renewals or moved > _MOST_MOVED:
+        return begin(y, model, replace(settings, stretch=len(y)), None, workers, False)
+    history = Summariser(y, model, settings.recorded_risks).blank(len(y))
+    return State(y, inner.cloud, history, len(y), math.nan, [])
+
+
 def advanced(
     state: State,
     y: Observations,
@@ -147,16 +172,20 @@ def advanced(
     workers: int | None,
     progress: bool,
     marked: Collection[int] = (),
+    watch: Callable[[list[Snapshot]], None] = lambda snapshots: None,
 ) -> State:
     """`y` is the state's data followed by the new. It keeps the cloud at the `marked` lengths."""
     marks = {k: v for k, v in (state.marks | {len(state.y): state.cloud}).items() if k in marked}
     t, cloud, pieces, checks = len(state.y), state.cloud, [state.history], list(state.checks)
-    summarise = Summariser(y, model, settings.risks, even=settings.moves == "jitter")
+    risks = settings.recorded_risks
+    calibration = Calibration(risks, state.history["residual"]) if settings.calibrate else None
+    summarise = Summariser(y, model, risks, settings.moves == "jitter", calibration)
     checking = settings.moves == "jitter" and len(cloud.values) > 0
-    inner: ExactMoves | NestedFilter
+    inner: ExactMoves | HeldParameters | NestedFilter
     with _workers(y, model, settings, workers, (len(y) - t) * progress) as pool:
         if isinstance(cloud, Population):
-            inner = ExactMoves(y, model, cloud, settings, pool)
+            moves = HeldParameters if settings.holds else ExactMoves
+            inner = moves(y, model, cloud, settings, pool)
         else:
             inner = NestedFilter(bind_filter(y, model, settings.estimator), cloud, settings, pool)
         while t < len(y):
@@ -165,6 +194,7 @@ def advanced(
             stop = min(due, len(y), *(mark for mark in marked if mark > t))
             for snapshots in inner.advance(t, int(stop)):
                 pieces.append(summarise(snapshots, t))
+                watch(snapshots)
                 pool.add_done(len(snapshots))
                 t += len(snapshots)
             if t == due and isinstance(inner, NestedFilter):

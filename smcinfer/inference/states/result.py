@@ -13,7 +13,7 @@ from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import draws as state_draws
 from smcinfer.inference.states import tables
 from smcinfer.inference.states.draws import Run, StateDraws
-from smcinfer.inference.states.forecast import checked_forecast_settings, forecast_table, reach
+from smcinfer.inference.states.forecast import Request, forecast_table, reach
 from smcinfer.inference.states.futures import Futures, with_covariates
 from smcinfer.inference.states.residuals import residuals
 from smcinfer.kernels.compiler.jit import Floats
@@ -86,30 +86,35 @@ class HiddenStates(Futures):
         y: Data | None = None,
         *,
         covariates: Any = None,
+        position: float | None = None,
     ) -> pd.DataFrame:
         """A row for each period after the last, which is the `origin`.
 
         `volatility` is the sd of that period's return, and so equals `return_sd`. The band and the
         `median` are those of exp(h / 2). `var_1` and `es_1` are the 1% value at risk and expected
-        shortfall of the summed returns from the origin to that period, as positive losses. A risk
+        shortfall of the whole return from the origin to that period, as positive losses, and
+        `horizon_volatility` is its sd. Log returns are summed, and simple ones compounded. A risk
         above a half is in the upper tail, where a short position loses. With `y`, the forecast
-        starts from its end. A model with a mean or jumps adds the return's `mean`.
+        starts from its end. A model with a mean or jumps adds the return's `mean`, and data with a
+        plain calendar add the `date`.
+
+        With a `position`, which is negative if short, those losses are its own, in money. A risk
+        of 0.99 then means the same as 0.01.
 
         A model of anything but returns gives the `mean`, `sd`, `lower` and `upper` of the
         observation instead. `covariates` are further rows, if the model's own stop too soon.
         """
         if covariates is not None:
-            return with_covariates(self, covariates).forecast(horizon, level, risks, paths, y)
+            other = with_covariates(self, covariates)
+            return other.forecast(horizon, level, risks, paths, y, position=position)
         model, limits, y = required_model(self), tables.band(level), self._other(y)
-        if spec_of(model).family.law is None:
+        if spec_of(model).family.law is None and position is None:
             return self._forecast_observations(horizon, limits, paths, y)
-        horizon, risks = checked_forecast_settings(horizon, risks)
+        request = Request.of(horizon, level, risks, position)
         draws, data = self._to_the_end(paths, y), self.y if y is None else y
-        rng = generator(self.seed, FORECAST)
-        table = tables.with_units(
-            forecast_table(model, data, draws, horizon, limits, risks, rng), data, self.y
-        )
-        if y is None and (level, paths, *risks) == (0.9, _PATHS, 0.01, 0.05):  # as for the plot
+        table = forecast_table(model, data, draws, request, generator(self.seed, FORECAST), self.y)
+        as_plotted = (level, paths, position, *request.risks) == (0.9, _PATHS, None, 0.01, 0.05)
+        if y is None and as_plotted:
             vars(self)["_plotted_forecast"] = table.copy()
         return table
 

@@ -60,11 +60,13 @@ def with_units(
         per_year = usual
     if per_year:
         table.insert(3, "annualised", table["volatility"] * np.sqrt(per_year))
-    percent = "percent" in (
-        y.attrs.get("units") or (y if fitted is None else fitted).attrs.get("units", "")
-    )
-    table.attrs = {"units": "percent" if percent else "the returns' units", "per_year": per_year}
+    labelled = y if fitted is None or y.attrs.get("units") else fitted
+    table.attrs = {"units": units_of(labelled), "per_year": per_year}
     return table
+
+
+def units_of(y: Observations) -> str:
+    return "percent" if "percent" in y.attrs.get("units", "") else "the returns' units"
 
 
 def volatility_table(

@@ -10,11 +10,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+FAILED = "*"
+
+
 class Table(NamedTuple):
-    """Its cells are already text, and its index labels the rows."""
+    """Its cells are already text, and its index labels the rows. One that ends in `FAILED` stands
+    out."""
 
     cells: pd.DataFrame
     note: str = ""
+    title: str = ""
 
 
 class Plot(NamedTuple):
@@ -35,6 +40,7 @@ class Outline:
         doubtful: Whether the finding calls for care, even if there is no warning.
         settings: The labelled lines that the printed report starts with.
         account: The reader's account of the file, if the data came from one.
+        leading: Tables that come straight after the verdict.
         call: Python code that repeats the run.
         concerns: Warnings that the result's own `warnings` leave out.
     """
@@ -47,6 +53,7 @@ class Outline:
     call: str
     doubtful: bool = False
     account: str = ""
+    leading: Sequence[Table] = ()
     plots: Sequence[Plot] = ()
     forecast: Callable[[], pd.DataFrame] | None = None
     concerns: Sequence[str] = ()

@@ -16,7 +16,7 @@ from PIL import Image
 from smcinfer.errors import InputError, ModelError, SmcinferWarning, warn
 from smcinfer.report import text
 from smcinfer.report.files import png_of
-from smcinfer.report.html.outline import Outline, Table
+from smcinfer.report.html.outline import FAILED, Outline, Table
 from smcinfer.version import __version__
 
 _MODEL_LINES = ("Model", "Priors", "Fixed")
@@ -143,4 +143,5 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["heading"] = _heading
+    environment.tests["failed"] = lambda cell: str(cell).endswith(FAILED)
     return environment.get_template(name)

@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from smcinfer.report.text import risk_words
+from smcinfer.series.spacing import steps_of, usual_step
 
 RISK_COLOURS = ("C3", "C1", "C4", "C2")
 
@@ -18,11 +22,29 @@ def time_axis(index: pd.Index, axes: Axes) -> Any:
     if not isinstance(index, pd.DatetimeIndex):
         axes.set_xlabel("observation")
         return np.arange(len(index))
+    if _has_sessions(index):
+        _label_by_position(index, axes)
+        return np.arange(len(index))
     locator = matplotlib.dates.AutoDateLocator()
     axes.xaxis.set(
         major_locator=locator, major_formatter=matplotlib.dates.ConciseDateFormatter(locator)
     )
     return index
+
+
+def _has_sessions(index: pd.DatetimeIndex) -> bool:
+    """Whether they are intraday, with nights or weekends across which a line would be a ramp."""
+    steps = steps_of(index)
+    return len(steps) > 1 and (usual := usual_step(steps)) < 0.75 and steps.max() > 4 * usual
+
+
+def _label_by_position(index: pd.DatetimeIndex, axes: Axes) -> None:
+    style = "%Y-%m-%d" if (index[-1] - index[0]).days > 14 else "%b %d\n%H:%M"
+
+    def date(position: float, _: Any) -> str:
+        return index[int(position)].strftime(style) if 0 <= position < len(index) else ""
+
+    axes.xaxis.set(major_locator=MaxNLocator(7, integer=True), major_formatter=FuncFormatter(date))
 
 
 def legend_above(axes: Axes, **style: Any) -> None:
@@ -73,7 +95,7 @@ def plot_volatility(
     if limits is not None:
         for number, (_, limit) in enumerate(limits.items()):
             returns.plot(times, limit, color=RISK_COLOURS[number % 4], linewidth=0.8)
-        levels = " and ".join(f"{100 * risk:g}%" for risk in limits.columns.to_numpy())
+        levels = " and ".join(map(risk_words, limits.columns.to_numpy()))
         returns.set_title(f"returns, with the {levels} value at risk from the day before")
     draw_band(history, times, past, "volatility")
     history.set(title=f"{kind} volatility per period, with 90% band", ylabel=units)

@@ -1,7 +1,9 @@
+import stat
+
 import pytest
 
 import smcinfer as smc
-from smcinfer.report.files import file_paths, replacing, require_writable_file
+from smcinfer.report.files import file_paths, locked, replacing, require_writable_file
 
 
 def test_any_name_gets_a_file_of_its_own(tmp_path):
@@ -26,3 +28,20 @@ def test_a_name_that_cannot_be_written_is_refused_beforehand(tmp_path):
         require_writable_file(tmp_path / ("x" * 300))
     require_writable_file(tmp_path / "fit.nc")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_saved_result_keeps_its_link_and_its_permissions(small_fit, tmp_path):
+    real, link = tmp_path / "real.nc", tmp_path / "link.nc"
+    real.touch()
+    real.chmod(0o640)
+    link.symlink_to("real.nc")
+    small_fit.save(link)
+    assert link.is_symlink()
+    assert (len(smc.load(real).y), stat.S_IMODE(real.stat().st_mode)) == (60, 0o640)
+
+
+def test_the_holder_of_a_lock_removes_what_a_killed_job_left(tmp_path):
+    killed = [replacing(tmp_path / name) for name in ("state.nc", "other.nc")]
+    left = [each.__enter__() for each in killed]
+    with locked(tmp_path / "state.nc", pytest.fail):
+        assert [path.exists() for path in left] == [False, True]

@@ -25,6 +25,12 @@ def test_no_hits_and_very_many():
     assert coverage.independence(np.ones(1)) == (0, 1)
 
 
+def test_basels_zones_turn_at_five_and_ten_hits():
+    zones = [coverage.basel_zone(np.arange(250) < hits, 0.01) for hits in (4, 5, 9, 10)]
+    assert zones == ["green", "yellow", "yellow", "red"]
+    assert coverage.basel_zone(np.zeros(3), 0.01) == "green"
+
+
 def test_the_error_of_a_sum_allows_for_autocorrelation():
     noise = np.random.default_rng(0).standard_normal(40_001)
     assert coverage.error_of_sum(noise[1:] + noise[:-1]) == pytest.approx(2 * 200, rel=0.06)

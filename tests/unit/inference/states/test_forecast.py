@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -74,3 +75,52 @@ def test_residuals_of_any_model_match_kalman():
     chances = stats.norm.cdf((y - exact.predicted_state.T[:8]) / sds)
     found = stats.norm.cdf(smc.fit(y, model, smc.Kalman(), 10, 0, 1, seed=1).residuals())
     np.testing.assert_allclose(found, chances, atol=4 * 0.5 / np.sqrt(1000))
+
+
+def steady(y, sd, **options):
+    """A fit under which the returns are independent and normal."""
+    constant = {"mu": 2 * np.log(sd), "phi": 0.0, "sigma": 1e-3}
+    return fit_at(y, constant | options.pop("params", {}), **options)
+
+
+def test_simple_returns_compound_and_cannot_lose_more_than_all():
+    rng = np.random.default_rng(1)
+    y = pd.Series(rng.normal(0, 20, 30), pd.date_range("2000-01-31", periods=30, freq="ME"))
+    y.attrs["units"] = "percent returns"
+    row = steady(y, 20).forecast(12).iloc[-1]
+    losses = 100 - 100 * np.prod(1 + rng.normal(0, 0.2, (12, 400_000)), axis=0)
+    limit = np.quantile(losses, 0.99)
+    expected = limit, losses[losses > limit].mean(), 100 * np.sqrt(1.04**12 - 1)
+    assert (*row[["var_1", "es_1", "horizon_volatility"]],) == pytest.approx(expected, rel=0.01)
+    assert row["date"] == pd.Timestamp("2003-06-30")
+    wild = steady(y, 80).forecast(2, position=50.0)
+    np.testing.assert_allclose(wild[["var_1", "es_1"]], 50.0)
+
+
+@pytest.mark.parametrize("whole", [100, 1])
+@pytest.mark.parametrize("position", [1e6, -1e6])
+def test_a_position_loses_money_as_under_a_lognormal_price(eurusd, position, whole):
+    y = pd.Series(eurusd[:30].to_numpy() * whole / 100)
+    table = steady(y, 0.08 * whole).forecast(4, risks=[0.05, 0.95], position=position)
+    sds, side, z = 0.08 * np.sqrt(table.index.to_numpy()), np.sign(position), stats.norm.isf(0.05)
+    limits = -position * np.expm1(-side * z * sds)
+    shortfalls = position * (1 - np.exp(sds**2 / 2) * stats.norm.sf(z + side * sds) / 0.05)
+    np.testing.assert_allclose(table[["var_5", "es_5"]].T, [limits, shortfalls], rtol=0.012)
+    np.testing.assert_allclose(table[["var_5", "es_5"]][:1].T, [limits[:1], shortfalls[:1]], 5e-4)
+    np.testing.assert_allclose(table["var_95"], table["var_5"])
+
+
+def test_the_volatility_of_the_horizon_allows_for_a_lag(eurusd):
+    table = steady(eurusd[:30], 1.0, lags=1, params={"intercept": 0.0, "ar1": 0.5}).forecast(3)
+    exact = np.sqrt(np.cumsum(np.array([1, 1.5, 1.75]) ** 2))
+    np.testing.assert_allclose(table["horizon_volatility"], exact, rtol=0.01)
+
+
+def test_money_is_doubted_or_refused_where_the_units_are(eurusd):
+    with pytest.warns(smc.SmcinferWarning, match="taken to be in percent"):
+        steady(eurusd[:30] / 100, 0.01).forecast(1, position=1.0)
+    changes = eurusd[:30].copy()
+    changes.attrs["units"] = "differences"
+    for y, position in ((changes, 1.0), (eurusd[:30], 0), (eurusd[:30], "all")):
+        with pytest.raises(smc.InputError, match="position"):
+            steady(y, 1.0).forecast(1, position=position)

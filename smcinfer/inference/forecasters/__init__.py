@@ -1,0 +1,1 @@
+"""Whatever gives dated predictive laws of a return: SV, GARCH, EWMA, or a table of your own."""
