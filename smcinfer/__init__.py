@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from smcinfer.models.systems.lorenz96 import Lorenz96
     from smcinfer.models.systems.tracking import Tracking
     from smcinfer.returns import datasets
+    from smcinfer.returns.panels import read_panel
     from smcinfer.returns.ranges import read_range
     from smcinfer.returns.reading import read_returns
 
@@ -93,6 +94,7 @@ _HOMES = {
     "mle": "inference.mle.run",
     "nested": "inference.nested.run",
     "plugins": "plugins",
+    "read_panel": "returns.panels",
     "read_range": "returns.ranges",
     "read_returns": "returns.reading",
     "run_filter": "inference.single_run",
@@ -145,6 +147,7 @@ __all__ = [
     "mle",
     "nested",
     "plugins",
+    "read_panel",
     "read_range",
     "read_returns",
     "run_filter",

@@ -13,6 +13,22 @@ Codes: TypeAlias = str | float | Sequence[str | float]
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 
 
+class SeveralPartsError(InputError):
+    """A workbook or an archive holds several sheets or files, and an option must choose one.
+
+    Attributes:
+        option: The argument that chooses.
+        parts: Those that hold data.
+        others: Those that do not, or that could not be read.
+    """
+
+    def __init__(
+        self, message: str, option: str = "", parts: Sequence[str] = (), others: Sequence[str] = ()
+    ) -> None:
+        super().__init__(message)
+        self.option, self.parts, self.others = option, parts, others
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The arguments of `read_returns` that hold for the whole source."""

@@ -85,6 +85,11 @@ NUMBERED_IDENTIFIER = _any_of(
 # Abbreviations such as t90ret and vwretd. They may be tickers too, so the values must agree.
 RETURN_ENDING = re.compile(r"(ret[dx]?|rtr?n|\brf)\b")
 PERCENT = _any_of("percent(age)?|per cent|pct(?! change)|prozent")
+WEIGHT = _any_of("weight(s|ing)?|wgt|allocation|fraction|percent|pct|gewicht(ung)?|poids|peso")
+AMOUNT = _any_of(
+    "amounts?|value|mv|exposure|notional|money|usd|eur|gbp|betrag|(markt)?wert|montant"
+)
+SHARES = _any_of("shares|quantity|qty|units|contracts|lots|stück(zahl)?|anzahl")
 TOTAL = _any_of("total|sum|summe|gesamt|average|mean")
 
 

@@ -9,6 +9,7 @@ from typing import IO
 from smcinfer.errors import InputError
 from smcinfer.returns.formats.limits import require_expansion
 from smcinfer.returns.layout.names import listed
+from smcinfer.returns.options import SeveralPartsError
 
 ZIP = b"PK\x03\x04"
 _STREAMS = {
@@ -17,7 +18,18 @@ _STREAMS = {
     (b"\xfd7zXZ",): "lzma",
 }
 _WORKBOOK_PARTS = {"[content_types].xml", "content.xml", "xl/workbook.xml", "xl/workbook.bin"}
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".ods", ".parquet", ".dta")
+TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".prn",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".dta",
+)
 
 
 def unpack(content: bytes, name: str, wanted: object) -> tuple[str, bytes, bool]:
@@ -62,7 +74,7 @@ def _member(archive: zipfile.ZipFile, name: str, wanted: object) -> tuple[zipfil
     files = [
         part for part in files if not paths[part].stem.startswith(("readme", "licen"))
     ] or files
-    files = [part for part in files if paths[part].suffix in _TABLES] or files
+    files = [part for part in files if paths[part].suffix in TABLE_SUFFIXES] or files
     if not files:
         raise InputError(f"{name} is an empty archive.")
     text = str(wanted).lower()
@@ -72,6 +84,7 @@ def _member(archive: zipfile.ZipFile, name: str, wanted: object) -> tuple[zipfil
     if wanted is not None and len(named) == 1:
         return named[0], True
     if len(files) > 1:
-        names = listed([part.filename for part in files])
-        raise InputError(f"{name} holds {len(files)} files: choose one of {names} with --table.")
+        names = [part.filename for part in files]
+        message = f"{name} holds {len(files)} files: choose one of {listed(names)} with --table."
+        raise SeveralPartsError(message, "table", names)
     return files[0], False

@@ -5,7 +5,7 @@ import sys
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from smcinfer.errors import InputError
 from smcinfer.returns.formats import limits
@@ -41,11 +41,22 @@ _OTHER_TEXT = {
 }
 
 
+class Content(NamedTuple):
+    """A file that has been read, so that its parts can be loaded one after another."""
+
+    name: str
+    data: bytes | str
+
+
+def is_file(source: Any) -> bool:
+    return isinstance(source, str | PathLike | Content) or callable(getattr(source, "read", None))
+
+
 def load_tables(source: Any, options: Options) -> tuple[list[Table], str | int | None]:
     """The tables in the source, and the one that the user wants, unless that chose a zip's file."""
-    if not isinstance(source, str | PathLike) and not callable(getattr(source, "read", None)):
+    if not is_file(source):
         return [frame_table(source)], options.table
-    name, content = _content(source)
+    name, content = content_of(source)
     if isinstance(content, str):
         content, options = content.encode(errors="replace"), replace(options, encoding="utf-8")
     try:
@@ -88,7 +99,9 @@ def _tables(content: bytes, name: str, options: Options) -> list[Table]:
     return text_tables(text, name, options.mark)
 
 
-def _content(source: Any) -> tuple[str, bytes | str]:
+def content_of(source: Any) -> Content:
+    if isinstance(source, Content):
+        return source
     is_path = isinstance(source, str | PathLike) and source != "-"
     name = str(source) if is_path else "The input"
     if name.startswith(("http://", "https://")):
@@ -106,7 +119,7 @@ def _content(source: Any) -> tuple[str, bytes | str]:
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from None
     limits.require_size(name, len(content))
-    return name, content
+    return Content(name, content)
 
 
 def _read(stream: Any) -> Any:

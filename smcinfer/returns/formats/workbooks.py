@@ -12,6 +12,7 @@ from smcinfer.errors import InputError
 from smcinfer.returns.formats.sheet_sizes import Size, sheet_sizes
 from smcinfer.returns.layout.body import find_table
 from smcinfer.returns.layout.sections import find_tables
+from smcinfer.returns.options import SeveralPartsError
 from smcinfer.returns.table import TEXT, Table
 
 
@@ -46,7 +47,8 @@ def workbook_tables(content: bytes, name: str, sheet: str | None) -> list[Table]
     found = large or found
     if len(found) != 1:
         cause = "Several sheets hold" if found else "No sheet plainly holds"
-        raise InputError(f"{cause} data: choose one of {', '.join(found or sizes)} with --sheet.")
+        message = f"{cause} data: choose one of {', '.join(found or sizes)} with --sheet."
+        raise SeveralPartsError(message, "sheet", list(found), [t for t in sizes if t not in found])
     ((title, tables),) = found.items()
     note = f"from the sheet {title!r}, as {', '.join(map(repr, unread))} cannot be loaded"
     return [replace(table, note=note) for table in tables] if unread else tables

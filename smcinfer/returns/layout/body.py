@@ -130,7 +130,8 @@ def _data_test(rows: list[Row]) -> Callable[[Row], bool]:
 
     def is_undated_data(row: Row) -> bool:
         values = [row[k] for k in numbers]
-        if any(TOTAL.match(words(cell)) for cell in row):
+        named = [words(cell) for cell in row if cell]
+        if any(map(TOTAL.match, named[:1])) or any(map(TOTAL.fullmatch, named)):
             return False
         if any(map(_is_damaged_number, values)):
             return True

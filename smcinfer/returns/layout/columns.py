@@ -68,11 +68,18 @@ def best_named(columns: list[Column], kind: str | None) -> list[Column]:
         found = [c for c, name in named.items() if names.fullmatch(name)] or [
             c
             for c, name in named.items()
-            if names.search(name) and not vocabulary.OTHER.search(name) and holds_numbers(c)
+            if names.search(name) and not _is_another_field(name) and holds_numbers(c)
         ]
         if found:
             return found
     return []
+
+
+def _is_another_field(name: str) -> bool:
+    """Such as "Prev Close" or "Low Price". In "LOW.Close", though, the first word is a ticker."""
+    first, _, rest = name.partition(" ")
+    is_close = vocabulary.CLOSE.fullmatch(rest) or vocabulary.ADJUSTED.fullmatch(rest)
+    return bool(vocabulary.OTHER.search(name)) and not (is_close and first in ("low", "open"))
 
 
 def _nameless_close(columns: list[Column], newest_first: bool) -> list[Column]:

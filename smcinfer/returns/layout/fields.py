@@ -1,4 +1,4 @@
-"""Which of a table's columns are series of their own, and not fields or indicators of another."""
+"""Which of a table's columns are series and not details of one, and what each series is called."""
 
 import re
 from itertools import pairwise
@@ -72,3 +72,31 @@ def _is_detail(name: str) -> bool:
     bare = " ".join(_LENGTH.sub(" ", name).split())
     details = (vocabulary.INDICATOR, vocabulary.QUANTITY)
     return is_field(bare) or any(names.fullmatch(bare) for names in details)
+
+
+def series_names(columns: list[Column]) -> list[str]:
+    """Without the field that they share: AAPL for "Close AAPL", "AAPL.Close" or "close_AAPL"."""
+    if len(columns) == 1:
+        (only,) = columns
+        return [only.labels[1] if is_field(only.label) and only.labels[1:] else only.name]
+    shared = set.intersection(*(set(column.labels) for column in columns))
+    names = [
+        " ".join(label for label in column.labels if label not in shared)
+        if column.name != column.label
+        else column.name
+        for column in columns
+    ]
+    cuts = [_field_and_rest(name) for name in names]
+    if len({field for field, _ in cuts}) == 1:
+        names = [rest for _, rest in cuts]
+    distinct = all(names) and len(set(names)) == len(names)
+    return names if distinct else [column.name for column in columns]
+
+
+def _field_and_rest(name: str) -> tuple[str, str]:
+    """The longest field at either end of a name, or none."""
+    cuts = [("", name)]
+    for gap in re.finditer(r"[ ._:(-]+", name):
+        head, tail = name[: gap.start()], name[gap.end() :].removesuffix(")")
+        cuts += [(field, rest) for field, rest in ((head, tail), (tail, head)) if is_field(field)]
+    return max(cuts, key=lambda cut: len(cut[0]))
