@@ -23,7 +23,7 @@ from smcinfer.cli.nested import nested
 from smcinfer.cli.output import tell
 from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
-from smcinfer.errors import InputError, MissingExtraError, ModelError
+from smcinfer.errors import InputError, MissingExtraError, ModelError, SmcinferWarning
 from smcinfer.version import __version__
 
 _COLLECT_EVERY = 200_000  # new objects; the usual 700 adds a fifth to a short command
@@ -62,10 +62,15 @@ def _options(
     """
 
 
-def _show_warning(shown: list[str], message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(
+    ours: list[str], others: list[str], message: Any, category: type, *_: Any
+) -> None:
+    """A library's warning, as of a missing font, is shown too, but says nothing of the result."""
+    is_ours = issubclass(category, SmcinferWarning)
+    shown = ours if is_ours else others
     if str(message) not in shown:  # the reader and the fit check the data alike
         shown.append(str(message))
-        tell(f"Warning: {message}")
+        tell(f"{'Warning' if is_ours else 'Note from a library'}: {message}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -82,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     invocation = Invocation(list(sys.argv[1:] if arguments is None else arguments))
     INVOCATION.set(invocation)
     with warnings.catch_warnings():
-        warnings.showwarning = partial(_show_warning, invocation.warnings)
+        warnings.showwarning = partial(_show_warning, invocation.warnings, [])
         try:
             return int(app(arguments, prog_name="smcinfer", standalone_mode=False) or 0)
         except (InputError, MissingExtraError, ModelError) as error:
