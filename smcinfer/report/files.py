@@ -21,8 +21,8 @@ from smcinfer.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Windows keeps these for devices, whatever suffix follows.
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
+# Windows keeps these for devices, whatever suffix follows; elsewhere a leading dot hides a file.
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d|) *(\..*)?", re.IGNORECASE)
 _LONGEST_NAME = 120
 _ABANDONED_AFTER = 600.0  # seconds, far longer than any file takes to write
 
@@ -117,6 +117,11 @@ def locked(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_scratch(path: Path) -> bool:
+    """A partial file of this release or an earlier one, or the shadow that macOS gives a file."""
+    return re.match(r"\.(partial-|_|[0-9a-f]{8}\.)", path.name) is not None
 
 
 def _partial_stem(path: Path) -> str:

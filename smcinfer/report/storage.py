@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from smcinfer.errors import InputError
-from smcinfer.report.files import linked_file, replacing
+from smcinfer.report.files import is_scratch, linked_file, replacing
 from smcinfer.report.netcdf_checks import require_proportionate, require_self_contained
 from smcinfer.series.observations import in_saved_order
 from smcinfer.version import __version__
@@ -122,7 +122,9 @@ def result_file(path: str | PathLike[str]) -> str | PathLike[str]:
     """The path itself, or the one result in it if it is a folder."""
     if not Path(path).is_dir():
         return path
-    found = sorted(file for file in Path(path).glob("[!.]*.nc") if file.is_file())
+    found = sorted(
+        file for file in Path(path).glob("*.nc") if file.is_file() and not is_scratch(file)
+    )
     if len(found) == 1:
         return found[0]
     found = found or sorted(Path(path).glob("*/[!.]*.nc"))

@@ -4,6 +4,7 @@ import pytest
 
 import smcinfer as smc
 from smcinfer.report.files import file_paths, locked, replacing, require_writable_file
+from smcinfer.report.storage import result_file
 
 
 def test_any_name_gets_a_file_of_its_own(tmp_path):
@@ -45,3 +46,19 @@ def test_the_holder_of_a_lock_removes_what_a_killed_job_left(tmp_path):
     left = [each.__enter__() for each in killed]
     with locked(tmp_path / "state.nc", pytest.fail):
         assert [path.exists() for path in left] == [False, True]
+
+
+def test_a_name_with_a_leading_dot_is_not_hidden(tmp_path):
+    paths = file_paths(tmp_path, [".SPX", "_SPX", "AAPL.O"], ".nc")
+    assert len(set(paths.values())) == 3
+    assert not any(path.name.startswith(".") for path in paths.values())
+
+
+def test_a_result_that_an_earlier_release_hid_is_not_overlooked(tmp_path):
+    for name in ("AAPL.O.nc", "._AAPL.O.nc", ".0123abcd.nc", ".partial-12-34.nc"):
+        (tmp_path / name).touch()
+    assert result_file(tmp_path).name == "AAPL.O.nc"
+    (tmp_path / ".SPX.nc").touch()
+    assert file_paths(tmp_path, [".SPX"], ".nc")[".SPX"].exists()
+    with pytest.raises(smc.InputError, match=r"name one of.*\.SPX\.nc"):
+        result_file(tmp_path)
