@@ -21,7 +21,10 @@ def headline(row: Mapping[Any, Any], risks: Iterable[float], units: str, prefix:
     """At the rarest of the risks. `row` has the columns of a forecast, for both sides."""
     chance = min(min(risk, 1 - risk) for risk in risks)
     long, short = (row[f"{prefix}var_{100 * risk:g}"] for risk in (chance, 1 - chance))
-    places, sign = decimals_for(long / 10) - 1, "%" * (units == "percent")
+    places, sign = (
+        decimals_for(long / 10) - 1,
+        {"percent": "%", "percentage points": " points"}.get(units, ""),
+    )
     return (
         f"a long position has a {100 * chance:g}% chance of losing more than "
         f"{long:.{places}f}{sign}, and a short one of losing more than {short:.{places}f}{sign}"

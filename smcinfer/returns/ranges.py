@@ -7,10 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import InputError, warn
+from smcinfer.errors import InputError, require_choice, warn
 from smcinfer.returns.account import announce
 from smcinfer.returns.cells import vocabulary
-from smcinfer.returns.cells.vocabulary import words
+from smcinfer.returns.cells.vocabulary import is_field, words
+from smcinfer.returns.guard import only_input_errors
+from smcinfer.returns.kinds import KINDS
 from smcinfer.returns.layout.columns import holds_numbers, named_kind
 from smcinfer.returns.layout.names import listed
 from smcinfer.returns.options import Codes, Name
@@ -22,6 +24,7 @@ RANGE = "range"
 _MOST_FAULTY = 0.05
 _ROUNDING = 1e-5  # of a price, by which a close may pass its high or low
 _CLOSES = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.PRICE, vocabulary.RETURN)
+_FIELDS = (*_CLOSES, vocabulary.OTHER)  # returns may be from the open too
 # Words that say nothing of which series a column belongs to, and a vendor's numbering.
 _IDLE = re.compile(r"\b(adj(usted)?|px|price|last|daily|day|log|percent)\b|^\d[ab]? ")
 
@@ -32,6 +35,7 @@ def read_range(
     *,
     high: str | int | None = None,
     low: str | int | None = None,
+    kind: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -50,6 +54,7 @@ def read_range(
     Args:
         column: The close or the ticker, as for `read_returns`, if the source holds several series.
         high: With `low`, the two columns, if their names are not recognised.
+        kind: With "differences" it is (high - low)^2 / (4 ln 2), to go with a level's differences.
 
     The other arguments are those of `read_returns`.
     """
@@ -64,13 +69,16 @@ def read_range(
         missing=missing,
         table=table,
     )
+    if kind is not None:
+        require_choice("kind", kind, KINDS)
     if (high is None) != (low is None):
         raise InputError("Give both high and low, or neither.")
-    variances = range_of(reader, column, None, None if high is None or low is None else (high, low))
+    variances = range_of(reader, column, kind, None if high is None or low is None else (high, low))
     announce(variances.attrs["account"])
     return variances
 
 
+@only_input_errors
 def range_of(
     reader: Reader, column: Name | None, kind: str | None, named: tuple[Name, Name] | None = None
 ) -> "pd.Series[float]":
@@ -78,7 +86,8 @@ def range_of(
     names = named or _high_and_low(reader, column, kind)
     high, low = (reader.beside_returns(name, column, kind) for name in names)
     high, low = high.align(low)
-    faulty = ((high < low) | (low <= 0) | np.isinf(high)).to_numpy()
+    of_levels = kind == "differences"
+    faulty = ((high < low) | ((low <= 0) & (not of_levels)) | np.isinf(high)).to_numpy()
     if faulty.any():
         fault = (
             f"{_rows(high.index, faulty)}, {high.name!r} is below {low.name!r} or one of them is "
@@ -89,13 +98,14 @@ def range_of(
         warn(f"{fault}: the range is taken as missing there.")
     high = high.mask(faulty)
     high = high.mask(_beyond_the_close(high, low, _closes(reader, column, kind, names[0])))
-    variances = (100 * np.log(high / low)) ** 2 / (4 * math.log(2))
+    widths = high - low if of_levels else 100 * np.log(high / low)
+    variances = widths**2 / (4 * math.log(2))
     if not (usable := int((variances > 0).sum())):
         raise InputError(f"{high.name!r} is never above {low.name!r}, so there is no range.")
     found = pd.Series(variances, name=RANGE)
     lacking = f"; {len(found) - usable} are zero or missing" if usable < len(found) else ""
     found.attrs = {
-        "units": "squared percent",
+        "units": "squared differences" if of_levels else "squared percent",
         "account": f"Read {len(found)} ranges from {high.name!r} and {low.name!r}{lacking}.",
     }
     return found
@@ -138,11 +148,12 @@ def _closes(
     except InputError:
         return []
     adjusted = any(_is_adjusted(column) for column in columns if column.name == high)
-    own = _series_of(close, _CLOSES)
+    own = _series_of(close, _FIELDS)
     prices = [
         column
         for column in columns
-        if named_kind(column) == "prices" or (column is close and not named_kind(column))
+        if named_kind(column) == "prices"
+        or (column is close and not named_kind(column) and not is_field(column.label))
     ]
     return [
         reader.beside_returns(column.name, name, kind)
@@ -165,7 +176,7 @@ def _high_and_low(reader: Reader, name: Name | None, kind: str | None) -> tuple[
     paired = [series for series in highs if series in lows]
     if close is None and len(paired) > 1:
         reader.with_neighbours(name, kind)  # its error lists the choices
-    wanted = paired[:1] if close is None else [_series_of(close, _CLOSES)]
+    wanted = paired[:1] if close is None else [_series_of(close, _FIELDS)]
     closes = [_series_of(column, _CLOSES) for column in columns if named_kind(column)]
     if close is not None and named_kind(close) and frozenset() not in closes:
         wanted.append(frozenset())  # as in High, Low and Close (USD)
@@ -175,9 +186,10 @@ def _high_and_low(reader: Reader, name: Name | None, kind: str | None) -> tuple[
     if len(columns) >= 4 and close is columns[3] and not any(c.label for c in columns[:4]):
         return columns[1].name, columns[2].name  # the close was known by these bars' behaviour
     whose = "" if close is None else f" to go with {close.name!r}"
+    owner = "".join(f"{word} " for word in sorted(wanted[0])) if wanted else ""
     raise InputError(
         f"There is no high and low{whose} among {listed([column.name for column in columns])}: "
-        "rename them High and Low, or name them with read_range(..., high=, low=)."
+        f"head them '{owner}High' and '{owner}Low', or name them with read_range(..., high=, low=)."
     )
 
 

@@ -9,6 +9,7 @@ from smcinfer.errors import require_between
 from smcinfer.inference.states.draws import StateDraws
 from smcinfer.inference.states.predictive import Predictive, covariates_at, given_at
 from smcinfer.models.model import Model, required_law, spec_of
+from smcinfer.series.differences import IN_POINTS, are_differences
 from smcinfer.series.observations import Observations
 from smcinfer.series.spacing import periods_per_year
 
@@ -66,7 +67,10 @@ def with_units(
 
 
 def units_of(y: Observations) -> str:
-    return "percent" if "percent" in y.attrs.get("units", "") else "the returns' units"
+    units = y.attrs.get("units", "")
+    if are_differences(units):
+        return "percentage points" if IN_POINTS in units else "the level's own units"
+    return "percent" if "percent" in units else "the returns' units"
 
 
 def volatility_table(

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from smcinfer.report.text import risk_words
+from smcinfer.series.differences import are_differences
 from smcinfer.series.spacing import steps_of, usual_step
 
 RISK_COLOURS = ("C3", "C1", "C4", "C2")
@@ -91,12 +92,13 @@ def plot_volatility(
     returns, history = axes[:, 0]
     times, units = time_axis(y.index, history), past.attrs["units"]
     returns.plot(times, y, color="0.3", linewidth=0.6)
-    returns.set(title="returns", ylabel=units)
+    moves = "differences" if are_differences(y.attrs.get("units", "")) else "returns"
+    returns.set(title=moves, ylabel=units)
     if limits is not None:
         for number, (_, limit) in enumerate(limits.items()):
             returns.plot(times, limit, color=RISK_COLOURS[number % 4], linewidth=0.8)
         levels = " and ".join(map(risk_words, limits.columns.to_numpy()))
-        returns.set_title(f"returns, with the {levels} value at risk from the day before")
+        returns.set_title(f"{moves}, with the {levels} value at risk from the day before")
     draw_band(history, times, past, "volatility")
     history.set(title=f"{kind} volatility per period, with 90% band", ylabel=units)
     if "jump_probability" in past and (jumped := past["jump_probability"].to_numpy() > 0.5).any():

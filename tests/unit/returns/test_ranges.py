@@ -93,3 +93,21 @@ def test_an_adjusted_close_says_nothing_of_a_plain_high_and_low():
     adjusted = CLOSE * np.where(np.arange(30) < 2, 0.98, 1.0)
     found = smc.read_range(csv({"High": HIGH, "Low": LOW, "Adj Close": adjusted}))
     np.testing.assert_allclose(found, EXPECTED)
+
+
+def test_returns_from_the_open_have_the_range_of_their_bars():
+    bars = {"Open": CLOSE * 0.999, "High": HIGH, "Low": LOW, "Close": CLOSE}
+    np.testing.assert_allclose(smc.read_range(csv(bars), "Open")[DATES], EXPECTED)
+
+
+def test_the_headings_that_a_refusal_advises_are_found():
+    with pytest.raises(smc.InputError, match="head them 'vix High' and 'vix Low'"):
+        smc.read_range(csv({"p": HIGH, "q": LOW, "VIX": CLOSE}), "VIX")
+    found = smc.read_range(csv({"vix High": HIGH, "vix Low": LOW, "VIX": CLOSE}), "VIX")
+    np.testing.assert_allclose(found[DATES], EXPECTED)
+
+
+def test_the_range_of_a_level_is_in_its_own_units():
+    bars = {"High": HIGH - 100, "Low": LOW - 100, "Close": CLOSE - 100}
+    found = smc.read_range(csv(bars), kind="differences")
+    np.testing.assert_allclose(found[DATES], (HIGH - LOW) ** 2 / (4 * np.log(2)))
