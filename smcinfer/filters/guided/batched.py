@@ -13,6 +13,7 @@ from smcinfer.errors import InputError, require_count
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.estimator import Evaluator, Traits, traits_of
 from smcinfer.filters.guided.filter import GuidedPF
+from smcinfer.filters.guided.guide import Guide, new_reference
 from smcinfer.filters.guided.lane_filter import (
     NO_TRACE,
     WEIGHT,
@@ -21,7 +22,7 @@ from smcinfer.filters.guided.lane_filter import (
     filter_lanes,
     new_lane_particles,
 )
-from smcinfer.filters.guided.lane_guide import LaneGuide, new_lane_guide, new_reference
+from smcinfer.filters.guided.windows import new_lane_guide
 from smcinfer.filters.trial.evidence import Showing
 from smcinfer.filters.trial.search import search
 from smcinfer.kernels.compiler.jit import Floats, Words
@@ -35,8 +36,8 @@ from smcinfer.models.model import Model
 from smcinfer.series.observations import Data
 
 # The mismatch between a path and its smoothed law at which a guide is fitted again: for the
-# reference itself, for a lane that has none, and for one that has. Saved fits replay under these.
-_REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 1e-3, 0.05, 2.0
+# reference itself, for a lane that has none, and for one that has.
+_REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 0.01, 0.1, 2.0
 _PLAIN_RUNS = 6
 _INTERVALS = (64, 8)
 # A short series has a wide posterior, in parts of which one pair of particles, or rare resampling,
@@ -111,7 +112,7 @@ def _batched(alone: FilterEvaluator, estimator: BatchedGuidedPF) -> Evaluator:
 
 
 class _Buffers(NamedTuple):
-    guide: LaneGuide
+    guide: Guide
     model: BoundModel
     particles: LaneParticles
     stream: Stream
@@ -261,9 +262,7 @@ class BatchedEvaluator(Evaluator):
             f"{particles:,} particles of this model", 8 * LANES * particles * (6 + 2 * noises)
         )
         return _Buffers(
-            new_lane_guide(
-                noises, reference, program.density_varies, tolerance, bool(program.branch_laws)
-            ),
+            new_lane_guide(program, reference, tolerance),
             bound,
             new_lane_particles(particles, noises, interval, program.branch_laws),
             new_stream(LANES * noises * particles, LANES),

@@ -108,6 +108,14 @@ def _factorise_row(work: Differences, rank: int, pivot: int, middle: float) -> N
     row[pivot], unexplained[pivot] = root, 0.0
 
 
+@inline
+def _add_outer_product(row: Floats, steps: Floats, curvature: Floats) -> None:
+    for j in range(row.size):
+        if row[j] != 0.0:
+            for k in range(row.size):
+                curvature[j, k] += row[j] / steps[j] * (row[k] / steps[k])
+
+
 @kernel
 def add_quadratic(
     work: Differences, model: BoundModel, t: int, x: Floats, slope: Floats, curvature: Floats
@@ -132,8 +140,4 @@ def add_quadratic(
             break
         _probe(work, model, t, x, pivot)
         _factorise_row(work, rank, pivot, middle)
-        row = work.factors[rank]
-        for j in range(n):
-            if row[j] != 0.0:
-                for k in range(n):
-                    curvature[j, k] += row[j] / steps[j] * (row[k] / steps[k])
+        _add_outer_product(work.factors[rank], steps, curvature)

@@ -18,71 +18,74 @@ from smcinfer.filters.engine.loop import filtering_loop
 from smcinfer.filters.engine.model_calls import is_observed, log_density, move
 from smcinfer.filters.engine.plan import Plan
 from smcinfer.filters.guided import vector_step
-from smcinfer.filters.guided.formulas import bounded
-from smcinfer.filters.guided.guide import Guide, fit_guide, new_guide
-from smcinfer.kernels.compiler.jit import Floats, inline
+from smcinfer.filters.guided.fitting import settle, start_cold
+from smcinfer.filters.guided.guide import (
+    DIRECTION,
+    SCALE,
+    Guide,
+    ahead_at,
+    log_ahead,
+    new_guide,
+    twist_at,
+    twisted_noise,
+)
+from smcinfer.kernels.compiler.jit import Floats, inline, kernel
+from smcinfer.kernels.compiler.lanes import load
 from smcinfer.kernels.lattice import Lattice, draw_scalar_mixture, new_lattice
-from smcinfer.kernels.memory import aligned_zeros
+from smcinfer.kernels.memory import aligned_zeros, fill
 from smcinfer.kernels.random import Stream, draw_antithetic, uniforms
 from smcinfer.kernels.resampling import Resampler
+from smcinfer.kernels.vector_math import log
 from smcinfer.models.compiler.program import BoundModel
 from smcinfer.models.model import Model
 
-# The last move of the guide's path, in its own sds. Stopping early would make the likelihood jump.
-_SETTLED, _SETTLED_EXACTLY = 0.7, 1e-7
+# The mismatch at which the guide has settled. Stopping early would make the likelihood jump.
+_SETTLED, _SETTLED_EXACTLY = 0.7, 1e-14
+_MOST_ROUNDS = 100
 
 
 class _Workspace(NamedTuple):
     guide: Guide
-    tolerance: float
+    log_scales: Floats  # of each time's twisted noise
     noise: Floats
     scratch: Floats  # (2, particle)
     lattice: Lattice
 
 
-@inline
-def _ahead(guide: Guide, t: int) -> tuple[float, float, float]:
-    """The path, slope and curvature of the guide's log density of the data after t."""
-    slope = guide.psi_slope[t] - guide.slope[t]
-    return guide.path[t], slope, guide.psi_curvature[t] - guide.curvature[t]
+@kernel
+def _fit_guide(guide: Guide, model: BoundModel, start: int, log_scales: Floats) -> None:
+    """In one window, since a state may depend on data far ahead."""
+    times = log_scales.size
+    start_cold(guide, model, start, times)
+    settle(guide, model, start, times, times, True)
+    for t in range(times):
+        log_scales[t] = log(load(guide.fitted, SCALE, t + 1))
 
 
 @inline
-def _twist(
-    guide: Guide, t: int, parents: Floats, sd: float, noise: Floats, log_factors: Floats
-) -> None:
-    """Redraw a noise that moves the state by `sd` times itself, and start the weight factors."""
-    path, slope_ahead, curvature_ahead = _ahead(guide, t - 1) if t else (0.0, 0.0, 0.0)
-    drift, persistence, bend = guide.drift[t], guide.persistence[t], 0.5 * guide.bend[t]
-    scale, pull = math.sqrt(guide.shrink[t]), guide.shrink[t] * sd
-    slope, curvature = pull * guide.psi_slope[t], pull * guide.psi_curvature[t]
-    log_jacobian, far = guide.half_log_shrink[t], 3.0 * guide.reach[max(t - 1, 0)]
+def _twist(fitted: Floats, row: int, parents: Floats, noise: Floats, log_factors: Floats) -> None:
+    """Redraw the noise that moves the state, and start the weight factors."""
+    twist, counted = twist_at(fitted, row), ahead_at(fitted, row - 1)
     for i in range(log_factors.size):
-        w, plain = parents[i] - path, noise[i]
-        near = min(abs(w), far)  # or a stray particle would feed on its own distance
-        mean = bounded(slope - curvature * (drift + w * persistence + near * near * bend))
-        twisted = noise[i] = scale * plain + mean
-        counted = bounded(w * (slope_ahead - 0.5 * curvature_ahead * w))
-        log_factors[i] = 0.5 * (plain - twisted) * (plain + twisted) + log_jacobian - counted
+        noise[i], log_ratio = twisted_noise(twist, parents[i], noise[i])
+        log_factors[i] = log_ratio - log_ahead(counted, parents[i])
 
 
 @inline
 def _twist_jointly(
-    guide: Guide, t: int, parents: Floats, noise: Floats, log_factors: Floats, scratch: Floats
+    fitted: Floats, row: int, parents: Floats, noise: Floats, log_factors: Floats, scratch: Floats
 ) -> None:
     """With several noises, twist the one combination of them that moves the state."""
-    sd = math.sqrt(guide.variance[t])
-    scale = 1.0 / sd if sd > 0.0 else 0.0
     plain, twisted = scratch[0], scratch[1]
-    for row in range(len(noise)):
-        share = guide.loadings[row, t] * scale
+    for k in range(len(noise)):
+        share = load(fitted, DIRECTION + k, row)
         for i in range(log_factors.size):
-            plain[i] = twisted[i] = share * noise[row, i] + (plain[i] if row else 0.0)
-    _twist(guide, t, parents, sd, twisted, log_factors)
-    for row in range(len(noise)):
-        share = guide.loadings[row, t] * scale
+            plain[i] = twisted[i] = share * noise[k, i] + (plain[i] if k else 0.0)
+    _twist(fitted, row, parents, twisted, log_factors)
+    for k in range(len(noise)):
+        share = load(fitted, DIRECTION + k, row)
         for i in range(log_factors.size):
-            noise[row, i] += share * (twisted[i] - plain[i])
+            noise[k, i] += share * (twisted[i] - plain[i])
 
 
 @inline
@@ -95,27 +98,24 @@ def _step(
     log_factors: Floats,
     stream: Stream,
 ) -> bool:
-    guide, n = workspace.guide, log_factors.size
+    guide, noise, row = workspace.guide, workspace.noise, t + 1
     if t == 0:
-        fit_guide(guide, model, workspace.tolerance)
-        for i in range(n):
-            parents[0, i] = 0.0
-    noise = workspace.noise
+        _fit_guide(guide, model, t, workspace.log_scales)
+        fill(parents[0], 0.0)
     draw_antithetic(stream, noise)
     if model.noise_dim == 1:
-        _twist(guide, t, parents[0], guide.loadings[0, t], noise[0], log_factors)
+        _twist(guide.fitted, row, parents[0], noise[0], log_factors)
     else:
-        _twist_jointly(guide, t, parents[0], noise, log_factors, workspace.scratch)
+        _twist_jointly(guide.fitted, row, parents[0], noise, log_factors, workspace.scratch)
     move(model, t, parents, noise, particles)
 
     densities, observed = workspace.scratch[0], is_observed(model, t)
     if observed:
         log_density(model, t, particles, densities)
-    path, slope, curvature = _ahead(guide, t)
-    for i in range(n):
-        u = particles[0, i] - path
-        ahead = bounded(u * (slope - 0.5 * curvature * u))
-        log_factors[i] += (densities[i] if observed else 0.0) + ahead
+    ahead, log_scale = ahead_at(guide.fitted, row), workspace.log_scales[t]
+    for i in range(log_factors.size):
+        density = densities[i] if observed else 0.0
+        log_factors[i] += log_scale + density + log_ahead(ahead, particles[0, i])
     return True
 
 
@@ -161,9 +161,10 @@ class GuidedPF(Filter):
     def _plan(self, model: Model, bound: BoundModel, particles: int) -> Plan:
         if model.state_dim > 1:
             return vector_step.plan(bound, particles, self.continuous)
+        times, tolerance = len(bound.y) - 1, _SETTLED_EXACTLY if self.continuous else _SETTLED
         workspace = _Workspace(
-            new_guide(len(bound.y) - 1, bound.noise_dim),
-            _SETTLED_EXACTLY if self.continuous else _SETTLED,
+            new_guide(times, bound.noise_dim, 1, tolerance, _MOST_ROUNDS),
+            aligned_zeros(times),
             aligned_zeros((bound.noise_dim, particles)),
             aligned_zeros((2, particles)),
             new_lattice(64),

@@ -9,8 +9,8 @@ and variance v, log psi = slope u - curvature u^2 / 2, and d = 1 / (1 + curvatur
     the draw is      normal, with the mean d (m + v slope) and the variance d v
 """
 
-from smcinfer.filters.guided import lane_guide as planes
 from smcinfer.filters.guided.formulas import bounded, finite_or_zero, quadratic
+from smcinfer.filters.guided.guide import CURVATURE, SLOPE, ahead_at
 from smcinfer.kernels.compiler.hints import widest
 from smcinfer.kernels.compiler.jit import Floats, inline, kernel
 from smcinfer.kernels.compiler.lanes import LANES, Lanes, load, root, select, store
@@ -43,10 +43,9 @@ def draw_branches(
     fitted: Floats, row: int, laws: Floats, stream: Stream, moved: Floats, log_weights: Floats
 ) -> None:
     """Fill `moved`, and add to the log weights. `laws` is shaped (particle, row, lane)."""
-    count, path = len(laws), load(fitted, planes.PATH, row)
-    slope = load(fitted, planes.SLOPE, row) + load(fitted, planes.AHEAD_SLOPE, row)
-    curvature = load(fitted, planes.CURVATURE, row) + load(fitted, planes.AHEAD_CURVATURE, row)
-    slope, curvature = bounded(finite_or_zero(slope)), bounded(finite_or_zero(curvature))
+    count, (path, slope, curvature) = len(laws), ahead_at(fitted, row)
+    slope = bounded(finite_or_zero(slope + load(fitted, SLOPE, row)))
+    curvature = bounded(finite_or_zero(curvature + load(fitted, CURVATURE, row)))
     draws = shaped(normals(stream, (count + 1) // 2 * LANES), (count, 1, LANES))
     offset = load(shaped(uniforms(stream, LANES), (1, 1, LANES)), 0, 0)
     for i in range(count):

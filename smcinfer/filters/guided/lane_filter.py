@@ -11,16 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smcinfer.filters.guided import lane_guide as planes
-from smcinfer.filters.guided.formulas import bounded, quadratic
-from smcinfer.filters.guided.lane_branches import draw_branches
-from smcinfer.filters.guided.lane_guide import (
-    WINDOW,
-    LaneGuide,
-    evaluate,
-    fit_window,
-    record_reference,
+from smcinfer.filters.guided.guide import (
+    DIRECTION,
+    SCALE,
+    Guide,
+    ahead_at,
+    log_ahead,
+    twist_at,
+    twisted_noise,
 )
+from smcinfer.filters.guided.lane_branches import draw_branches
+from smcinfer.filters.guided.nodes import evaluate
+from smcinfer.filters.guided.windows import WINDOW, fit_window, record_reference
 from smcinfer.kernels.compiler.hints import widest
 from smcinfer.kernels.compiler.jit import Floats, Words, entry_point, inline, kernel
 from smcinfer.kernels.compiler.lanes import LANES, Lanes, any_lane, load, select, splat, store
@@ -41,7 +43,7 @@ class LaneParticles(NamedTuple):
 
     Attributes:
         particles: It is shaped (plane, particle, lane).
-        noise: It is shaped (particle, noise, lane).
+        noise: It is shaped (noise, particle, lane).
         sums: A few values for each lane, shaped (1, row, lane).
         interval: The steps from one resampling to the next.
         branch_laws: As in `LaneProgram`. It fills `laws`.
@@ -62,7 +64,7 @@ class Trace(NamedTuple):
         ancestors: It gets each particle's parent, shaped (resampling, particle, lane).
         lineage: The particle to follow between resamplings, shaped (stretch, lane).
         paths: It gets that particle's states, shaped (time, lane).
-        reference: It gets the first lane's guide, as `LaneGuide.reference`.
+        reference: It gets the first lane's guide, as `Guide.reference`.
     """
 
     ancestors: NDArray[np.int32]
@@ -79,7 +81,7 @@ NO_TRACE = Trace(
 def new_lane_particles(
     count: int, noise_dim: int, interval: int, branch_laws: int
 ) -> LaneParticles:
-    shapes = [(WEIGHT + 1, count, LANES), (count, noise_dim, LANES), (1, _FAR + 1, LANES)]
+    shapes = [(WEIGHT + 1, count, LANES), (noise_dim, count, LANES), (1, _FAR + 1, LANES)]
     particles, noise, sums = map(aligned_zeros, shapes)
     laws = aligned_zeros((count if branch_laws else 0, BRANCH_VALUES, LANES))
     return LaneParticles(particles, noise, sums, interval, branch_laws, laws)
@@ -103,35 +105,29 @@ def _add_log(sums: Floats, factor: Lanes) -> None:
 def _draw_noise(fitted: Floats, row: int, own: LaneParticles, stream: Stream) -> None:
     """Twist the one combination of the noises that moves the state, and weight for that."""
     particles, noise = own.particles, own.noise
-    count, noises = noise.shape[0], noise.shape[1]
+    noises, count = noise.shape[0], noise.shape[1]
     draws = shaped(normals(stream, (count + 1) // 2 * noises * LANES), (count, noises, LANES))
-    path, far = load(fitted, planes.PATH, row - 1), 3.0 * load(fitted, planes.REACH, row - 1)
     for i in range(count):
         pair, sign = i >> 1, 1.0 - 2.0 * (i & 1)
         if noises == 1:
             plain = sign * load(draws, pair, 0)
         else:
-            plain = splat(0.0)
+            plain = splat(noise, 0.0)
             for k in range(noises):
-                plain += load(fitted, planes.DIRECTION + k, row) * (sign * load(draws, pair, k))
-        w = load(particles, _STATE, i) - path
-        near = min(abs(w), far)  # or a stray particle would feed on its own distance
-        mean = load(fitted, planes.MEAN, row) + load(fitted, planes.MEAN_SLOPE, row) * w
-        mean = bounded(mean + load(fitted, planes.MEAN_BEND, row) * (near * near))
-        twisted = load(fitted, planes.SCALE, row) * plain + mean
-        ratio = 0.5 * (plain - twisted) * (plain + twisted)
-        store(particles, _LOG_WEIGHT, i, load(particles, _LOG_WEIGHT, i) + ratio)
+                plain += load(fitted, DIRECTION + k, row) * (sign * load(draws, pair, k))
+        twisted, log_ratio = twisted_noise(twist_at(fitted, row), load(particles, _STATE, i), plain)
+        store(particles, _LOG_WEIGHT, i, load(particles, _LOG_WEIGHT, i) + log_ratio)
         if noises == 1:
-            store(noise, i, 0, twisted)
+            store(noise, 0, i, twisted)
         else:
             for k in range(noises):
-                change = load(fitted, planes.DIRECTION + k, row) * (twisted - plain)
-                store(noise, i, k, sign * load(draws, pair, k) + change)
+                change = load(fitted, DIRECTION + k, row) * (twisted - plain)
+                store(noise, k, i, sign * load(draws, pair, k) + change)
 
 
 @inline
 def _step(model: BoundModel, t: int, own: LaneParticles) -> None:
-    particles, count = own.particles, len(own.noise)
+    particles, count = own.particles, own.noise.shape[1]
     moved, densities = particles[_MOVED], particles[WEIGHT]
     if not (own.branch_laws and t):
         move = model.move if t else model.initial
@@ -148,14 +144,10 @@ def _step(model: BoundModel, t: int, own: LaneParticles) -> None:
 @kernel
 def _weigh(fitted: Floats, row: int, own: LaneParticles) -> None:
     """Find weights with a mean of 1 that look ahead, and add their log mean to the total."""
-    particles, count, peak, total = own.particles, len(own.noise), splat(-1e300), splat(0.0)
-    slope, curvature = (
-        load(fitted, planes.AHEAD_SLOPE, row),
-        load(fitted, planes.AHEAD_CURVATURE, row),
-    )
+    particles, count, ahead = own.particles, own.noise.shape[1], ahead_at(fitted, row)
+    peak, total = splat(particles, -1e300), splat(particles, 0.0)
     for i in range(count):
-        u = load(particles, _STATE, i) - load(fitted, planes.PATH, row)
-        store(particles, _AHEAD, i, bounded(quadratic(u, slope, curvature)))
+        store(particles, _AHEAD, i, log_ahead(ahead, load(particles, _STATE, i)))
         store(particles, WEIGHT, i, load(particles, _LOG_WEIGHT, i) + load(particles, _AHEAD, i))
         peak = max(peak, load(particles, WEIGHT, i))
     for i in range(count):
@@ -175,7 +167,7 @@ def _weigh(fitted: Floats, row: int, own: LaneParticles) -> None:
 @kernel
 def _resample(own: LaneParticles, stream: Stream, trace: Trace, number: int) -> None:
     """Systematically, in each lane. A lane with no weight left keeps none."""
-    particles, count, offsets = own.particles, len(own.noise), uniforms(stream, LANES)
+    particles, count, offsets = own.particles, own.noise.shape[1], uniforms(stream, LANES)
     for lane in range(LANES):
         parent, reached = 0, particles[WEIGHT, 0, lane]
         for i in range(count):
@@ -195,7 +187,7 @@ def _resample(own: LaneParticles, stream: Stream, trace: Trace, number: int) -> 
 def _filter_window(
     fitted: Floats, model: BoundModel, start: int, own: LaneParticles, stream: Stream, trace: Trace
 ) -> None:
-    times, scales = len(model.y) - 1, splat(1.0)
+    times, scales = len(model.y) - 1, splat(fitted, 1.0)
     model.packed[0] = 0.0
     number, left = start // own.interval, own.interval - start % own.interval
     for t in range(start, min(start + WINDOW, times)):
@@ -208,11 +200,11 @@ def _filter_window(
             )
         else:
             _draw_noise(fitted, row, own, stream)
-            scales *= load(fitted, planes.SCALE, row)
+            scales *= load(fitted, SCALE, row)
         _step(model, t, own)
         if row % _MOST_SCALES == 0 or last:
             _add_log(own.sums, scales)
-            scales = splat(1.0)
+            scales = splat(fitted, 1.0)
         if len(trace.paths):
             for lane in range(LANES):
                 trace.paths[t, lane] = own.particles[_STATE, trace.lineage[number, lane], lane]
@@ -237,7 +229,7 @@ def _load_batch(model: BoundModel, packed: Floats, first: int) -> None:
 
 @entry_point
 def filter_lanes(
-    guide: LaneGuide,
+    guide: Guide,
     model: BoundModel,
     own: LaneParticles,
     stream: Stream,
@@ -257,11 +249,11 @@ def filter_lanes(
     for first in range(0, len(packed), LANES):
         _load_batch(model, packed, first)
         seed_each_lane(stream, seeds[first:])
-        for i in range(len(own.noise)):
+        for i in range(own.noise.shape[1]):
             store(own.particles, _STATE, i, 0.0)
             store(own.particles, _LOG_WEIGHT, i, 0.0)
         store(sums, 0, _TOTAL, 0.0)
-        far = splat(0.0)
+        far = splat(sums, 0.0)
         for start in range(0, times, WINDOW):
             far = max(far, fit_window(guide, model, start, refitting))
             if not any_lane(far == 0.0):

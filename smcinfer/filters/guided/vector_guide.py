@@ -27,6 +27,7 @@ from smcinfer.filters.guided.curvature import (
     new_differences,
     repeat_column,
 )
+from smcinfer.filters.guided.formulas import MOST_HALVINGS
 from smcinfer.kernels.compiler.jit import Floats, Indices, inline, kernel
 from smcinfer.kernels.linalg import add_product
 from smcinfer.kernels.matrices import assign
@@ -35,7 +36,7 @@ from smcinfer.limits import require_memory
 from smcinfer.models.compiler.program import BoundModel
 
 _NOISE_STEP, _STATE_STEP, _DENSITY_STEP = 2.0**-14, 1e-5, 4e-3  # the last two are relative
-_MOST_ROUNDS, _MOST_HALVINGS = 60, 30
+_MOST_ROUNDS = 60
 _IMPOSSIBLE = -1e12  # in place of a log density that is not finite, so that others still count
 _HUGE = 1e100
 
@@ -96,6 +97,12 @@ def new_vector_guide(times: int, n: int, k: int) -> VectorGuide:
     return VectorGuide(path, trial, rules, scratch, new_differences(n))
 
 
+@inline
+def _subtract(out: Floats, factor: float, source: Floats) -> None:
+    for i in range(out.size):
+        out[i] -= factor * source[i]
+
+
 @kernel
 def twist(
     guide: VectorGuide,
@@ -118,9 +125,7 @@ def twist(
         for k in range(j + 1, width):
             factor = rows[j, k]
             if factor != 0.0:
-                source = noise[which[k]] if k < count else distances[k - count]
-                for i in range(pull.size):
-                    pull[i] -= factor * source[i]
+                _subtract(pull, factor, noise[which[k]] if k < count else distances[k - count])
         out, scale = noise[which[j]], 1.0 / rows[j, j]
         for i in range(out.size):
             out[i] = out[i] * scale + min(max(pull[i] * scale, -limit), limit)
@@ -208,9 +213,7 @@ def _eliminate(joint: Floats, count: int) -> None:
             row[k] *= scale
         row[j] = root
         for later in range(j + 1, len(joint)):
-            factor, other = row[later], joint[later]
-            for k in range(row.size):
-                other[k] -= factor * row[k]
+            _subtract(joint[later], row[later], row)
 
 
 @kernel
@@ -290,11 +293,11 @@ def fit_vector_guide(guide: VectorGuide, model: BoundModel, tolerance: float) ->
         promise, share = _backward(guide, model), 1.0
         if not promise > tolerance or number == _MOST_ROUNDS - 1:
             return
-        for halvings in range(_MOST_HALVINGS + 1):
+        for halvings in range(MOST_HALVINGS + 1):
             reached = _forward(guide, model, share)
             if reached - height > 0.25 * share * (2.0 - share) * promise:
                 break
-            if halvings == _MOST_HALVINGS:
+            if halvings == MOST_HALVINGS:
                 return
             share *= 0.5
         height = reached

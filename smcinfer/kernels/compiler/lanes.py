@@ -3,6 +3,9 @@
 A recursion in time cannot vectorise, but many of them side by side can. With this type such a
 recursion is written as it is for one float, and every lane does exactly the same arithmetic.
 Comparisons give a mask, which `select` uses in place of a branch.
+
+The functions here also serve plain floats. Code that reads its numbers with `load` is therefore
+compiled for lanes if its arrays are shaped (plane, row, lane), and for floats if (plane, row).
 """
 
 import hashlib
@@ -22,6 +25,7 @@ Lanes: TypeAlias = Any
 Real: TypeAlias = Any
 
 _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+_SINGLES = ir.VectorType(ir.FloatType(), LANES)
 _CONTRACT = ("contract",)
 # No bytecode names the operators below, so `load` and `splat` carry this to the cache's key.
 _SOURCE = hashlib.sha256(Path(__file__).read_bytes()).digest()
@@ -51,10 +55,11 @@ def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
-def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-    return builder.call(function, arguments)
+def _call(builder: Any, name: str, value: Any) -> Any:
+    suffix = {_VECTOR: f"v{LANES}f64", _SINGLES: f"v{LANES}f32"}.get(value.type, "f64")
+    kind = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, [value])
 
 
 def _define_binary(operations: tuple[Any, ...], result: Any, emit: Callable[..., Any]) -> None:
@@ -121,33 +126,43 @@ def _type_select(typing_context: Any, condition: Any, chosen: Any, other: Any) -
     return types.float64(types.boolean, types.float64, types.float64), lower
 
 
-def _type_splat(typing_context: Any, value: Any, source: bytes = _SOURCE) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _widened(context, builder, values[0], value)
+def _held_by(array: Any) -> Any:
+    return _LANES if array.ndim == 3 else types.float64
 
-    return _LANES(value), lower
+
+def _converted(context: Any, builder: Any, value: Any, kind: Any, array: Any) -> Any:
+    """The value as the type of number that the array holds."""
+    if _held_by(array) == _LANES:
+        return _widened(context, builder, value, kind)
+    return context.cast(builder, value, kind, types.float64)
+
+
+def _type_splat(array: Any, value: Any, source: bytes = _SOURCE) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _converted(context, builder, values[1], value, array)
+
+    return _held_by(array)(array, value), lower
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, values[0])
     rows = cgutils.unpack_tuple(builder, array.shape)[1]
-    row = builder.add(builder.mul(values[1], rows), values[2])
-    first = builder.gep(array.data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(first, _VECTOR.as_pointer())
+    first = builder.bitcast(array.data, context.get_value_type(_held_by(kind)).as_pointer())
+    return builder.gep(first, [builder.add(builder.mul(values[1], rows), values[2])])
 
 
 def _type_load(array: Any, source: bytes = _SOURCE) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, values), align=8)
 
-    return _LANES(array, types.intp, types.intp), lower
+    return _held_by(array)(array, types.intp, types.intp), lower
 
 
 def _type_store(typing_context: Any, array: Any, plane: Any, row: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _row_pointer(context, builder, signature, values)
-        builder.store(_widened(context, builder, values[3], value), pointer, align=8)
+        builder.store(_converted(context, builder, values[3], value, array), pointer, align=8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, value), lower
@@ -155,35 +170,39 @@ def _type_store(typing_context: Any, array: Any, plane: Any, row: Any, value: An
 
 def _type_any(typing_context: Any, mask: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        bits = builder.bitcast(values[0], ir.IntType(LANES if mask == _MASK else 1))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(mask), lower
 
 
-def _type_inverse_root(typing_context: Any, value: Any) -> Any:
+def _type_inverse(typing_context: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        single = ir.VectorType(ir.FloatType(), LANES)
-        kind = ir.FunctionType(single, [single])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
-        rough = builder.call(function, [builder.fptrunc(values[0], single)])
-        return builder.fpext(builder.fdiv(single([1.0] * LANES), rough), _VECTOR)
+        if value == _LANES:
+            capped = _extreme("<")(builder, values[0], _VECTOR([1e30] * LANES))
+            rough = _call(builder, "sqrt", builder.fptrunc(capped, _SINGLES))
+            root = builder.fpext(builder.fdiv(_SINGLES([1.0] * LANES), rough), _VECTOR)
+            inverse = builder.fmul(root, root)
+        else:
+            inverse = builder.fdiv(values[0].type(1.0), values[0])
+            root = _call(builder, "sqrt", inverse)
+        return context.make_tuple(builder, signature.return_type, (inverse, root))
 
-    return _LANES(_LANES), lower
+    return types.UniTuple(value, 2)(value), lower
 
 
 def _type_root(typing_context: Any, value: Any) -> Any:
-    return _LANES(_LANES), lambda context, builder, _, values: _call(builder, "sqrt", *values)
+    return value(value), lambda context, builder, _, values: _call(builder, "sqrt", *values)
 
 
-# `chosen` where the condition holds and `other` elsewhere. It also serves plain floats.
+# `chosen` where the condition holds and `other` elsewhere.
 select: Any = intrinsic(_type_select)
-# A number in every lane.
-splat: Any = intrinsic(lambda context, value: _type_splat(context, value))
-# `array[plane, row]` as one value, in a contiguous array whose last axis is the lanes.
+# A plain number as the type that an array holds, and so in every lane if it has lanes.
+splat: Any = intrinsic(lambda context, array, value: _type_splat(array, value))
+# `array[plane, row]` as one value, in a contiguous array.
 load: Any = intrinsic(lambda context, array, plane, row: _type_load(array))
 store: Any = intrinsic(_type_store)
 any_lane: Any = intrinsic(_type_any)
 root: Any = intrinsic(_type_root)
-# 1 / sqrt(x) in single precision, which takes a third of the time.
-rough_inverse_root: Any = intrinsic(_type_inverse_root)
+# 1 / x and its root. Lanes cap x at 1e30 and use single precision, which takes a third of the time.
+inverse_and_root: Any = intrinsic(_type_inverse)

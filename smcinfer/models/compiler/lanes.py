@@ -1,6 +1,6 @@
 """A scalar-state model compiled so that each lane has parameter values of its own.
 
-Its blocks are shaped (row, lane), and its noise (row, noise, lane). The packed vector begins with
+Its blocks are shaped (row, lane), and its noise (noise, row, lane). The packed vector begins with
 a row that holds the time steps from one row of a block to the next: 0 for particles, and 1 for a
 path. The values follow twice, as (value, lane) and then as (lane, value).
 """
@@ -52,7 +52,11 @@ class LaneProgram(Program):
         return [*self.layout.places, *self._sizes.covariate_places]
 
     def bind_lanes(self) -> BoundModel:
-        return self.bind()._replace(packed=aligned_zeros((1 + 2 * self.layout.size) * LANES))
+        """The same functions serve along time, once the first row of `packed` says so."""
+        bound, packed = self.bind(), aligned_zeros((1 + 2 * self.layout.size) * LANES)
+        return bound._replace(
+            packed=packed, move_along=bound.move, log_density_along=bound.log_density
+        )
 
     def _build(self, wanted: str) -> BlockFunction:
         return self._compiled(getattr(self._model, wanted), self._tried(wanted)[0].takes, wanted)
@@ -73,7 +77,7 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
         f"y = read_only(y_at, (t + n + 1, {sizes.data_columns}))[t:]",
         "y_prev, y = y, y[1:]",
         f"x = read_only(x_at, (n, {LANES}))",
-        f"noise = read_only(extra_at, (n, {sizes.noise}, {LANES}))",  # the guide uses it again
+        f"noise = read_only(extra_at, ({sizes.noise}, n, {LANES}))",  # the guide uses it again
         f"out = shaped(out_at, (n, {LANES}))",
     ]
     passed = data_arguments(sizes, "time", blockwise)
@@ -82,10 +86,10 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
     passed = {name: f"now_{name}" for name in timed}
     if blockwise:
         one = "lane : lane + 1"
-        passed |= {"x": f"x[i : i + 1, {one}]", "noise": f"noise[i, :, {one}]"}
+        passed |= {"x": f"x[i : i + 1, {one}]", "noise": f"noise[:, i, {one}]"}
         passed["out"] = f"out[i, {one}]" if role == "log_density" else f"out[i : i + 1, {one}]"
     else:
-        passed |= {"x": "x[i, lane]", "noise": f"noise[i, {':' if sizes.noise > 1 else 0}, lane]"}
+        passed |= {"x": "x[i, lane]", "noise": f"noise[{':' if sizes.noise > 1 else 0}, i, lane]"}
     for name, (start, stop, shape) in layout.places.items():
         if not shape:
             passed[name] = f"packed[{start}, lane]"

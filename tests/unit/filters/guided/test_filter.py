@@ -16,6 +16,22 @@ def test_on_a_linear_gaussian_model_it_has_no_noise():
     assert smc.likelihood(y, model, smc.GuidedPF(2))() == pytest.approx(kalman(y, *matrices).llf)
 
 
+@pytest.mark.parametrize("length", [1, 2, 257, 700])
+@pytest.mark.parametrize("sd", [0.0, 1e-3, 2.0])
+def test_it_has_no_noise_however_long_the_state_remembers(length, sd):
+    model = smc.Model(
+        priors={"sd": stats.norm()},
+        noise_dim=3,
+        initial=lambda noise: 5 * noise[1],
+        move=lambda x, noise, sd: x + sd * (0.6 * noise[0] - 0.8 * noise[2]),
+        log_density=lambda x, y: -0.5 * (np.log(2 * np.pi) + (y - x) ** 2),
+    )
+    y = 3 + np.random.default_rng(1).normal(size=length)
+    y[3::50] = np.nan
+    found = smc.likelihood(y, model, smc.GuidedPF(2))({"sd": sd}, seed=1)
+    assert found == pytest.approx(kalman(y, 1, sd**2, 1, 1, 0, 25).llf, abs=1e-6)
+
+
 def test_run_filter_agrees_with_the_likelihood(eurusd):
     run = smc.run_filter(eurusd, None, PARAMS, smc.GuidedPF(16), seed=1)
     assert run.increments.sum() == pytest.approx(smc.likelihood(eurusd)(PARAMS, seed=1))

@@ -33,7 +33,7 @@ def unedited():
 @pytest.mark.parametrize(
     ("file", "old", "new", "changed"),
     [
-        ("filters/guided/formulas.py", "OVERSHOOT = 2.0", "OVERSHOOT = 2.5", [False, True]),
+        ("filters/guided/fitting.py", "OVERSHOOT = 2.0", "OVERSHOOT = 2.5", [False, True]),
         ("kernels/compiler/bits.py", '"llvm.fmuladd"', '"llvm.fma"', [True, True]),
         ("filters/engine/loop.py", "\nclass Record(", "\n# A comment.\nclass Record(", [False] * 2),
     ],
