@@ -16,7 +16,7 @@ from smcinfer.report import storage
 from smcinfer.series.continuation import first_difference
 
 _KIND = "backtest checkpoint"
-_EVERY = 10.0  # seconds
+_EVERY, _PATIENCE = 10.0, 40  # seconds, and multiples of the time that saving takes
 
 
 def saved_seed(path: Path) -> int:
@@ -49,7 +49,7 @@ class Checkpoint:
             self.save()
 
     def save(self) -> None:
-        plan, entries = self._study.plan, {}
+        plan, entries, began = self._study.plan, {}, time.monotonic()
         groups: dict[str, xr.Dataset] = {}
         if self._path is None or all(each.done == plan.start for each in self.records.values()):
             return
@@ -66,7 +66,7 @@ class Checkpoint:
             }
         settings = {"study": self._settings(), "forecasters": entries}
         storage.write(self._path, _KIND, groups, plan.y, settings, 4)
-        self._due = time.monotonic() + _EVERY
+        self._due = time.monotonic() + max(_EVERY, _PATIENCE * (time.monotonic() - began))
 
     def resume(self) -> None:
         """A model that the file lacks starts afresh."""

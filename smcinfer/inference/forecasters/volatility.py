@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,7 @@ from smcinfer.inference.forecasters.laws import Exact, Simulated
 from smcinfer.inference.nested import saving
 from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.exact import Population
+from smcinfer.inference.nested.held import caught_up
 from smcinfer.inference.nested.history import BAND, Draws, Snapshot, Summariser, by_state, stacked
 from smcinfer.inference.nested.renewal import systematic
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
@@ -63,7 +64,12 @@ class Volatility(Forecaster):
             saved = Saved("nested", memory.groups, plan.y.iloc[first:start], memory.values)
             state, settings = saving.read_state(saved, ModelRecord.of(self.model), None)
         for times in plan.stretches(start, refit):
-            if state is None or plan.is_refit(times.start, refit):
+            due = plan.is_refit(times.start, refit)
+            if state and due and plan.first_learnt(times.start) == first:  # nothing is forgotten
+                assert isinstance(state.cloud, Population)
+                if cloud := caught_up(state.cloud):
+                    state, due = replace(state, cloud=cloud), False
+            if state is None or due:
                 earlier = earlier if state is None else earlier + doubts(state, settings)
                 first, settings = plan.first_learnt(times.start), self._settings(plan, times.start)
                 state = self._learnt(plan, first, settings, state)

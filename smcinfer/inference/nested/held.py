@@ -9,7 +9,7 @@ from scipy import special
 from smcinfer.errors import InputError
 from smcinfer.inference.nested.exact import Population, bank_of
 from smcinfer.inference.nested.history import Draws, Snapshot
-from smcinfer.inference.nested.renewal import effective_size
+from smcinfer.inference.nested.renewal import RENEW_BELOW, effective_size
 from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.seeds import NESTED, generator
 from smcinfer.models.model import Model
@@ -18,12 +18,15 @@ from smcinfer.series.observations import Observations, label
 
 
 class HeldParameters:
-    """As `ExactMoves`, but the observations move only the states."""
+    """As `ExactMoves`, but the observations move only the states.
+
+    The cloud's `log_likelihoods` are of the observations that its weights have yet to take in.
+    """
 
     def __init__(
         self, y: Observations, model: Model, cloud: Population, settings: Settings, pool: Workers
     ) -> None:
-        self._y, self._seed = y, settings.seed
+        self._y, self._settings = y, settings
         self._bank = bank_of(y, model, cloud.estimator, pool)
         self.cloud = replace(cloud, rows=tuple(part.copy() for part in cloud.rows))
 
@@ -36,8 +39,13 @@ class HeldParameters:
 
     def _take(self, start: int, stop: int) -> list[Snapshot]:
         values, log_weights, snapshots = self.cloud.values, self.cloud.log_weights, []
-        rng = generator(self._seed, NESTED, start)
+        rng = generator(self._settings.seed, NESTED, start)
         rows, steps = self._bank.advance(values, self.cloud.rows, start, stop, rng)
+        totals = (
+            self.cloud.log_likelihoods
+            if start > self._settings.stretch
+            else np.zeros(values.shape[1])
+        )
         for row, t in enumerate(range(start, stop)):
             last, weights = (
                 np.ascontiguousarray(steps.increments[row]),
@@ -48,11 +56,22 @@ class HeldParameters:
                 when = label(self._y.index[t])
                 raise InputError(f"No parameter particle can explain the data up to {when}.")
             log_weights = np.where(last > -np.inf, log_weights, -np.inf)  # a dead filter drops out
+            totals = totals + last
             predicted, filtered = steps.draws[row]
             before = Draws(values, weights, predicted)
             after = Draws(values, special.softmax(log_weights), filtered)
             paired = None if steps.log_ratios is None else (filtered, steps.log_ratios[row])
             figures = effective_size(log_weights), float(weights[steps.troubles <= t].sum())
             snapshots.append(Snapshot(before, after, score, score, *figures, paired))
-        self.cloud = replace(self.cloud, log_weights=log_weights, rows=rows)
+        self.cloud = replace(self.cloud, log_weights=log_weights, log_likelihoods=totals, rows=rows)
         return snapshots
+
+
+def caught_up(cloud: Population) -> Population | None:
+    """Held particles, weighted by all the data so far; None if too few would be effective."""
+    log_weights, count = cloud.log_weights + cloud.log_likelihoods, len(cloud.log_weights)
+    if effective_size(log_weights) < RENEW_BELOW * count:
+        return None
+    return replace(
+        cloud, log_weights=log_weights - log_weights.max(), log_likelihoods=np.zeros(count)
+    )

@@ -68,7 +68,7 @@ def test_the_report_leads_with_the_risk_and_repeats_the_states_options(run, euru
     printed = run("nested euro.csv --state state.nc --revise --out out")[1]
     page = Path("out/report.html").read_text(encoding="utf-8")
     row = smc.load("state.nc").forecast(1, risks=[0.025, 0.975]).iloc[0]
-    assert "Close" in page.partition("</title>")[0]
+    assert "euro.csv, Close" in page.partition("</title>")[0]
     assert pages.sections(page)[:2] == ["verdict", "risk"]
     lead = "In the period after 2015-04-13 (2015-04-14), a long position has a 2.5% chance"
     assert pages.section(page, "verdict").strip().startswith(lead)
