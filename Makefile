@@ -66,6 +66,8 @@ validate: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.online_accuracy
+	$(BIN)/python -m benchmarks.backtest_sizes
+	$(BIN)/python -m benchmarks.daily_job
 	$(BIN)/python -m benchmarks.plugins
 
 $(VENV)/installed: pyproject.toml

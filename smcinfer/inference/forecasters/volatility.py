@@ -21,7 +21,9 @@ from smcinfer.inference.forecasters.contract import (
     schedule,
 )
 from smcinfer.inference.forecasters.laws import Exact, Simulated
+from smcinfer.inference.model_checks import examine
 from smcinfer.inference.nested import saving
+from smcinfer.inference.nested.banks import named
 from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.held import caught_up
@@ -81,9 +83,19 @@ class Volatility(Forecaster):
             )
             stretch = _Stretch(plan, self.model, state, first, times, last, snapshots)
             found = _few(list(dict.fromkeys(earlier + doubts(state, settings))))
+            found += self._incredible(plan, last) if times.start == len(plan.y) else []
             yield Issue(
                 times, stretch.laws, found, partial(_memory, state, settings, first, earlier)
             )
+
+    def _incredible(self, plan: Plan, last: Draws) -> list[str]:
+        """Warnings of realised measures that cannot be believed, at the final estimate."""
+        spec = spec_of(self.model)
+        if not spec.sizes.measures:
+            return []
+        return examine(
+            plan.y, self.model, named(spec.parameters, last.values @ last.weights)
+        ).warnings
 
     def _settings(self, plan: Plan, t: int) -> Settings:
         return Settings(

@@ -8,6 +8,7 @@ import numpy as np
 
 from smcinfer.filters.particle.nudged import NuPF
 from smcinfer.inference.nested.desk import briefing
+from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.recorded import Recorded, settings_of, state_of
 from smcinfer.inference.outlines import series_outline
@@ -29,7 +30,8 @@ def printed(result: Recorded) -> str:
 
 def outline(result: Any) -> Outline:
     settings, last = settings_of(result), label(result.y.index[-1])
-    sound = set(result.warnings) <= set(state_of(result).first_warnings)
+    state = state_of(result)
+    sound = set(doubts(state, settings)) <= set(state.first_warnings)
     verdict = "The moves are exact." if result.exact else "The jittered filter is approximate."
     if sound:
         verdict = f"The posterior is up to date at {last}. {verdict}"
@@ -57,7 +59,9 @@ def outline(result: Any) -> Outline:
         },
     )
     forecast = partial(result.forecast, risks=settings.risks)
-    return replace(shared, leading=desk.tables, doubtful=desk.failed, forecast=forecast)
+    return replace(
+        shared, leading=desk.tables, doubtful=shared.doubtful or desk.failed, forecast=forecast
+    )
 
 
 def _lines(result: Recorded) -> dict[str, str]:

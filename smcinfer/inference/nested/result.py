@@ -17,7 +17,7 @@ from smcinfer.inference.nested.foresight import foresight_concerns
 from smcinfer.inference.nested.history import by_state
 from smcinfer.inference.nested.recorded import Recorded
 from smcinfer.inference.nested.revisions import updated, with_revised_covariates, with_risks
-from smcinfer.inference.result import Contents, required_model
+from smcinfer.inference.result import Contents, measure_warnings, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import tables
 from smcinfer.inference.states.calibration import Calibration
@@ -65,7 +65,7 @@ class Nested(Recorded):
     def warnings(self) -> list[str]:
         """Each reason to doubt this result, as a sentence."""
         foresight = foresight_concerns(self._model_record, self.y, self._state.covered)
-        return foresight + doubts(self._state, self._settings)
+        return foresight + measure_warnings(self) + doubts(self._state, self._settings)
 
     def update(
         self,

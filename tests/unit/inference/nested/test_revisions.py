@@ -105,3 +105,15 @@ def test_a_calibrated_level_falls_after_each_hit(eurusd):
     tomorrow = result.forecast(1, risks=0.05)["calibrated_var_5"].item()
     assert hits > 6
     assert tomorrow == pytest.approx(result.update(eurusd[:61]).value_at_risk.iloc[-1, 1], 1e-3)
+
+
+def test_an_incredible_range_is_named_until_it_is_corrected(eurusd):
+    y, ranges = eurusd[:60], (0.2 + eurusd[:60] ** 2).rename("range")
+    fixed = {"realised_sd": 0.5, "realised_taper": 0.0, "phi": 0.9, "sigma": 0.2}
+    wrong = ranges.mask(ranges.index == "2015-03-25", 1e-6)
+    model = smc.StochasticVolatility(realised=wrong, fixed=fixed)
+    with pytest.warns(smc.SmcinferWarning, match="2015-03-25"):
+        smc.backtest(y, model, 55, param_particles=30, seed=1)
+    with pytest.warns(smc.SmcinferWarning, match="2015-03-25"):
+        result = smc.nested(y, model, **SMALL | {"start": 55})
+    assert "2015-03-25" not in " ".join(result.update(y, covariates=ranges, revise=True).warnings)
