@@ -195,11 +195,20 @@ def _attributes(
         "accounts": {name: each.returns.attrs["account"] for name, each in found.items()},
         "left_out": left_out,
         "first_prices": {
-            name: None if each.began is None else each.began.isoformat()
-            for name, each in found.items()
-            if each.from_levels
+            name: _began(each, panel[name]) for name, each in found.items() if each.from_levels
         },
     }
+
+
+def _began(read: _Read, column: "pd.Series[float]") -> str | None:
+    """On the panel's clock, which may be another zone, or the local date alone."""
+    if read.began is None:
+        return None
+    first = column.first_valid_index()
+    if first.tz is not None:
+        return str(read.began.tz_convert(first.tz).isoformat())
+    began = read.began.tz_localize(None)
+    return str((began if first == read.returns.index[0] else began.normalize()).isoformat())
 
 
 def _warn_once_of_each(

@@ -130,7 +130,9 @@ def test_markets_in_other_zones_are_matched_by_their_local_dates():
         name: WIDE[name].shift(hour, freq="h").tz_localize(zone)
         for name, (hour, zone) in closes.items()
     }
-    check(smc.read_panel(series))
+    panel = smc.read_panel(series)
+    check(panel)
+    assert panel.attrs["first_prices"] == smc.read_panel(WIDE).attrs["first_prices"]
 
 
 @allow.intraday
