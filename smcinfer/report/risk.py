@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from smcinfer.report.text import decimals_for, labelled, risk_words
-from smcinfer.series.observations import label
+from smcinfer.series.observations import Observations, label
 
 
 def period(origin: Any, horizon: int, dates: Sequence[Any] | pd.Index | None) -> str:
@@ -17,17 +17,18 @@ def period(origin: Any, horizon: int, dates: Sequence[Any] | pd.Index | None) ->
     return f"{words} ({'' if horizon == 1 else 'to '}{label(list(dates)[horizon - 1])})"
 
 
-def headline(row: Mapping[Any, Any], risks: Iterable[float], units: str, prefix: str = "") -> str:
+def headline(
+    row: Mapping[Any, Any], risks: Iterable[float], y: Observations, units: str, prefix: str = ""
+) -> str:
     """At the rarest of the risks. `row` has the columns of a forecast, for both sides."""
     chance = min(min(risk, 1 - risk) for risk in risks)
-    long, short = (row[f"{prefix}var_{100 * risk:g}"] for risk in (chance, 1 - chance))
-    places, sign = (
-        decimals_for(long / 10) - 1,
-        {"percent": "%", "percentage points": " points"}.get(units, ""),
-    )
+    losses = [row[f"{prefix}var_{100 * risk:g}"] for risk in (chance, 1 - chance)]
+    sign = {"percent": "%", "percentage points": " points"}.get(units, "")
+    long, short = (f"{loss:.{decimals_for(losses[0] / 10) - 1}f}{sign}" for loss in losses)
+    kind = ", in log returns" * ("log" in y.attrs.get("units", "").split())
     return (
-        f"a long position has a {100 * chance:g}% chance of losing more than "
-        f"{long:.{places}f}{sign}, and a short one of losing more than {short:.{places}f}{sign}"
+        f"a long position has a {100 * chance:g}% chance of losing more than {long}, and a short "
+        f"one of losing more than {short}{kind}"
     )
 
 
@@ -51,10 +52,8 @@ def up_to(table: pd.DataFrame, horizon: int, risks: Iterable[float]) -> str:
     places = decimals_for(row["volatility"] / 10)
     annual = f" ({row['annualised']:.{places - 1}f} a year)" if "annualised" in row else ""
     sd = f"{row['horizon_volatility']:.{places}f}{annual * (horizon == 1)}"
-    lines, style = (
-        {"Volatility": f"{sd}, as the sd of the return"},
-        ",.2f" if position else f".{places}f",
-    )
+    lines = {"Volatility": f"{sd}, as the sd of the return"}
+    style = ",.2f" if position else f".{places}f"
     for risk in risks:
         rises = position < 0 if position else risk > 0.5
         pairs = [

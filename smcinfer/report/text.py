@@ -75,7 +75,11 @@ def _risk_legend(table: pd.DataFrame) -> str:
         lines.append("calibrated: at a level that has adapted to the past hits of one period.")
     if returns := table.attrs.get("returns"):
         lines.append(f"The data are taken as {returns}.")
-    return "\n".join(lines + ["The dates allow for no holidays."] * ("date" in table))
+    return "\n".join(
+        lines
+        + ["The dates foresee only holidays that the data show on the same date each year."]
+        * ("date" in table)
+    )
 
 
 def risk_words(risk: float) -> str:

@@ -1,6 +1,7 @@
 """The dates of the periods after the data, where the data's own dates show them."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ _FEW_HOLIDAYS = 0.85  # the share of the usual weekdays that have data
 
 
 def following_dates(index: pd.Index, count: int) -> pd.Index | None:
-    """None if they follow no plain rule. Holidays to come are not known."""
+    """None if they follow no plain rule. Only holidays with a fixed date are foreseen."""
     if isinstance(index, pd.PeriodIndex) and (np.diff(index.asi8[-_RECENT:]) == 1).all():
         return pd.period_range(index[-1] + 1, periods=count)
     dates = dates_of(index[-_RECENT:])
@@ -48,7 +49,17 @@ def _trading_days(dates: pd.DatetimeIndex) -> pd.DateOffset | None:
     possible = np.busday_count(days[0], days[-1] + 1, usual)
     if len(np.unique(days)) < len(days) or len(days) < _FEW_HOLIDAYS * possible:
         return None
-    return pd.offsets.CustomBusinessDay(weekmask="".join("01"[day] for day in usual))
+    weekmask = "".join("01"[day] for day in usual)
+    return pd.offsets.CustomBusinessDay(weekmask=weekmask, holidays=_fixed_holidays(days, usual))
+
+
+def _fixed_holidays(days: np.ndarray, usual: list[bool]) -> list[Any]:
+    """The next two years' days whose date has never had data, though it twice could have."""
+    span = np.arange(days[0], days[-1] + 732)
+    span = span[np.is_busday(span, usual)]
+    yearly = 100 * pd.DatetimeIndex(span).month.to_numpy() + pd.DatetimeIndex(span).day.to_numpy()
+    had, could = (np.bincount(yearly, each) for each in (np.isin(span, days), span <= days[-1]))
+    return list(span[((had == 0) & (could >= 2))[yearly] & (span > days[-1])])
 
 
 def _month_ends(dates: pd.DatetimeIndex) -> pd.DateOffset | None:

@@ -43,8 +43,11 @@ class Findings:
         return f"{self.best} has the best log score. {', but '.join(parts)}."
 
     def failings(self, name: str) -> str:
-        found = {risk: wording.failings(self._figures(name, risk)) for risk in self.risks}
-        return "; ".join(f"at {100 * risk:g}%, {words}" for risk, words in found.items() if words)
+        found = {
+            text.risk_words(risk).removesuffix(" long"): wording.failings(self._figures(name, risk))
+            for risk in self.risks
+        }
+        return "; ".join(f"at {level}, {words}" for level, words in found.items() if words)
 
     def verdicts(self) -> dict[str, str]:
         return {str(name): self.failings(name) or "passes every test" for name in self.table.index}
@@ -68,7 +71,7 @@ class Findings:
             return f"Only {self.best} has a log score, so the tick losses must rank the models."
         name = self.table[risk_name("tick_loss", given[0])].drop(list(self.calibrated)).idxmin()
         loss = self._losses(self._figures(str(name), given[0]))["tick loss"]
-        return f"{name} has the lowest tick loss at {100 * given[0]:g}%, which is {loss}."
+        return f"{name} has the lowest tick loss at {text.risk_words(given[0])}, which is {loss}."
 
     def _scores(self) -> Table:
         table = self.table
@@ -85,7 +88,7 @@ class Findings:
             (f"in the last {BASEL_PERIODS}", table["latest_hits"], table["latest_zone"]),
         ][: 1 + (self.count > BASEL_PERIODS)]:
             cells[title] = list(map(_zone, zones, hits))
-        return Table(cells, f"The zones are those of the {100 * risk:g}% value at risk.")
+        return Table(cells, f"The zones are those of the {text.risk_words(risk)} value at risk.")
 
     def _by_risk(self, cells_of: Callable[[dict[str, float]], dict[str, str]]) -> pd.DataFrame:
         rows, names = [], []

@@ -130,7 +130,7 @@ class Backtest(Result):
             return [], []
         horizon, units = self._options.get("horizon", 1), units_of(self.y)
         when = risk_text.period(self.y.index[-1], horizon, following_dates(self.y.index, horizon))
-        words = risk_text.headline(coming.loc[self.best].to_dict(), self.risks, units)
+        words = risk_text.headline(coming.loc[self.best].to_dict(), self.risks, self.y, units)
         cells = risk_text.cells(coming, self.risks)
         note = f"VaR is the value at risk, and ES the expected shortfall, in {units}."
         return [f"In {when}, by {self.best}, {words}."], [Table(cells, note, f"Risk in {when}")]

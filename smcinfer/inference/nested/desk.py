@@ -42,13 +42,13 @@ def _ahead(result: Any, risks: tuple[float, ...]) -> Briefing:
         return Briefing([], [])
     row, units = table.iloc[0], table.attrs["units"]
     when = risk_text.period(row["origin"], 1, table.get("date"))
-    sentences = [f"In {when}, {risk_text.headline(row, risks, units)}."]
+    sentences = [f"In {when}, {risk_text.headline(row, risks, result.y, units)}."]
     rows, note = (
         {"the model": row},
         f"VaR is the value at risk, and ES the expected shortfall, in {units}.",
     )
     if settings_of(result).calibrate:
-        words = risk_text.headline(row, risks, units, "calibrated_")
+        words = risk_text.headline(row, risks, result.y, units, "calibrated_")
         sentences.append(f"Calibrated to past hits, {words}.")
         adapted = row.filter(like="calibrated_")
         rows["calibrated"] = adapted.rename(lambda name: name.removeprefix("calibrated_"))

@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+import smcinfer as smc
 from smcinfer.series.calendar import following_dates
 
 WEEKDAYS = pd.bdate_range(end="2021-03-26", periods=60)
@@ -23,6 +24,11 @@ SUNDAY_WEEK = pd.bdate_range(end="2021-03-25", periods=60, freq="C", weekmask="1
 def test_a_plain_calendar_goes_on(index, expected):
     found = following_dates(index, 2)
     assert [str(date)[: len(expected[0])] for date in found] == expected
+
+
+def test_a_holiday_with_a_fixed_date_is_foreseen():
+    dates = smc.datasets.eurusd(full=True)[:"2019-12-23"].index
+    assert following_dates(dates, 5).day.tolist() == [24, 27, 30, 31, 2]
 
 
 def test_an_irregular_one_does_not():
