@@ -1,0 +1,1 @@
+"""Posteriors that are hard to sample, on which every change to the sampler is judged."""
