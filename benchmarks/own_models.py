@@ -14,7 +14,7 @@ from scipy import stats
 
 import smcinfer as smc
 from benchmarks.harness import one_core, report, take_turns, timed
-from smcinfer.filters.defaults import choose_evaluator
+from smcinfer.filters.defaults import choose
 
 PEOPLE, RECOVERY, SIZE, PARTICLES = 38_000, 2.0, 10.0, 2000
 EPIDEMIC = {"beta": 3.788, "rho": 0.0579, "eta": 0.588}
@@ -136,7 +136,7 @@ def population():
 def choosing():
     y = population().simulate({"rate": 0.15, "crowding": 0.12, "shape": 0.1}, 120, seed=1).y
     rivals = {
-        "choice": lambda seed: timed(choose_evaluator, y, population()),
+        "choice": lambda seed: timed(choose, y, population()),
         "fit": lambda seed: timed(smc.fit, y, population(), seed=seed, workers=1, progress=False),
     }
     seconds, _ = take_turns(rivals, 5)

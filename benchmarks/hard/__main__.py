@@ -31,10 +31,8 @@ def judged(y, model, seed, answer):
     began = time.process_time()
     fit = smc.fit(y, model, seed=seed, workers=1, progress=False)
     seconds, table = time.process_time() - began, fit.summary()
-    line = (
-        f"R-hat {table['r_hat'].max():.3f}  ESS {table[['ess_bulk', 'ess_tail']].min(axis=None):6.0f}"
-        f"  {seconds:6.1f} s"
-    )
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=None)
+    line = f"R-hat {table['r_hat'].max():.3f}  ESS {ess:6.0f}  {seconds:6.1f} s"
     if answer is None:
         return line
     verdict = "right" if is_right(fit, answer) else "SILENT MISS" if fit.converged else "warns"

@@ -72,7 +72,7 @@ def fit(
     json: options.Json = False,
 ) -> None:
     """Fit a stochastic-volatility model by particle Metropolis-Hastings."""
-    from smcinfer.inference.pmmh.result import is_checkpointed
+    from smcinfer.inference.pmmh.sampled import is_checkpointed
     from smcinfer.models.model import settled
 
     model = parts.build(model_name, priors, prior, fix)

@@ -1,56 +1,70 @@
-"""The estimator for a model when the user names none, and the checks of one that is named."""
+"""Choosing: the estimator for a model when the user names none, and the checks of one named."""
 
 from dataclasses import replace
 
+from smcinfer.doubts import Doubt, Kind
 from smcinfer.errors import InputError
+from smcinfer.filters.choice import Choice
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter, runs_compiled
 from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
 from smcinfer.filters.gaussian.kalman import Kalman
 from smcinfer.filters.gaussian.update import missing_parts
 from smcinfer.filters.grid.filter import GridFilter
+from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.smoothed.presmoothed import PSPF
-from smcinfer.filters.trial import contest, rounds
+from smcinfer.filters.trial import contest
+from smcinfer.filters.trial.check import check
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data
 
-_NOT_TRIED = (
+_NOT_TRIED = Doubt(
+    Kind.GUIDE,
     "GuidedPF could not be checked against another filter, since this model runs as Python or is "
-    "too large. If its states have several modes the likelihood is too low: compare it with BPF's."
+    "too large. If its states have several modes the likelihood is too low",
+    "compare it with BPF's",
 )
 
 
-def choose_evaluator(y: Data, model: Model | None, estimator: Estimator | None = None) -> Evaluator:
+def choose(y: Data, model: Model | None, estimator: Estimator | None = None) -> Choice:
     """By default `Kalman` where it is exact, and otherwise the winner of a trial on the data.
 
-    The choice depends on the model and the data alone. Its `concerns` are the reasons to doubt it.
+    The choice depends on the model and the data alone.
     """
     if estimator is not None:
-        return _checked(bind(y, model, estimator))
-    exact = spec_of(checked_model(model)).family.is_linear_gaussian
-    chosen = bind(y, model, Kalman()) if exact else _chosen(y, model, kalman=True)
-    chosen.is_default = True
-    return chosen
+        return _named(bind(y, model, estimator))
+    if spec_of(checked_model(model)).family.is_linear_gaussian:
+        return Choice(bind(y, model, Kalman()))
+    return _chosen(y, model, kalman=True)
+
+
+def choose_for_sampling(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
+    """The filter that was named; or the default one, in batches where that is possible."""
+    choice = choose(y, model, estimator)
+    return choice if estimator else replace(choice, evaluator=in_lanes(choice.evaluator))
 
 
 def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
-    """The same among the filters that have particles."""
-    return _chosen(y, model, kalman=False)
+    """The default among the filters that have particles."""
+    evaluator = _chosen(y, model, kalman=False).evaluator
+    assert isinstance(evaluator, FilterEvaluator)
+    return evaluator
 
 
-def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) -> Evaluator:
+def choose_smooth(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
     """One that is continuous in the parameters under a fixed seed."""
     if estimator is None:
         spec = spec_of(checked_model(model))
         spec.require_noise_alone("A smooth likelihood")
         if spec.family.transition is not None and len(spec.family.transition.branches) > 1:
-            return bind(y, model, GridFilter())  # a particle's branch flips as the parameters move
-        usual = choose_evaluator(y, model)
-        found = bind(y, model, _smooth_form(usual.estimator, usual.model))
-        found.concerns = usual.concerns if type(found.estimator) is type(usual.estimator) else ()
-        return found
+            # A particle's branch flips as the parameters move.
+            return Choice(bind(y, model, GridFilter()))
+        usual = choose(y, model)
+        smooth = _smooth_form(usual.evaluator.estimator, usual.evaluator.model)
+        same_filter = type(smooth) is type(usual.evaluator.estimator)
+        return Choice(bind(y, model, smooth), usual.doubts if same_filter else ())
     found = bind(y, model, estimator)
     if not estimator.continuous:
         raise InputError(
@@ -60,7 +74,7 @@ def smooth_evaluator(y: Data, model: Model | None, estimator: Estimator | None) 
             else f"{estimator} does not say that it is continuous in the parameters, as an "
             "optimiser needs: set continuous = True in its class if it is."
         )
-    return _checked(found)
+    return _named(found)
 
 
 def _smooth_form(usual: Estimator, model: Model) -> Estimator:
@@ -73,19 +87,21 @@ def _smooth_form(usual: Estimator, model: Model) -> Estimator:
     return BPF(traits_of(usual).particles, resampling="continuous") if scalar else PSPF()
 
 
-def _chosen(y: Data, model: Model | None, kalman: bool) -> FilterEvaluator:
+def _suits_guide(model: Model | None) -> bool:
     family = spec_of(checked_model(model)).family
-    if family.suits_guide or family.is_linear_gaussian:
-        return bind_filter(y, model, GuidedPF())
+    return family.suits_guide or family.is_linear_gaussian
+
+
+def _chosen(y: Data, model: Model | None, kalman: bool) -> Choice:
+    model = checked_model(model)
+    if _suits_guide(model):
+        return Choice(bind_filter(y, model, GuidedPF()))
     blind = bind_filter(y, model, BPF())
     guided = _guided_on_trial(blind)
     if guided is None:
-        return blind
-    if kalman and (exact := contest.exact_kalman(guided)):
-        return exact
-    verdict = contest.hold_trial(guided)
-    verdict.best.concerns, verdict.best.enough_particles = verdict.doubts, verdict.particles
-    return verdict.best
+        return Choice(blind)
+    exact = contest.exact_kalman(guided) if kalman else None
+    return Choice(exact) if exact else contest.hold_trial(guided).best
 
 
 def _guided_on_trial(
@@ -105,35 +121,39 @@ def _guided_on_trial(
 
 
 def _needs_checking(evaluator: Evaluator) -> bool:
-    family = evaluator.spec.family
-    known = family.suits_guide or family.is_linear_gaussian
-    return isinstance(evaluator.estimator, GuidedPF) and not known
+    return isinstance(evaluator.estimator, GuidedPF) and not _suits_guide(evaluator.model)
 
 
-def _checked(evaluator: Evaluator) -> Evaluator:
-    if _needs_checking(evaluator):
-        guided = _guided_on_trial(evaluator)
-        evaluator.concerns = contest.hold_trial(guided).guide_doubts if guided else [_NOT_TRIED]
-    return evaluator
+def _named(evaluator: Evaluator) -> Choice:
+    if not _needs_checking(evaluator):
+        return Choice(evaluator)
+    guided = _guided_on_trial(evaluator)
+    if guided is None:
+        return Choice(evaluator, [_NOT_TRIED])
+    return replace(contest.hold_trial(guided).guided, evaluator=evaluator)
 
 
-def doubts_at(evaluator: Evaluator, values: dict[str, float]) -> list[str]:
+def doubts_at(choice: Choice, values: dict[str, float]) -> list[Doubt]:
     """What a guided filter misses at these values, unless it is already in doubt."""
-    if evaluator.concerns or not _needs_checking(evaluator):
+    used = choice.evaluator
+    if any(doubt.kind is Kind.GUIDE for doubt in choice.doubts) or not _needs_checking(used):
         return []
-    guided = _guided_on_trial(evaluator, values)
-    return rounds.doubts_at(guided, values) if guided else []
+    guided = _guided_on_trial(used, values)
+    return check(guided, values, used if used.lanes > 1 else None).doubts if guided else []
 
 
-def better_estimator(
-    y: Data, model: Model, estimator: Estimator, values: dict[str, float]
-) -> str | None:
-    """The name of another estimator that would do better at these values, for advice."""
-    family = spec_of(model).family
+def better_estimator(evaluator: Evaluator, values: dict[str, float]) -> str:
+    """The name of another estimator that would do better at these values, if there is one."""
     best: type[Estimator] | None = None
-    if family.suits_guide or family.is_linear_gaussian:
-        best = GuidedPF if family.suits_guide else Kalman
-    elif guided := _guided_on_trial(bind_filter(y, model, BPF()), values):
-        found = contest.exact_kalman(guided) or rounds.best_at(guided, values)
-        best = type(found.estimator) if found else None
-    return None if best is None or isinstance(estimator, best) else best.__name__
+    if _suits_guide(evaluator.model):
+        best = GuidedPF if evaluator.spec.family.suits_guide else Kalman
+    elif guided := _guided_on_trial(evaluator, values):
+        best = _best_at(guided, values)
+    return "" if best is None or isinstance(evaluator.estimator, best) else best.__name__
+
+
+def _best_at(guided: FilterEvaluator, values: dict[str, float]) -> type[Estimator] | None:
+    if contest.exact_kalman(guided):
+        return Kalman
+    usable = [showing for showing in check(guided, values).sound if showing.is_usable]
+    return type(min(usable, key=lambda each: each.work).evaluator.estimator) if usable else None

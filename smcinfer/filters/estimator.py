@@ -3,7 +3,7 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -135,12 +135,6 @@ class Evaluator(ABC):
     """
 
     lanes = 1  # runs that `run_many` makes for the cost of one
-    # What a trial on these data found: the reasons to doubt it, the particles that it needs, and
-    # values that the data favour.
-    concerns: Sequence[str] = ()
-    enough_particles = 0
-    favoured: dict[str, float] | None = None
-    is_default = False  # whether the user named no estimator
 
     def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
         self.y, self.estimator = as_observations(y), estimator
@@ -193,10 +187,6 @@ class Evaluator(ABC):
 
     def around(self, values: Mapping[str, float]) -> "Evaluator":
         """The same, made quickest near these parameter values if that is possible."""
-        return self
-
-    def confirmed(self, values: dict[str, float]) -> "Evaluator":
-        """Itself, unless it stands in for a slower estimator that finds more likelihood here."""
         return self
 
     def variants(self) -> list["Evaluator"]:

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from smcinfer.doubts import sentences
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
-from smcinfer.filters.defaults import better_estimator, choose_evaluator, doubts_at
+from smcinfer.filters.choice import Choice
+from smcinfer.filters.defaults import better_estimator, choose, doubts_at
 from smcinfer.filters.estimator import Estimator, Evaluator, LikelihoodEstimate, bind
 from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.filters.particle.bootstrap import BPF
@@ -23,6 +25,7 @@ class Likelihood:
 
     def __init__(self, y: Data, model: Model | None, estimator: Estimator | None) -> None:
         self._evaluator = bound = bind(y, model, BPF() if estimator is None else estimator)
+        self._choice = Choice(bound)
         self.y, self.model, self.estimator = bound.y, bound.model, bound.estimator
         self.particles = bound.particles or None
 
@@ -71,10 +74,10 @@ class Likelihood:
         """Average several runs on the likelihood scale, with the Monte Carlo error."""
         values, seed = self._evaluator.parameters.complete(params), resolve_seed(seed)
         found = self._evaluator.estimate(values, require_count("runs", runs, 2), seed)
-        for doubt in doubts_at(self._evaluator, values):
+        for doubt in sentences(doubts_at(self._choice, values)):
             warn(doubt)
         if (effective := _too_few_effective(found, runs)) is not None:
-            other = better_estimator(self.y, self.model, self.estimator, values)
+            other = better_estimator(self._evaluator, values)
             warn(
                 f"The estimate rests on about {effective:.0f} of its {runs} runs, so its standard "
                 "error means nothing, and it may be far too low: use "
@@ -121,11 +124,12 @@ def likelihood(
     The default estimator is `Kalman` where that is exact. Otherwise it is the most efficient of
     the unbiased filters that agree with one another in a short trial on these data.
     """
-    chosen = choose_evaluator(y, model, estimator)
-    for concern in (*order_concerns(chosen.model, chosen.y), *chosen.concerns):
+    choice = choose(y, model, estimator)
+    chosen = choice.evaluator
+    for concern in (*order_concerns(chosen.model, chosen.y), *sentences(choice.doubts)):
         warn(concern)
-    if chosen.is_tunable and chosen.enough_particles > chosen.particles:
-        chosen = chosen.with_particles(chosen.enough_particles)
+    if chosen.is_tunable and choice.particles > chosen.particles:
+        chosen = chosen.with_particles(choice.particles)
     found = Likelihood(chosen.y, chosen.model, chosen.estimator)
-    found._evaluator = chosen  # which knows what the trial found
+    found._evaluator, found._choice = chosen, choice  # compiled already, and with its doubts
     return found

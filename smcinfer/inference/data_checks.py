@@ -2,12 +2,19 @@
 
 import numpy as np
 
+from smcinfer.doubts import sentences
 from smcinfer.errors import InputError
+from smcinfer.filters.choice import Choice
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.models.model import covariate_concerns, order_concerns
 from smcinfer.models.prior_text import prior_concerns
 from smcinfer.returns.concerns import concerns
 from smcinfer.series.spacing import spacing_concerns
+
+
+def choice_concerns(choice: Choice) -> list[str]:
+    """Those about the data, and then those about the estimator."""
+    return data_concerns(choice.evaluator) + sentences(choice.doubts)
 
 
 def data_concerns(evaluator: Evaluator) -> list[str]:
@@ -24,9 +31,9 @@ def _of_observations(evaluator: Evaluator) -> list[str]:
         raise InputError(f"The data are constant (every value is {observed[0]:g}).")
     if evaluator.spec.family.law is None:
         order = order_concerns(evaluator.model, evaluator.y)
-        return [*order, *spacing_concerns(evaluator.y), *evaluator.concerns]
+        return [*order, *spacing_concerns(evaluator.y)]
     units, name = evaluator.y.attrs.get("units", ""), getattr(evaluator.y, "name", None)
     explained = evaluator.spec.family.explains
     found = concerns(y, units=units, index=evaluator.y.index, name=name, explained=explained)
-    found += [*covariate_concerns(evaluator.model, evaluator.y), *evaluator.concerns]
+    found += covariate_concerns(evaluator.model, evaluator.y)
     return spacing_concerns(evaluator.y) + found

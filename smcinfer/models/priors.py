@@ -82,7 +82,8 @@ class Prior(Support):
         cells, within = np.divmod(np.where(finite, u, 0.0) / self.spread, 1.0)
         visited, which = np.unique(cells, return_inverse=True)
         untabulated = [math.nan] * (_DEGREE + 1)
-        table = np.array([self._cell(cell) or untabulated for cell in visited.tolist()])
+        rows = [self._cell(cell) or untabulated for cell in visited.tolist()]
+        table = np.reshape(rows, (-1, _DEGREE + 1))
         total, z = np.zeros(len(u)), 2.0 * within - 1.0
         for coefficients in table.T[:, which]:
             total = total * z + coefficients

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from functools import partial
 from importlib.util import find_spec
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -18,7 +18,9 @@ from smcinfer.parallel.executors import ExecutorLike, checked_executor, outcome,
 from smcinfer.parallel.parcels import Parcel
 
 T = TypeVar("T")
+Tick: TypeAlias = Callable[[int], None]
 _REFRESH_SECONDS = 0.2
+_TASKS_FOR_AN_EXECUTOR = 16
 
 
 def thread_count(evaluator: Evaluator, values: dict[str, float], workers: int | None = None) -> int:
@@ -39,6 +41,11 @@ def _can_animate(console: Console) -> bool:
     return find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
 
 
+def _unwatched(function: Callable[[Any, Any, Tick], T], shared: Any, item: Any) -> T:
+    """A task on an executor tells nobody of its progress."""
+    return function(shared, item, lambda units: None)
+
+
 class Workers:
     """A context in which tasks run. An error in one, or Ctrl-C, stops the others promptly."""
 
@@ -54,6 +61,8 @@ class Workers:
         self._last_sent: tuple[Any, Parcel] | None = None
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="smcinfer")
         self.count, self._next_refresh = count, 0.0
+        # The parts into which to divide work. An executor's size is not known.
+        self.tasks = count if self.executor is None else _TASKS_FOR_AN_EXECUTOR
         self._stopping = threading.Event()
         self._title, self._finished = title, 0
         console = Console(stderr=True)
@@ -118,6 +127,14 @@ class Workers:
                 results[number] = outcome(future)
                 self.add_done(units)
         return [results[number] for number in range(len(items))]
+
+    def run(
+        self, function: Callable[[Any, Any, Tick], T], shared: Any, items: Sequence[Any], units: int
+    ) -> list[T]:
+        """`function(shared, item, tick)` wherever work goes, for so many units of it in all."""
+        if self.executor is None:
+            return self.map(lambda k, tick: function(shared, items[k], tick), len(items))
+        return self.send(partial(_unwatched, function), shared, items, units // len(items))
 
     def map_brief(
         self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]

@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smcinfer.errors import require_count, resolve_seed, warn
-from smcinfer.filters.defaults import choose_evaluator
+from smcinfer.filters.defaults import choose
 from smcinfer.filters.estimator import Estimator
-from smcinfer.inference.data_checks import data_concerns
+from smcinfer.filters.search import possible_points
+from smcinfer.inference.data_checks import choice_concerns
 from smcinfer.inference.pmmh.proposals.walkers import Ensemble, require_free, usual_walkers
 from smcinfer.inference.pmmh.result import Fit
 from smcinfer.inference.pmmh.run import fit
-from smcinfer.inference.pmmh.warmup import place_chains
-from smcinfer.inference.seeds import PILOT, START, generator
-from smcinfer.inference.start import point_near
-from smcinfer.inference.target import Target
+from smcinfer.inference.pmmh.warmup import approach, first_position
+from smcinfer.inference.seeds import START, generator
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, settled, spec_of
@@ -47,13 +46,13 @@ class LogProbability:
         estimator: Estimator | None = None,
         seed: int | None = None,
     ) -> None:
-        evaluator = choose_evaluator(y, model, estimator)
-        require_free(evaluator.parameters)
-        for concern in data_concerns(evaluator):
+        choice = choose(y, model, estimator)
+        require_free(choice.evaluator.parameters)
+        for concern in choice_concerns(choice):
             warn(concern)
         self._seed = None if seed is None else resolve_seed(seed)
-        rngs = (generator(resolve_seed(seed), branch) for branch in (START, PILOT))
-        self._target, self._centre, self._sds, _ = place_chains(Target(evaluator), [None], *rngs)
+        rng = generator(resolve_seed(seed), START)
+        self._target, self._mode = approach(choice.evaluator, first_position(choice), rng)
         self._parcel: Parcel | None = None
         self.names = list(self._target.parameters.free)
         self.ndim = len(self.names)
@@ -74,10 +73,9 @@ class LogProbability:
     def start(self, walkers: int) -> Floats:
         """A row for each walker, scattered around a mode."""
         rng = generator(resolve_seed(self._seed), START, 1)
-        points = (
-            point_near(self._target, self._centre, self._sds, rng)
-            for _ in range(require_count("walkers", walkers))
-        )
+        (centre, sds, _), count = self._mode, require_count("walkers", walkers)
+        around = [tuple(rng.normal(centre, sds).tolist()) for _ in range(count)]
+        points = possible_points(self._target, around, sds, rng)
         found = (self._target.parameters.values_at(point.position) for point in points)
         return np.array([as_point(values, self.names) for values in found])
 

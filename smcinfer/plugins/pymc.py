@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError, require_extra, resolve_seed, warn
-from smcinfer.filters.defaults import choose_evaluator, smooth_evaluator
+from smcinfer.filters.choice import Choice
+from smcinfer.filters.defaults import choose, choose_smooth
 from smcinfer.filters.estimator import Estimator, Evaluator
-from smcinfer.inference.data_checks import data_concerns
+from smcinfer.inference.data_checks import choice_concerns
 from smcinfer.inference.mle.derivatives import Derivatives
 from smcinfer.inference.mle.surface import Surface
-from smcinfer.inference.pmmh.warmup import place_chains
-from smcinfer.inference.seeds import PILOT, START, generator
-from smcinfer.inference.target import Target
+from smcinfer.inference.pmmh.warmup import approach, first_position
+from smcinfer.inference.seeds import START, generator
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.plugins.points import seed_at
@@ -58,9 +58,10 @@ def add_likelihood(
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise InputError("add_likelihood must be called inside `with pm.Model():`.")
-    evaluator = (smooth_evaluator if estimator is None else choose_evaluator)(y, model, estimator)
+    choice = (choose_smooth if estimator is None else choose)(y, model, estimator)
+    evaluator = choice.evaluator
     point, seed = _as_vector(params, evaluator), resolve_seed(seed)
-    for concern in data_concerns(evaluator):
+    for concern in choice_concerns(choice):
         warn(concern)
     if not evaluator.estimator.unbiased:
         warn(
@@ -78,7 +79,7 @@ def add_likelihood(
         name = next(free for free in names if context.name_for(free) not in context.named_vars)
     # Series that shared their random numbers would share their errors too.
     own_seed = seed_at(seed, np.nan_to_num(evaluator.y.to_numpy()).ravel())
-    return pm.Potential(name, _operation(evaluator, own_seed)(point))
+    return pm.Potential(name, _operation(choice, own_seed)(point))
 
 
 def _as_vector(params: Mapping[str, Any], evaluator: Evaluator) -> Any:
@@ -105,12 +106,12 @@ def _only_discrete(point: Any, context: Any) -> bool:
     return bool(sources) and not any(node.dtype.startswith("float") for node in sources)
 
 
-def _operation(evaluator: Evaluator, seed: int) -> Op:
+def _operation(choice: Choice, seed: int) -> Op:
+    evaluator = choice.evaluator
     choosing = evaluator.is_tunable
     if not (choosing or evaluator.estimator.continuous):
         return _LogLikelihood(Surface(evaluator, seed))
-    rngs = generator(seed, START), generator(seed, PILOT)
-    target, centre, *_ = place_chains(Target(evaluator), [None], *rngs)
+    target, (centre, *_) = approach(evaluator, first_position(choice), generator(seed, START))
     tuned = target.evaluator
     if not evaluator.estimator.continuous:
         return _LogLikelihood(Surface(tuned, seed))

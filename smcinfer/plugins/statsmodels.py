@@ -1,6 +1,7 @@
 """A statsmodels `GenericLikelihoodModel` over a simulated likelihood."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -13,7 +14,7 @@ from statsmodels.base.model import (
 )
 
 from smcinfer.errors import InputError, resolve_seed, warn
-from smcinfer.filters.defaults import smooth_evaluator
+from smcinfer.filters.defaults import choose_smooth
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
 from smcinfer.filters.engine.loop import new_record
 from smcinfer.filters.estimator import Estimator, bind
@@ -50,7 +51,8 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
         estimator: Estimator | None = None,
         seed: int | None = None,
     ) -> None:
-        self._requested, self.seed = smooth_evaluator(y, model, estimator), resolve_seed(seed)
+        self._choice, self.seed = choose_smooth(y, model, estimator), resolve_seed(seed)
+        self._requested = self._choice.evaluator
         names = list(self._requested.parameters.free)
         if not names:
             raise InputError("Every parameter is fixed, so there is nothing to estimate.")
@@ -105,9 +107,8 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
             if start_params is not None:
                 start = dict(zip(self.exog_names, self._point(start_params), strict=True))
             optimizer = _METHODS.get(method, method) if isinstance(method, str) else method
-            found = maximised(
-                self._surface.evaluator, self.seed, optimizer, start=start, progress=disp
-            )
+            settled = replace(self._choice, evaluator=self._surface.evaluator)
+            found = maximised(settled, self.seed, optimizer, start=start, progress=disp)
         for sentence in found.warnings:
             warn(sentence)
         inner = LikelihoodModelResults(
@@ -126,7 +127,7 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
     @cached_property
     def _usual_fit(self) -> MLEResult:
         """It settles the particle count and the steps, so that `loglike` never changes."""
-        return maximised(self._requested, self.seed)
+        return maximised(self._choice, self.seed)
 
     @cached_property
     def _surface(self) -> Surface:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from smcinfer.doubts import Doubt, Kind
 from smcinfer.errors import require_count
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.report.convergence import autocovariance, diagnose
@@ -58,34 +59,31 @@ def rejection_runs(accepted: NDArray[np.bool_]) -> list[int]:
     return [int(np.diff(np.flatnonzero(np.r_[True, chain, True])).max()) - 1 for chain in accepted]
 
 
-def problems(table: pd.DataFrame, accepted: NDArray[np.bool_]) -> list[str]:
+def problems(table: pd.DataFrame, accepted: NDArray[np.bool_]) -> list[Doubt]:
+    """A stuck chain has no remedy here, since that depends on why it is stuck."""
     chains, draws = accepted.shape
     runs = rejection_runs(accepted)
     limit = min(max(_STUCK_RUN, _STUCK_SHARE * draws), draws)
     found = []
     if stuck := [str(number) for number, run in enumerate(runs) if run >= limit]:
         who = f"Chain {stuck[0]} is" if len(stuck) == 1 else f"Chains {', '.join(stuck)} are"
-        found.append(
-            f"{who} stuck, with up to {max(runs)} of {draws} proposals rejected in a row: "
-            "do not use these draws; try more particles or smaller steps."
-        )
+        symptom = f"{who} stuck, with up to {max(runs)} of {draws} proposals rejected in a row"
+        found.append(Doubt(Kind.STUCK, f"{symptom}, so do not use these draws"))
     if table.empty:
         return found
     r_hat = table["r_hat"][~(table["r_hat"] <= _MOST_R_HAT)]
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
     ess = ess[~(ess >= _LEAST_ESS)]
     if chains == 1:
-        found.append("One chain cannot show convergence: run at least two.")
+        found.append(Doubt(Kind.TOO_SHORT, "One chain cannot show convergence", "run at least two"))
     elif len(r_hat):
-        found.append(
-            f"The chains have not converged (R-hat is {_listed(r_hat, '.3f')}, and should be "
-            f"at most {_MOST_R_HAT}): run more draws."
-        )
+        figures = f"R-hat is {_listed(r_hat, '.3f')}, and should be at most {_MOST_R_HAT}"
+        symptom = f"The chains have not converged ({figures})"
+        found.append(Doubt(Kind.TOO_SHORT, symptom, "run more draws"))
     if len(ess) and (chains == 1 or r_hat.empty):
-        found.append(
-            f"There are too few effective draws to trust ({_listed(ess, '.0f')}, and "
-            f"{_LEAST_ESS} are needed): run more draws."
-        )
+        figures = f"{_listed(ess, '.0f')}, and {_LEAST_ESS} are needed"
+        symptom = f"There are too few effective draws to trust ({figures})"
+        found.append(Doubt(Kind.TOO_SHORT, symptom, "run more draws"))
     return found
 
 

@@ -8,7 +8,7 @@ import smcinfer
 
 PACKAGE = Path(smcinfer.__file__).parent
 LAYERS = [
-    {"errors", "limits", "version"},
+    {"doubts", "errors", "limits", "version"},
     {"kernels", "series"},
     {"models"},
     {"filters"},

@@ -212,6 +212,11 @@ class FilterEvaluator(Evaluator):
     def is_shareable(self, values: dict[str, float]) -> bool:
         return not self.program(values).interpreted
 
+    @property
+    def is_interpreted(self) -> bool:
+        """Whether the model has turned out to run as Python."""
+        return self._program is not None and bool(self._program.interpreted)
+
     def with_particles(self, particles: int) -> "FilterEvaluator":
         return self.with_estimator(replace(self.estimator, particles=particles))
 

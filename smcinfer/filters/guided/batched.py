@@ -23,8 +23,6 @@ from smcinfer.filters.guided.lane_filter import (
     new_lane_particles,
 )
 from smcinfer.filters.guided.windows import new_lane_guide
-from smcinfer.filters.trial.evidence import Showing
-from smcinfer.filters.trial.search import search
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.random import Stream, new_stream
@@ -38,7 +36,6 @@ from smcinfer.series.observations import Data
 # The mismatch between a path and its smoothed law at which a guide is fitted again: for the
 # reference itself, for a lane that has none, and for one that has.
 _REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 0.01, 0.1, 2.0
-_PLAIN_RUNS = 6
 _INTERVALS = (64, 8)
 # A short series has a wide posterior, in parts of which one pair of particles, or rare resampling,
 # now and then gives an estimate so high that a chain sticks. Caution there costs little.
@@ -83,7 +80,7 @@ class BatchedGuidedPF(GuidedPF):
 
 
 def in_lanes(evaluator: Evaluator) -> Evaluator:
-    """The batched form of a plain `GuidedPF`, if the two agree. Any other is returned as it is.
+    """The batched form of a plain `GuidedPF`. Any other is returned as it is.
 
     Its estimates have the same mean, but are not the same numbers.
     """
@@ -91,12 +88,7 @@ def in_lanes(evaluator: Evaluator) -> Evaluator:
     if type(settings) is not GuidedPF or settings != GuidedPF(settings.particles):
         return evaluator
     assert isinstance(evaluator, FilterEvaluator)
-    batched = _batched(evaluator, BatchedGuidedPF(settings.particles))
-    if batched.lanes == 1 or evaluator.spec.family.suits_guide:
-        return batched
-    values = evaluator.favoured or evaluator.parameters.values_at(search(evaluator).position)
-    batched.favoured = values
-    return batched.confirmed(values)
+    return _batched(evaluator, BatchedGuidedPF(settings.particles))
 
 
 def _batched(alone: FilterEvaluator, estimator: BatchedGuidedPF) -> Evaluator:
@@ -141,12 +133,9 @@ class BatchedEvaluator(Evaluator):
 
     def __init__(self, alone: FilterEvaluator, estimator: BatchedGuidedPF) -> None:
         super().__init__(alone.y, alone.model, estimator)
-        self._alone, self._local, self.concerns = alone, threading.local(), alone.concerns
+        self._alone, self._local = alone, threading.local()
         self._program: LaneProgram | None = None
         self.traits = replace(self.traits, grain=4 if len(self.rows) < _SHORT else 2)
-
-    def guess(self) -> dict[str, float]:
-        return self.favoured or super().guess()
 
     def run(self, values: dict[str, float], seed: int) -> float:
         columns = {name: np.array([value]) for name, value in values.items()}
@@ -206,15 +195,6 @@ class BatchedEvaluator(Evaluator):
 
     def around(self, values: Mapping[str, float]) -> "BatchedEvaluator":
         return self.with_settings(reference=tuple(values.items()))
-
-    def confirmed(self, values: dict[str, float]) -> Evaluator:
-        """Where the states have several modes, the two guides may not settle on the same one."""
-        if self.spec.family.suits_guide:
-            return self
-        own = self.estimate(values, LANES, 0)
-        plain = Showing.of(self._alone, values, _PLAIN_RUNS)
-        showing = plain._replace(level=own.log_likelihood, error=min(own.standard_error, 1.0))
-        return self._alone if showing.misses(plain) else self
 
     def variants(self) -> list[Evaluator]:
         _ = self._reference  # found once, for them to share

@@ -21,6 +21,7 @@ from smcinfer.inference.forecasters.contract import (
     schedule,
 )
 from smcinfer.inference.forecasters.laws import Exact, Simulated
+from smcinfer.inference.importance.weights import systematic
 from smcinfer.inference.model_checks import examine
 from smcinfer.inference.nested import saving
 from smcinfer.inference.nested.banks import named
@@ -28,7 +29,6 @@ from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.held import caught_up
 from smcinfer.inference.nested.history import BAND, Draws, Snapshot, Summariser, by_state, stacked
-from smcinfer.inference.nested.renewal import systematic
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.nested.state import State, advanced, begin, refitted
 from smcinfer.inference.seeds import REPEATS, generator, next_seed

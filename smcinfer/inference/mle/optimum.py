@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize
 
 from smcinfer.errors import InputError, ModelError
+from smcinfer.filters.search import climb
 from smcinfer.inference.mle.surface import Surface, curvature, gradient
-from smcinfer.inference.start import climb
 from smcinfer.kernels.compiler.jit import Floats
 
 Optimizer: TypeAlias = str | Callable[..., Any]
@@ -91,7 +91,7 @@ def approach(surface: Surface, start: Floats) -> tuple[Floats, Floats]:
     priors = surface.evaluator.parameters.free.values()
     steps = np.array([prior.spread / 4 for prior in priors])
     (first,) = surface.points([tuple(start)], [0])
-    near, sds = climb(surface, first, steps, np.random.default_rng(0))
+    near, sds, _ = climb(surface, first, steps, np.random.default_rng(0))
     # A transformed parameter that the data hardly limit would otherwise leap to its bound.
     bounded = [support.bounded for support in surface.supports.values()]
     return np.array(near), np.where(bounded, np.minimum(sds, 1.0), sds)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, describe_values, require_count, resolve_seed, warn
-from smcinfer.filters.defaults import smooth_evaluator
-from smcinfer.filters.estimator import Estimator, Evaluator
-from smcinfer.filters.trial.evidence import MOST_PARTICLES
-from smcinfer.inference.data_checks import data_concerns
+from smcinfer.filters.choice import Choice
+from smcinfer.filters.defaults import choose_smooth
+from smcinfer.filters.estimator import Estimator
+from smcinfer.filters.pilot import with_noise
+from smcinfer.inference.data_checks import choice_concerns
 from smcinfer.inference.mle import optimum
 from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum
 from smcinfer.inference.mle.result import MLEResult, new_result
@@ -51,10 +52,10 @@ def mle(
     """Maximise a simulated likelihood, with its random numbers held fixed.
 
     Args:
-        estimator: A continuous one; by default the smooth mode of `GuidedPF` or `BPF` for a scalar
-            state, and otherwise `PSPF`; for SV with jumps and leverage, `GridFilter`.
-            Without a particle count, enough are taken to make the
-            simulation error small beside the standard error.
+        estimator: A continuous one. By default it is `Kalman` where that is exact, and otherwise
+            the smooth mode of the filter that `fit` would choose, or `PSPF` where that has none.
+            SV with jumps and leverage gets `GridFilter`. Without a particle count, enough are taken
+            to make the simulation error small beside the standard error.
         optimizer: A method of `scipy.optimize.minimize`, or a function `(loss, x0)` that returns
             the best x, or a result with `x`. Its coordinates are unbounded, and scaled.
         start: Values for some or all parameters, or a list of them. By default the model's guess,
@@ -62,9 +63,9 @@ def mle(
         starts: How many in all; any more that are needed are scattered around the first.
         repeats: Other seeds from which the simulation error is measured.
     """
-    evaluator, seed = smooth_evaluator(y, model, estimator), resolve_seed(seed)
+    choice, seed = choose_smooth(y, model, estimator), resolve_seed(seed)
     result = maximised(
-        evaluator,
+        choice,
         seed,
         optimizer,
         start=start,
@@ -79,7 +80,7 @@ def mle(
 
 
 def maximised(
-    evaluator: Evaluator,
+    choice: Choice,
     seed: int,
     optimizer: Optimizer = "L-BFGS-B",
     *,
@@ -91,7 +92,8 @@ def maximised(
 ) -> MLEResult:
     """`mle`, without raising its warnings."""
     optimum.require_optimizer(optimizer)
-    repeats, concerns = require_count("repeats", repeats, 2), data_concerns(evaluator)
+    repeats, concerns = require_count("repeats", repeats, 2), choice_concerns(choice)
+    evaluator = choice.evaluator
     if evaluator.y.isna().all(axis=None):
         raise InputError("Every observation is missing, so there is no likelihood to maximise.")
     choosing = evaluator.is_tunable
@@ -117,14 +119,12 @@ def maximised(
         rough = np.delete(np.diag(sds), edges, axis=1)
         axes = optimum.standard_axes(surface, best.position, rough)
         shifts, values = _repeat(surface, best, axes, repeats, pool)
-        if axes is not None and axes.size:
-            error = np.max(shifts.std(axis=0, ddof=1) / np.linalg.norm(axes, axis=1).clip(1e-300))
-            if choosing and error > _WANTED_ERROR:
-                wanted = math.ceil(evaluator.particles * (error / _WANTED_ERROR) ** 2 / 16) * 16
-                surface = Surface(evaluator.with_particles(min(wanted, MOST_PARTICLES)), seed)
-                best = optimum.maximise(surface, best.position, axes, optimizer)
-                axes = optimum.standard_axes(surface, best.position, axes)
-                shifts, values = _repeat(surface, best, axes, repeats, pool)
+        error = 0.0 if axes is None else _simulation_error(shifts, axes)
+        if choosing and axes is not None and error > _WANTED_ERROR:
+            surface = Surface(with_noise(evaluator, error, _WANTED_ERROR), seed)
+            best = optimum.maximise(surface, best.position, axes, optimizer)
+            axes = optimum.standard_axes(surface, best.position, axes)
+            shifts, values = _repeat(surface, best, axes, repeats, pool)
 
     surface = Surface(surface.evaluator, seed)  # free of the pool, which has stopped
     names, slopes = list(surface.supports), surface.slopes(best.position)
@@ -190,6 +190,12 @@ def _repeat(
 
     shifts, values = zip(*pool.map_each(repeat, range(repeats)), strict=True)
     return np.array(shifts), list(values)
+
+
+def _simulation_error(shifts: Floats, axes: Floats) -> float:
+    """The largest, in standard errors."""
+    errors = shifts.std(axis=0, ddof=1) / np.linalg.norm(axes, axis=1).clip(1e-300)
+    return float(errors.max(initial=0.0))
 
 
 def _slope(function: Callable[[Floats], float], best: Optimum, axes: Floats) -> Floats:

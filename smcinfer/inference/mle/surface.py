@@ -9,7 +9,7 @@ import numpy as np
 
 from smcinfer.errors import require_between
 from smcinfer.filters.estimator import Evaluator
-from smcinfer.inference.target import Point
+from smcinfer.filters.target import Point
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Position
 from smcinfer.models.support import Support

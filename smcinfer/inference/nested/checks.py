@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from smcinfer.errors import InputError, ModelError
-from smcinfer.filters.estimator import Estimator, Evaluator, traits_of
+from smcinfer.filters.choice import Choice
+from smcinfer.filters.defaults import choose_for_sampling
+from smcinfer.filters.estimator import Estimator, traits_of
 from smcinfer.filters.gaussian.kalman import Kalman
+from smcinfer.filters.pilot import MOST_PARTICLES
 from smcinfer.inference.nested.banks import named
 from smcinfer.inference.nested.history import STATISTICS
 from smcinfer.inference.nested.settings import Settings
-from smcinfer.inference.pmmh.pilot import MOST_PARTICLES
 from smcinfer.inference.pmmh.result import Fit
-from smcinfer.inference.pmmh.run import sample, sampling_evaluator
+from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.seeds import COMPARISON, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats
@@ -44,8 +46,8 @@ class Check(NamedTuple):
     width: float = 1.0  # that share
 
 
-def exact_evaluator(y: Observations, model: Model, inner: Estimator) -> Evaluator:
-    return sampling_evaluator(y, model, inner if isinstance(inner, Kalman) else None)
+def exact_choice(y: Observations, model: Model, inner: Estimator) -> Choice:
+    return choose_for_sampling(y, model, inner if isinstance(inner, Kalman) else None)
 
 
 def _affordable_particles(settings: Settings) -> float:
@@ -71,13 +73,14 @@ def check(
         draws=_DRAWS, warmup=_WARMUP, seed=seed, workers=workers, progress=False
     )
     try:
-        evaluator = exact_evaluator(y, model, settings.estimator)
+        choice = exact_choice(y, model, settings.estimator)
+        evaluator = choice.evaluator
         typical = named(evaluator.parameters, params[:, STATISTICS.index("q50")])
         needed = evaluator.particles * evaluator.estimate(typical, 32, seed).sd ** 2
         always = _ALWAYS_AFFORDABLE / model.state_dim * evaluator.is_shareable(typical)
         if not needed <= max(4 * _affordable_particles(settings), always):
             return Check(len(y), "", np.nan, MOST_PARTICLES), None
-        fit = sample(evaluator, sampling)
+        fit = sample(choice, sampling)
     except (InputError, ModelError):  # a failed check must not cost the user the run itself
         return Check(len(y), "", np.nan, MOST_PARTICLES), None
     exact, particles = fit.summary(), traits_of(fit.estimator).particles or 1

@@ -4,7 +4,6 @@ Each observation reweights the parameter particles by their filters' predictive 
 few are effective they are renewed on all the data so far, which happens ever more rarely.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -12,11 +11,14 @@ import numpy as np
 from scipy import special
 
 from smcinfer.errors import InputError
+from smcinfer.filters.defaults import choose_for_sampling
 from smcinfer.filters.engine.bank import new_bank
 from smcinfer.filters.engine.filter import bind_filter
-from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
+from smcinfer.filters.estimator import Estimator, Evaluator, bind
 from smcinfer.filters.grid.filter import GridError, GridEvaluator, GridFilter
 from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.filters.pilot import paired_noise, tuned, with_noise
+from smcinfer.inference.importance.weights import effective_size, systematic
 from smcinfer.inference.nested.banks import Estimates, GridBank, ParticleBank, Rows, Steps, named
 from smcinfer.inference.nested.history import Draws, Snapshot
 from smcinfer.inference.nested.renewal import (
@@ -24,14 +26,9 @@ from smcinfer.inference.nested.renewal import (
     TEMPER_BELOW,
     Particles,
     Renewal,
-    effective_size,
-    systematic,
 )
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings, bank_bytes
-from smcinfer.inference.pmmh.pilot import choose_particles
-from smcinfer.inference.pmmh.run import sampling_evaluator
-from smcinfer.inference.seeds import NESTED, generator, next_seed
-from smcinfer.inference.target import Target
+from smcinfer.inference.seeds import NESTED, generator
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.limits import machine_memory
 from smcinfer.models.model import Model, spec_of
@@ -42,7 +39,7 @@ _STEP, _RENEWAL, _REDRAW = range(3)
 _GUIDED_FROM = 32  # observations; before that the grid is as quick
 _TRIES = 3  # guided runs per particle, for an importance sample
 _POOR_ACCEPTANCE, _POORLY_MOVED = 0.2, 0.25
-_MOST_PARTICLES = 4096
+_PILOT_PAIRS = 16
 _MOST_TROUBLE = 0.01
 _LEAST_POOLED = 3.0  # effective particles over all the filters, below which a step is a guess
 
@@ -197,8 +194,7 @@ class ExactMoves:
     ) -> tuple[Renewal, Particles]:
         """Particles for the posterior after time t, or `before` it, with guided estimates."""
         rng = self._rng(t, use)
-        centre = np.median(values[:, systematic(log_weights, len(log_weights), 0.5)], axis=1)
-        typical = named(self._bank.parameters, centre)
+        typical = self._typical(values, log_weights)
         earlier = self._quiet_filter(t, typical, rng) if before else None
         estimates = Estimates(self._quiet_filter(t + 1, typical, rng), earlier, self._pool)
         renewal = Renewal(estimates, t, rng, wanted=0.85)
@@ -213,14 +209,17 @@ class ExactMoves:
         suited = isinstance(self._bank, GridBank) and spec_of(self._model).family.suits_guide
         return suited and t >= _GUIDED_FROM
 
-    def _quiet_filter(
-        self, stop: int, typical: dict[str, float], rng: np.random.Generator
-    ) -> Evaluator:
-        """The filter that `fit` would choose for the first data, with twice the particles."""
-        position = self._bank.parameters.position_of(typical)
-        target = Target(sampling_evaluator(self._y.iloc[:stop], self._model, None)).around(position)
-        chosen = choose_particles(target, position, 32, rng).evaluator
-        return chosen.with_particles(min(2 * chosen.particles, _MOST_PARTICLES // 8))
+    def _typical(self, values: Floats, log_weights: Floats) -> Floats:
+        """Rows of positions for a pilot run, all at the particles' median."""
+        parameters = self._bank.parameters
+        centre = np.median(values[:, systematic(log_weights, len(log_weights), 0.5)], axis=1)
+        return np.tile(parameters.position_of(named(parameters, centre)), (_PILOT_PAIRS, 1))
+
+    def _quiet_filter(self, stop: int, typical: Floats, rng: np.random.Generator) -> Evaluator:
+        """The filter that `fit` would choose for the first data, with half its noise."""
+        usual = choose_for_sampling(self._y.iloc[:stop], self._model, None).evaluator
+        near = usual.around(usual.parameters.values_at(typical[0]))
+        return tuned(near, typical, near.traits.best_noise / 2, rng)
 
     def _refilter(self, particles: Particles, t: int) -> None:
         """Grid filters for particles that the guided filter has moved."""
@@ -234,20 +233,15 @@ class ExactMoves:
 
     def _quieter(self, t: int, rng: np.random.Generator) -> Estimator | None:
         """The inner filter with more particles, if its noise is what makes moves fail."""
-        inner, bank, values = self.cloud.estimator, self._bank, self.cloud.values
-        if isinstance(bank, GridBank):
+        cloud = self.cloud
+        if isinstance(self._bank, GridBank):
             return None
-        typical = named(bank.parameters, np.median(values, axis=1))
-        noise = bind(self._y.iloc[: t + 1], self._model, inner).estimate(
-            typical, 32, next_seed(rng)
-        )
-        count = traits_of(inner).particles or 0
-        more = min(count * math.ceil(min(noise.sd**2, 4.0)), _MOST_PARTICLES)
-        if more <= count:
-            return None
-        larger = bank.evaluator.with_particles(more).estimator
-        fits = 2 * bank_bytes(values.shape[1], self._model, larger) < machine_memory()
-        return larger if fits else None
+        inner = bind(self._y.iloc[: t + 1], self._model, cloud.estimator)
+        noise = paired_noise(inner, self._typical(cloud.values, cloud.log_weights), rng)
+        larger = with_noise(inner, noise, inner.traits.best_noise)
+        memory = 2 * bank_bytes(len(cloud.log_weights), self._model, larger.estimator)
+        helps = noise > inner.traits.best_noise and larger.particles > inner.particles
+        return larger.estimator if helps and memory < machine_memory() else None
 
     def _redraw(self, inner: Estimator, t: int) -> Renewal:
         """Replace the particles by ones for the same posterior that carry another filter."""
@@ -286,10 +280,7 @@ class ExactMoves:
 
     def _unexplained(self, t: int) -> InputError:
         when = label(self._y.index[t])
-        remedy = "use more particles"
-        if spec_of(self._model).family.law and (self._y.to_numpy()[:t][-2:] == 0).any():
-            remedy = "mark the returns of exactly zero before it as missing"
-        return InputError(f"No particle can explain the data up to {when}: {remedy}.")
+        return InputError(f"No particle can explain the data up to {when}: use more particles.")
 
     def _rng(self, t: int, use: int) -> np.random.Generator:
         return generator(self._settings.seed, NESTED, t, use)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import special
 
 from smcinfer.errors import InputError
+from smcinfer.inference.importance.weights import effective_size
 from smcinfer.inference.nested.exact import Population, bank_of
 from smcinfer.inference.nested.history import Draws, Snapshot
-from smcinfer.inference.nested.renewal import RENEW_BELOW, effective_size
+from smcinfer.inference.nested.renewal import RENEW_BELOW
 from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.seeds import NESTED, generator
 from smcinfer.models.model import Model

@@ -5,15 +5,21 @@ the earlier data and of the newest observation. An observation that would leave 
 taken in by raising the power from 0 to 1 in stages.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
+from smcinfer.filters.search import prior_spreads
+from smcinfer.filters.target import free_columns, log_priors
+from smcinfer.inference.importance.mixture import Density, Mixture, fit_mixture
+from smcinfer.inference.importance.weights import (
+    effective_size,
+    flattened,
+    highest_power,
+    systematic,
+)
 from smcinfer.inference.nested.banks import Likelihoods, Rerun, Rows
-from smcinfer.inference.pmmh.proposals.mixture import Density, Mixture, fit_mixture
-from smcinfer.inference.target import free_columns
 from smcinfer.kernels.compiler.jit import Floats
 
 RENEW_BELOW = 0.5  # of the particles, as their effective number
@@ -23,19 +29,6 @@ _STUCK = 0.02  # an acceptance rate at which more rounds or stages would be wast
 _TILT_FROM, _MOST_TILTED = 2.0, 7.0  # in quartile ranges, and in multiples of the first
 _STAGE_SHARE = 0.35
 _MOST_ROUNDS, _MOST_STAGES = 10, 200
-
-
-def effective_size(log_weights: Floats) -> float:
-    if (peak := log_weights.max()) == -np.inf:
-        return 0.0
-    weights = np.exp(log_weights - peak)
-    return float(weights.sum() ** 2 / np.square(weights).sum())
-
-
-def systematic(log_weights: Floats, count: int, uniform: float) -> np.ndarray:
-    """The ancestors of so many equally weighted particles."""
-    sums = np.cumsum(special.softmax(log_weights))
-    return np.searchsorted(sums, (np.arange(count) + uniform) / count * sums[-1], side="right")
 
 
 def _powered(logs: Floats, power: float) -> Floats:
@@ -97,7 +90,7 @@ class Renewal:
             before, last, rise = particles.log_weights, particles.last, 1.0 - power
             moving = stage < stages - 1 and self.acceptance >= _STUCK
             if moving and effective_size(before + rise * last) < TEMPER_BELOW * count:
-                rise = self._rise(before, last, rise)
+                rise = highest_power(before, last, _STAGE_SHARE * count, rise)
             after = before + rise * last
             score += float(special.logsumexp(after) - special.logsumexp(before))
             final, power = rise == 1.0 - power, power + rise
@@ -161,37 +154,20 @@ class Renewal:
         chosen = systematic(new.log_weights + tilts, count, self._rng.random())
         return new.at(chosen)._replace(log_weights=-tilts[chosen])
 
-    def _rise(self, before: Floats, last: Floats, most: float) -> float:
-        """The rise of the power that leaves a fair share of the particles effective."""
-        wanted = min(_STAGE_SHARE * len(last), 0.7 * effective_size(before + 1e-300 * last))
-
-        def excess(log_rise: float) -> float:
-            return effective_size(before + math.exp(log_rise) * last) - wanted
-
-        if excess(math.log(most)) >= 0:
-            return most
-        return math.exp(optimize.brentq(excess, -690.0, math.log(most), xtol=1e-3))
-
     def _positions(self, values: Floats) -> Floats:
         pairs = zip(self._parameters.free.values(), values.tolist(), strict=True)
         return np.array([[prior.unconstrain(value) for value in row] for prior, row in pairs]).T
 
     def _fitted(self, positions: Floats, log_weights: Floats) -> Mixture:
-        weights = special.softmax(log_weights) * effective_size(log_weights)
         spreads = np.subtract(*np.quantile(positions, [0.75, 0.25], axis=0))
-        least = [1e-6 * prior.spread for prior in self._parameters.free.values()]
+        least = 1e-6 * prior_spreads(self._parameters)
         if (spreads < least).all():  # moves about one point are accepted, and renew nothing
             self.least_moved = 0.0
-        rough = np.diag(np.maximum(spreads / 1.349, least) ** 2)
-        low, high = positions.min(axis=0), positions.max(axis=0)
-        margin = np.maximum((high - low) / 2, 4 * np.sqrt(np.diag(rough)))
-        self._box = low - margin, high + margin
-        return fit_mixture(positions, weights, rough, degrees=6.0)
+        return fit_mixture(positions, flattened(log_weights, TEMPER_BELOW * len(positions)), least)
 
     def _log_ratios(self, positions: Floats, proposal: Mixture) -> Floats:
         """Of the prior over the proposal."""
-        pairs = zip(self._parameters.free.values(), positions.T, strict=True)
-        return sum((prior.log_densities(u) for prior, u in pairs), -Density(proposal)(positions))
+        return log_priors(self._parameters, positions) - Density(proposal)(positions)
 
     def _proposed(self, proposal: Mixture, count: int, power: float, safe: Floats) -> Particles:
         """With importance weights. The model sees `safe` in place of what the prior rules out."""
@@ -200,9 +176,6 @@ class Renewal:
         values = np.array(list(free_columns(self._parameters, positions).values()))
         for prior, row in zip(self._parameters.free.values(), values, strict=True):
             ratios[(row <= prior.low) | (row >= prior.high)] = -np.inf
-        # Proposals stay within twice the particles' range. A run of zero returns, whose density is
-        # unbounded, makes a spike far away that is an artefact and would capture every particle.
-        ratios[((positions < self._box[0]) | (positions > self._box[1])).any(axis=1)] = -np.inf
         # A model is apt to overflow at values that its prior all but excludes.
         ratios[ratios < np.median(ratios) - _HOPELESS] = -np.inf
         values[:, ratios == -np.inf] = safe[:, None]

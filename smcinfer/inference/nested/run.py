@@ -6,7 +6,8 @@ from dataclasses import replace
 from smcinfer.errors import InputError, require_choice, require_count, resolve_seed, warn
 from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.estimator import Estimator, Evaluator, bind
-from smcinfer.filters.grid.filter import GridEvaluator
+from smcinfer.filters.gaussian.kalman import Kalman
+from smcinfer.filters.grid.filter import GridEvaluator, GridFilter
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.inference.nested.jitter import checked_variances
@@ -46,15 +47,16 @@ def nested(
 
     Args:
         estimator: The filter that each parameter particle carries. By default it is `GridFilter`
-            where that applies, and otherwise `BPF`. `Kalman`, `EKF`, `UKF` or `EnKF` makes a
-            nested hybrid filter.
+            where that applies, and otherwise `BPF`. With the jitter, `Kalman`, `EKF`, `UKF` or
+            `EnKF` makes a nested hybrid filter.
         start: How many first observations to fit at once, which a vague prior needs; or a `Fit` of
             the data's beginning, or of the data just before; or "prior". By default it is 50, and
             with the default jitter the particles also start afresh from each check's exact fit.
         jitter: A variance for each free parameter, in its own units, as in the paper. By default
             the jitter follows the particles' own spread.
         moves: "exact" is SMC^2, which needs an unbiased estimator, and is the default unless a
-            particle filter or a jitter is named. "jitter" is the nested particle filter, which is
+            jitter, or a filter other than `GridFilter` or `Kalman`, is named.
+            "jitter" is the nested particle filter, which is
             approximate, and checks itself against an exact fit now and then.
         risks: The levels of the value at risk and the expected shortfall. One above a half is in
             the upper tail, where a short position loses.
@@ -64,8 +66,8 @@ def nested(
         model = required_model(start)
     evaluator = bind(y, model, BPF() if estimator is None else estimator)
     if moves is None:
-        unnamed = estimator is None or isinstance(evaluator, GridEvaluator)
-        moves = "exact" if unnamed and jitter is None else "jitter"
+        exact = estimator is None or isinstance(estimator, GridFilter | Kalman)
+        moves = "exact" if exact and jitter is None else "jitter"
     require_choice("moves", moves, ("exact", "jitter"))
     inner = _checked_inner(evaluator, moves, jitter is not None)
     count = require_count("param_particles", param_particles, 2)

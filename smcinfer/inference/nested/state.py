@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from smcinfer.doubts import Kind
 from smcinfer.errors import InputError
 from smcinfer.filters.engine.bank import new_bank
 from smcinfer.filters.engine.filter import bind_filter
@@ -15,15 +16,16 @@ from smcinfer.filters.estimator import bind
 from smcinfer.filters.grid.filter import GridFilter, usable_grid
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.nested.banks import named
-from smcinfer.inference.nested.checks import Check, check, exact_evaluator, next_check
+from smcinfer.inference.nested.checks import Check, check, exact_choice, next_check
 from smcinfer.inference.nested.exact import ExactMoves, Population
 from smcinfer.inference.nested.filter import NestedFilter, ParameterParticles
 from smcinfer.inference.nested.held import HeldParameters
 from smcinfer.inference.nested.history import Snapshot, Summariser, statistics
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
-from smcinfer.inference.pmmh.result import Fit, convergence_problems, sampling_warnings
+from smcinfer.inference.pmmh.result import Fit
 from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.settings import SamplerSettings
+from smcinfer.inference.pmmh.verdict import sampling_doubts
 from smcinfer.inference.result import model_record_of
 from smcinfer.inference.seeds import START, generator, next_seed
 from smcinfer.inference.states.calibration import Calibration
@@ -112,9 +114,7 @@ def begin(
             progress=progress,
             title="first stretch:",
         )
-        fit = sample(
-            exact_evaluator(y.iloc[: settings.stretch], model, settings.estimator), sampling
-        )
+        fit = sample(exact_choice(y.iloc[: settings.stretch], model, settings.estimator), sampling)
     values, covered = _first_values(model, fit, count, rng), 0 if fit is None else len(fit.y)
     known = y.iloc[:1] if fit is None else fit.y
     history = Summariser(known, model, settings.recorded_risks).blank(covered)
@@ -136,8 +136,8 @@ def begin(
     if fit is None:
         return State(y.iloc[:0], inner.cloud, history, 0, 0.0, [])
     history["params"][-1] = statistics(values, np.full(count, 1 / count))
-    mended = convergence_problems(fit) if settings.moves == "exact" else []  # by the first move
-    warnings = [f"The starting fit: {s}" for s in sampling_warnings(fit) if s not in mended]
+    mended = (Kind.STUCK, Kind.TOO_SHORT) if settings.moves == "exact" else ()  # by the first move
+    warnings = [f"The starting fit: {d}" for d in sampling_doubts(fit) if d.kind not in mended]
     evidence = replace(fit, model=model).log_evidence
     return State(fit.y, inner.cloud, history, covered, evidence, warnings)
 

@@ -1,12 +1,12 @@
 """What one chain did over some iterations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from smcinfer.inference.target import Point
+from smcinfer.filters.target import Point
 from smcinfer.kernels.compiler.jit import Floats, Words
 
 
@@ -30,19 +30,17 @@ class Chain:
     seconds: float = 0.0
 
     @classmethod
-    def of(
-        cls, steps: Sequence[tuple[Point, Point, float]], size: int, seconds: float = 0.0
-    ) -> "Chain":
-        """From each iteration's point, its candidate, and the proposal's log density there."""
+    def of(cls, steps: Sequence[tuple[Point, Point]], size: int, seconds: float = 0.0) -> "Chain":
+        """From each iteration's point and its candidate, none of which was independent."""
         shape = (len(steps), size)
         return cls(
-            np.reshape([point.position for point, _, _ in steps], shape),
-            np.array([point.log_posterior for point, _, _ in steps]),
-            np.array([point.log_likelihood for point, _, _ in steps]),
-            np.array([point.seed for point, _, _ in steps], np.uint64),
-            np.array([point is candidate for point, candidate, _ in steps], bool),
-            np.reshape([candidate.position for _, candidate, _ in steps], shape),
-            np.array([candidate.log_posterior - density for _, candidate, density in steps]),
+            np.reshape([point.position for point, _ in steps], shape),
+            np.array([point.log_posterior for point, _ in steps]),
+            np.array([point.log_likelihood for point, _ in steps]),
+            np.array([point.seed for point, _ in steps], np.uint64),
+            np.array([point is candidate for point, candidate in steps], bool),
+            np.reshape([candidate.position for _, candidate in steps], shape),
+            np.full(len(steps), np.nan),
             seconds,
         )
 
@@ -59,6 +57,18 @@ class Chain:
     def part(self, rows: slice) -> "Chain":
         arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[:-1]}
         return Chain(**arrays, seconds=self.seconds)
+
+    def thinned(self, each: int) -> "Chain":
+        """The last of every so many iterations, with the mean weight of their candidates."""
+        if each == 1:
+            return self
+        logs = self.log_importance.reshape(-1, each)
+        with np.errstate(divide="ignore", invalid="ignore"):  # NaN if all were steps of the walk
+            means = np.logaddexp.reduce(np.fmax(logs, -np.inf), axis=1) - np.log(
+                (~np.isnan(logs)).sum(axis=1)
+            )
+        moved = np.logical_or.reduce(self.accepted.reshape(-1, each), axis=1)
+        return replace(self.part(slice(each - 1, None, each)), accepted=moved, log_importance=means)
 
     def point(self, row: int = -1) -> Point:
         """The point after that iteration, by default the last."""

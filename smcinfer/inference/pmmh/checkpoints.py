@@ -8,7 +8,8 @@ from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.registry import describe_estimator
-from smcinfer.inference.pmmh.result import Fit, read_fit, run_record_of
+from smcinfer.inference.pmmh.result import Fit, read_fit
+from smcinfer.inference.pmmh.sampled import run_record_of
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.result import model_record_of
 from smcinfer.report import storage

@@ -15,12 +15,12 @@ import xarray as xr
 
 from smcinfer.errors import InputError
 from smcinfer.filters.replay import Run, are_repeated, replaced
+from smcinfer.filters.target import Point, Target, free_columns
 from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.moves import BLOCK
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.seeds import DRAWS
-from smcinfer.inference.target import Point, Target, free_columns
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
 from smcinfer.report import diagnostics
@@ -74,7 +74,7 @@ class Draws:
         self, stop: int, sampler: Sampler, target: Target, seed: int, pool: Workers
     ) -> "Draws":
         """With `stop` draws in each chain. The sampler runs whole strides, and the rest is cut."""
-        stride, done = sampler.stride(target), self.count
+        stride, done = sampler.stride, self.count
         first = done // stride * stride
         iterations = range(first, -(-stop // stride) * stride)
         chains = sampler.run(target, self.points, iterations, (seed, DRAWS), pool)

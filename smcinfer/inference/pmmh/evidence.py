@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from smcinfer.inference.pmmh.proposals.mixture import Density, fit_mixture
+from smcinfer.filters.search import prior_spreads
+from smcinfer.filters.target import Target
+from smcinfer.inference.importance.mixture import Density, fit_mixture
 from smcinfer.inference.seeds import EVIDENCE, generator
-from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats
 
 LEAST_WEIGHTS = 1000
@@ -21,8 +22,9 @@ def fresh_log_weights(target: Target, posterior: xr.Dataset, seed: int) -> Float
         visited = posterior.to_dataframe()
         visited = visited.iloc[:: -(-len(visited) // _FRESH_WEIGHTS)].to_dict("records")
         points = np.array([target.parameters.position_of(values) for values in visited])
-        rough = np.diag(points.var(axis=0) + 1e-12)
-        mixture = fit_mixture(points, np.full(len(points), 0.1), rough)
+        spreads = prior_spreads(target.parameters)
+        # Successive draws are alike, so only a tenth of them count as points to fit.
+        mixture = fit_mixture(points[::10], np.zeros(len(points[::10])), 1e-6 * spreads)
         positions = mixture.draw(rng, _FRESH_WEIGHTS)
         log_densities = Density(mixture)(positions)
     seeds = rng.bit_generator.random_raw(_FRESH_WEIGHTS)

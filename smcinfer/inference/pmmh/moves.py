@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from smcinfer.filters.target import Target
 from smcinfer.inference.seeds import generator
-from smcinfer.inference.target import Target
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters, Position
 
-# The iterations whose random numbers are drawn together, for one run at a time and for batches.
-BLOCK, BATCH_BLOCK = 100, 500
+BLOCK = 100  # the moves that a pool never reaches across
+_DRAWN_TOGETHER = 5 * BLOCK
 
 
 class Moves(NamedTuple):
@@ -29,7 +29,14 @@ class Moves(NamedTuple):
 
 
 class Proposer(Protocol):
-    """A mixture of independent draws and steps of a random walk, either of which may be absent."""
+    """A mixture of independent draws and steps of a random walk, either of which may be absent.
+
+    Attributes:
+        largest_pool: The most independent candidates that are weighed at once: 0 if there are
+            none, 1 for plain Metropolis-Hastings, and otherwise a divisor of `BLOCK`.
+    """
+
+    largest_pool: int = 0
 
     def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Moves: ...
 
@@ -49,7 +56,7 @@ def draw_moves(
 
     They follow from `branch` and the iteration's number, however a run is divided.
     """
-    block, blocks = BLOCK if target.lanes == 1 else BATCH_BLOCK, []
+    block, blocks = _DRAWN_TOGETHER, []
     for first in range(iterations.start // block * block, iterations.stop, block):
         rng = generator(*branch, first // block)
         moves = proposer.moves(target.parameters, rng, block)

@@ -12,12 +12,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from smcinfer.filters.target import Point, Target
 from smcinfer.inference.pmmh.chain import Chain
-from smcinfer.inference.pmmh.moves import BLOCK, Proposer, draw_moves
+from smcinfer.inference.pmmh.moves import Proposer, draw_moves
 from smcinfer.inference.pmmh.scan import Slots, scan
-from smcinfer.inference.target import Point, Target
-
-_MOST_WORK = 2**27  # particle-steps between two looks for Ctrl-C
 
 
 def run_in_batches(
@@ -58,19 +56,19 @@ def run_in_batches(
         wanted=np.zeros(walking.shape, bool),
     )
 
-    work = target.lanes * len(target.evaluator.rows) * (target.evaluator.particles + 4)
-    most, left = target.lanes * max(_MOST_WORK // work, 1), count * len(iterations)
     chains, later = np.nonzero(~walking[:, 1:])
-    chosen = chains, later + 1
+    chosen, left = (chains, later + 1), count * len(iterations)
+
+    def progress(rows: int) -> None:
+        """Steps that are made again do not count."""
+        nonlocal left
+        tick(min(rows, left))
+        left = max(left - rows, 0)
+
     while True:
-        for first in range(0, len(chosen[0]), most):
-            some = chosen[0][first : first + most], chosen[1][first : first + most]
-            found = target.evaluate_many(positions[some], seeds[some])
-            log_posteriors[some], log_likelihoods[some] = found
-            units = min(len(some[0]), left)
-            left -= units
-            tick(units)
-        scan(slots, max(target.lanes // count, 1), np.empty(BLOCK + 1))
+        found = target.evaluate_many(positions[chosen], seeds[chosen], progress)
+        log_posteriors[chosen], log_likelihoods[chosen] = found
+        scan(slots, max(target.lanes // count, 1), np.empty(proposer.largest_pool + 1))
         chosen = chains, _ = np.nonzero(slots.wanted)  # type: ignore[assignment]
         if not chains.size:
             break

@@ -1,27 +1,26 @@
-"""`fit`: the front door to particle Metropolis-Hastings."""
+"""`fit`: the front door to particle Metropolis-Hastings.
 
+It takes three steps: choose an estimator, adapt a proposal and freeze it, and draw.
+"""
+
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from smcinfer.doubts import sentences
 from smcinfer.errors import resolve_seed, warn
-from smcinfer.filters.defaults import choose_evaluator, doubts_at
-from smcinfer.filters.estimator import Estimator, Evaluator
-from smcinfer.filters.guided.batched import in_lanes
-from smcinfer.inference.data_checks import data_concerns
+from smcinfer.filters.choice import Choice
+from smcinfer.filters.defaults import better_estimator, choose_for_sampling, doubts_at
+from smcinfer.filters.estimator import Estimator
+from smcinfer.inference.data_checks import choice_concerns
 from smcinfer.inference.pmmh.checkpoints import is_resuming, resumable
+from smcinfer.inference.pmmh.extending import Interrupted, continued, draw
 from smcinfer.inference.pmmh.proposals.choice import ProposalChoice
-from smcinfer.inference.pmmh.result import (
-    Fit,
-    Interrupted,
-    RunRecord,
-    continued,
-    empty_fit,
-    extended,
-)
+from smcinfer.inference.pmmh.result import Fit, empty_fit
+from smcinfer.inference.pmmh.sampled import RunRecord
 from smcinfer.inference.pmmh.settings import SamplerSettings, Start
-from smcinfer.inference.pmmh.warmup import warm_up
-from smcinfer.inference.start import first_guess
-from smcinfer.inference.target import Target
+from smcinfer.inference.pmmh.verdict import STICKY_SD
+from smcinfer.inference.pmmh.warmup import adapt, first_position
 from smcinfer.models.model import Model
 from smcinfer.parallel.executors import ExecutorLike
 from smcinfer.parallel.workers import Workers, thread_count
@@ -56,25 +55,29 @@ def fit(
         estimator: By default `Kalman()` where it is exact, and otherwise the best unbiased filter
             in a short trial. Without a particle count, a pilot run chooses one.
         draws: Iterations kept from each chain.
-        warmup: Iterations before those, in which the proposal adapts. They are stored apart.
+        warmup: Iterations before those, which are stored apart. The work of fitting the proposal
+            is in proportion to them.
         chains: Independent chains. R-hat needs at least two.
-        seed: Gives the same draws for any number of workers. If None, one is drawn and recorded.
+        seed: Gives the same draws for any number of workers, within one version of smcinfer. If
+            None, one is drawn and recorded.
         workers: Threads; by default one per core.
         proposal: "independence" (the default) or "random-walk", fitted in warm-up. A `RandomWalk`,
             a dict of its sds, or another fit's `proposal` is used as it is.
         start: Values for some or all parameters, or a list of them with an entry per chain.
-        progress: Whether to show a progress bar in a terminal, or a notebook with ipywidgets.
+        progress: Whether to show a progress bar in a terminal, or a notebook with ipywidgets, and
+            to say at the start if the fit will be long.
         checkpoint: A file in which the fit so far is saved every few seconds after warm-up.
         resume: Go on from that file, if it exists, to exactly the draws of an unbroken run.
         overwrite: Replace that file if it exists.
         executor: A `concurrent.futures` executor or a Dask client that runs the chains.
         ess: Stop once the chains have converged, with this many effective draws (bulk and tail) of
-            every parameter. `draws` is then the most that a chain may take.
+            every parameter. `draws` is then the most that a chain may take. The run stops at the
+            first check that passes, so its R-hat and ESS are selected to look good.
 
     Ctrl-C after warm-up returns the draws so far, with `finished` False.
     Whatever should make you doubt the result is raised as a warning and kept in `Fit.warnings`.
     """
-    evaluator = sampling_evaluator(y, model, estimator)
+    choice = choose_for_sampling(y, model, estimator)
     settings = SamplerSettings(
         draws=draws,
         warmup=warmup,
@@ -88,15 +91,17 @@ def fit(
         executor=executor,
         ess=ess,
     )
-    concerns = data_concerns(evaluator)
+    concerns = choice_concerns(choice)
     for concern in concerns:
         warn(concern)
     try:
         if is_resuming(settings.checkpoint, resume, overwrite) and settings.checkpoint:
-            earlier = resumable(settings.checkpoint, evaluator, settings, estimator is not None)
+            earlier = resumable(
+                settings.checkpoint, choice.evaluator, settings, estimator is not None
+            )
             result = continued(earlier, settings)
         else:
-            result = sample(evaluator, settings, concerns)
+            result = sample(choice, settings, concerns)
     except Interrupted as interruption:
         result = interruption.fit
     for sentence in result.warnings:
@@ -105,32 +110,25 @@ def fit(
     return result
 
 
-def sampling_evaluator(y: Data, model: Model | None, estimator: Estimator | None) -> Evaluator:
-    """The estimator that was named; or the default one, in batches where that is possible."""
-    chosen = choose_evaluator(y, model, estimator)
-    return in_lanes(chosen) if estimator is None else chosen
-
-
-def sample(
-    evaluator: Evaluator, settings: SamplerSettings, concerns: list[str] | None = None
-) -> Fit:
-    """`fit`, without raising its warnings. `concerns` are those about the data, if known."""
-    seed, target, parameters = resolve_seed(settings.seed), Target(evaluator), evaluator.parameters
+def sample(choice: Choice, settings: SamplerSettings, concerns: list[str] | None = None) -> Fit:
+    """`fit`, without raising its warnings. `concerns` are those of the choice, if known."""
+    seed, parameters = resolve_seed(settings.seed), choice.evaluator.parameters
     settings.require_room(parameters)
-    starts, sampler = settings.starts(), settings.sampler(parameters)
-    concerns = data_concerns(evaluator) if concerns is None else concerns
-    guess = parameters.values_at(first_guess(target, starts[0] or {}))
-    threads = thread_count(evaluator, guess, settings.workers)
+    request = settings.request(parameters, choice.evaluator.estimator)
+    concerns = choice_concerns(choice) if concerns is None else concerns
+    guess = parameters.values_at(first_position(choice, settings.starts()[0]))
+    threads = thread_count(choice.evaluator, guess, settings.workers)
     total = settings.chains * (settings.warmup + settings.draws)
     with Workers(threads, total, settings.progress, settings.title, settings.executor) as pool:
-        warmed = warm_up(target, sampler, starts, settings.warmup, seed, pool)
-        centre = parameters.values_at(warmed.centre)
-        troubles = warmed.target.evaluator.troubles(centre, seed) + doubts_at(evaluator, centre)
+        warmed = adapt(choice, settings, seed, pool)
+        used, centre = warmed.target.evaluator, parameters.values_at(warmed.centre)
+        doubts = doubts_at(replace(choice, evaluator=used), centre)
         run = RunRecord(
-            request=settings.request(parameters, evaluator.estimator),
-            concerns=concerns + troubles,
+            request=request,
+            concerns=[*concerns, *used.troubles(centre, seed), *sentences(doubts)],
             points=warmed.points,
             planned_draws=settings.draws,
             version=__version__,
+            better=better_estimator(used, centre) if warmed.noise > STICKY_SD else "",
         )
-        return extended(empty_fit(warmed, seed, run), warmed.target, settings, pool)
+        return draw(empty_fit(warmed, seed, run), warmed.target, settings, pool)

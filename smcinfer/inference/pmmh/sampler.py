@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+from smcinfer.filters.target import Point, Target
 from smcinfer.inference.pmmh.chain import Chain
-from smcinfer.inference.target import Point, Target
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
 
@@ -17,11 +17,13 @@ class Sampler(ABC):
         kind: Its name in a saved file.
         title: Its name in a report.
         caveat: A sentence that a report adds to its verdict on convergence.
+        moves_per_draw: The moves from one kept draw to the next.
     """
 
     kind: ClassVar[str]
     title: ClassVar[str] = "particle MH"
     caveat: ClassVar[str] = ""
+    moves_per_draw: int = 1
 
     @abstractmethod
     def require_suits(self, parameters: Parameters, chains: int) -> None:
@@ -31,9 +33,14 @@ class Sampler(ABC):
     def to_record(self) -> dict[str, Any]:
         """Its settings as plain values."""
 
-    def stride(self, target: Target) -> int:
+    @property
+    def stride(self) -> int:
         """A run gives the same draws when it is divided at any multiple of this."""
         return 1
+
+    def plain(self) -> "Sampler":
+        """The same with one proposal for each draw, which is accepted or rejected on its own."""
+        return self
 
     @abstractmethod
     def run(

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smcinfer.inference.pmmh.moves import BLOCK
 from smcinfer.kernels.compiler.jit import Floats, entry_point, inline
 
 
@@ -62,28 +61,34 @@ def _rotate(slots: Slots, chain: int, current: int, first: int, stop: int, ends:
         slots.held[chain, first + turn - 1] = first + k - 1 if moved else current
 
 
+@inline
+def _follow(slots: Slots, chain: int, depth: int, ends: Floats) -> None:
+    length, largest = slots.held.shape[1], len(ends) - 1
+    current, supposed, i = 0, 0, 1
+    while i < length and supposed < depth:
+        stop = i + 1
+        if not slots.walking[chain, i]:
+            while stop < length and (stop - 1) % largest and not slots.walking[chain, stop]:
+                stop += 1
+            _rotate(slots, chain, current, i, stop, ends)
+            supposed = supposed if slots.held[chain, stop - 1] == current else 0
+        elif slots.origins[chain, i] != slots.versions[chain, current]:
+            slots.held[chain, i], slots.wanted[chain, i] = current, True
+            supposed += 1
+        else:
+            rise = slots.log_posteriors[chain, i] - slots.log_posteriors[chain, current]
+            accepted = slots.log_uniforms[chain, i] < rise + slots.log_hastings[chain, i]
+            slots.held[chain, i] = i if accepted else current
+        current, i = slots.held[chain, stop - 1], stop
+
+
 @entry_point
 def scan(slots: Slots, depth: int, ends: Floats) -> None:
     """Follow each chain, supposing that a step of the walk is rejected until it has been made.
 
-    A chain's scan stops once it has supposed `depth` rejections since its last jump. A pool never
-    crosses the end of a block, so a run can be divided there.
+    A chain's scan stops once it has supposed `depth` rejections since its last jump. `ends` has
+    room for the largest pool and the point held. No pool reaches across a multiple of that many
+    moves, so a run can be divided there.
     """
-    length = slots.held.shape[1]
     for chain in range(len(slots.held)):
-        current, supposed, i = 0, 0, 1
-        while i < length and supposed < depth:
-            stop = i + 1
-            if not slots.walking[chain, i]:
-                while stop < length and (stop - 1) % BLOCK and not slots.walking[chain, stop]:
-                    stop += 1
-                _rotate(slots, chain, current, i, stop, ends)
-                supposed = supposed if slots.held[chain, stop - 1] == current else 0
-            elif slots.origins[chain, i] != slots.versions[chain, current]:
-                slots.held[chain, i], slots.wanted[chain, i] = current, True
-                supposed += 1
-            else:
-                rise = slots.log_posteriors[chain, i] - slots.log_posteriors[chain, current]
-                accepted = slots.log_uniforms[chain, i] < rise + slots.log_hastings[chain, i]
-                slots.held[chain, i] = i if accepted else current
-            current, i = slots.held[chain, stop - 1], stop
+        _follow(slots, chain, depth, ends)

@@ -11,16 +11,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from smcinfer.doubts import sentences
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
+from smcinfer.filters.choice import Choice
+from smcinfer.filters.defaults import choose_for_sampling
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
 from smcinfer.inference.calls import Given, call_code
-from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.pmmh.proposals.choice import Proposal, ProposalChoice, as_proposal
+from smcinfer.inference.data_checks import choice_concerns
+from smcinfer.inference.pmmh.printout import fit_arguments
+from smcinfer.inference.pmmh.proposals.choice import (
+    Proposal,
+    ProposalChoice,
+    as_proposal,
+    sampler_of,
+)
 from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk, Walk
-from smcinfer.inference.pmmh.result import Fit, convergence_problems, fit_arguments, run_record_of
-from smcinfer.inference.pmmh.run import sample, sampling_evaluator
+from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.pmmh.run import sample
+from smcinfer.inference.pmmh.sampled import run_record_of
 from smcinfer.inference.pmmh.settings import SamplerSettings
+from smcinfer.inference.pmmh.verdict import convergence_doubts
 from smcinfer.inference.result import (
     Result,
     model_record_of,
@@ -77,7 +88,7 @@ class Comparison(Result):
         return [
             f"{name}: {problem}"
             for name, fit in (("The reference", self.reference), *self.fits.items())
-            for problem in convergence_problems(fit)
+            for problem in sentences(convergence_doubts(fit))
         ]
 
     def plot(self) -> "Figure":
@@ -173,6 +184,7 @@ def compare(
             step, as in the nudging paper. For several models, at most one unbiased estimator.
         trials: Independent chains per row; the paper's word for `chains`.
         proposal: What the estimators share; by default a random walk fitted to the reference.
+            Each of their draws is one step of plain Metropolis-Hastings.
 
     The other arguments are those of `fit`.
     """
@@ -189,29 +201,29 @@ def compare(
         executor=executor,
     )
 
-    def run(evaluators: dict[str, Evaluator], shared: SamplerSettings) -> dict[str, Fit]:
+    def run(choices: dict[str, Choice], shared: SamplerSettings) -> dict[str, Fit]:
         fits = {}
-        for number, (name, evaluator) in enumerate(evaluators.items(), 1):
-            title = f"{name} ({number} of {len(evaluators)}):"
-            fits[name] = sample(evaluator, replace(shared, seed=next_seed(rng), title=title))
+        for number, (name, choice) in enumerate(choices.items(), 1):
+            title = f"{name} ({number} of {len(choices)}):"
+            fits[name] = sample(choice, replace(shared, seed=next_seed(rng), title=title))
         return fits
 
     result: Comparison | ModelComparison
     if isinstance(model, Mapping | Sequence):
         estimator = require_unbiased(estimators)
         models = named_models(model).items()
-        evaluators = {name: sampling_evaluator(y, entry, estimator) for name, entry in models}
-        require_same_data(evaluators)
-        _warn_of_data(evaluators)
-        result = ranked(run(evaluators, settings), seed)
+        choices = {name: choose_for_sampling(y, entry, estimator) for name, entry in models}
+        require_same_data({name: choice.evaluator for name, choice in choices.items()})
+        _warn_of_data(choices)
+        result = ranked(run(choices, settings), seed)
     else:
-        evaluators = _evaluators(y, model, estimators)
-        unbiased = sampling_evaluator(y, model, None)
-        parameters = unbiased.parameters
+        choices = {name: Choice(each) for name, each in _evaluators(y, model, estimators).items()}
+        unbiased = choose_for_sampling(y, model, None)
+        parameters = unbiased.evaluator.parameters
         if not parameters.free:
             raise InputError("Every parameter is fixed, so there are no posteriors to compare.")
         given = settings.sampler(parameters)
-        _warn_of_data(evaluators)
+        _warn_of_data(choices)
         longer = replace(
             settings,
             draws=max(settings.draws, 1000),
@@ -224,13 +236,13 @@ def compare(
         reference = sample(unbiased, longer)
         visited = by_entry(reference.posterior).to_dataframe()
         if not isinstance(given, str):
-            shared = as_proposal(given)
+            shared = as_proposal(given.plain())
         elif proposal == "independence":
-            shared = reference.proposal
+            shared = as_proposal(sampler_of(reference.proposal).plain())
         else:
             shared = _shared_walk(visited, parameters)
         starts = visited.sample(trials, replace=True, random_state=rng).to_dict("records")
-        fits = run(evaluators, replace(settings, proposal=shared, start=starts))
+        fits = run(choices, replace(settings, proposal=shared, start=starts))
         table = pd.DataFrame([_row(fit, reference) for fit in fits.values()], list(fits))
         result = Comparison(table.rename_axis("estimator"), fits, reference, shared, seed, proposal)
     for sentence in result.warnings:
@@ -238,8 +250,8 @@ def compare(
     return result
 
 
-def _warn_of_data(evaluators: dict[str, Evaluator]) -> None:
-    for concern in {line: None for each in evaluators.values() for line in data_concerns(each)}:
+def _warn_of_data(choices: dict[str, Choice]) -> None:
+    for concern in {line: None for each in choices.values() for line in choice_concerns(each)}:
         warn(concern)
 
 

@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, resolve_seed, warn
+from smcinfer.filters.defaults import choose_for_sampling
 from smcinfer.filters.estimator import Estimator, bind
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.pmmh.checkpoints import is_resuming, resumable
 from smcinfer.inference.pmmh.proposals.choice import ProposalChoice
-from smcinfer.inference.pmmh.result import Fit, run_record_of, sampling_warnings
-from smcinfer.inference.pmmh.run import sample, sampling_evaluator
+from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.pmmh.run import sample
+from smcinfer.inference.pmmh.sampled import run_record_of
 from smcinfer.inference.pmmh.settings import SamplerSettings
+from smcinfer.inference.pmmh.verdict import sampling_doubts
 from smcinfer.inference.studies.many_result import ManyFits
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, settled, spec_of, with_any_covariates
@@ -88,11 +91,11 @@ def fit_many(
     found: dict[Hashable, Fit | str] = {}
     for name in series:
         if is_resuming(paths.get(name), resume, overwrite):
-            evaluator = sampling_evaluator(series[name], model, estimator)
+            evaluator = choose_for_sampling(series[name], model, estimator).evaluator
             earlier = resumable(paths[name], evaluator, settings, estimator is not None)
             settings = replace(settings, seed=earlier.seed)
             stopped_in_time = ess is not None and run_record_of(earlier).ess == ess
-            stopped_in_time &= earlier.finished and not sampling_warnings(earlier)
+            stopped_in_time &= earlier.finished and not sampling_doubts(earlier)
             if stopped_in_time or earlier.posterior.sizes["draw"] == draws:
                 found[name] = earlier
     seed = resolve_seed(settings.seed)
@@ -160,8 +163,8 @@ def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: A
 
 
 def _fit(job: _Job, y: Data, progress: bool = False, title: str = "") -> Fit:
-    evaluator = sampling_evaluator(y, job.model, job.estimator)
-    return sample(evaluator, replace(job.settings, progress=progress, title=title))
+    choice = choose_for_sampling(y, job.model, job.estimator)
+    return sample(choice, replace(job.settings, progress=progress, title=title))
 
 
 def _fit_on_worker(job: _Job, y: Data) -> Fit:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from smcinfer.filters.estimator import traits_of
 from smcinfer.inference.calls import call_code
-from smcinfer.inference.pmmh.result import Fit, fit_arguments, free_evidence, sampler_line
+from smcinfer.inference.pmmh.printout import fit_arguments, sampler_line
+from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.pmmh.sampled import free_evidence
 from smcinfer.inference.result import (
     Result,
     model_record_of,

@@ -12,7 +12,10 @@ from smcinfer.errors import InputError
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.inference.calls import call_code
 from smcinfer.inference.pmmh.evidence import MOST_ERROR
-from smcinfer.inference.pmmh.result import Fit, fit_arguments, run_record_of, sampling_warnings
+from smcinfer.inference.pmmh.printout import fit_arguments
+from smcinfer.inference.pmmh.result import Fit
+from smcinfer.inference.pmmh.sampled import run_record_of
+from smcinfer.inference.pmmh.verdict import sampling_doubts
 from smcinfer.inference.result import Result, model_record_of
 from smcinfer.models.catalogue import named_model
 from smcinfer.models.model import Model
@@ -55,7 +58,7 @@ class ModelComparison(Result):
     def warnings(self) -> list[str]:
         """Each reason to doubt a fit, with the name of its model."""
         return [
-            f"{name}: {line}" for name, fit in self.fits.items() for line in sampling_warnings(fit)
+            f"{name}: {line}" for name, fit in self.fits.items() for line in sampling_doubts(fit)
         ]
 
     def plot(self) -> "Figure":

@@ -19,7 +19,7 @@ def autoregression(chains, length):
 
 def verdict(draws):
     accepted = np.diff(draws, prepend=draws[:, :1]) != 0
-    return " ".join(diagnostics.problems(diagnostics.summary(dataset(draws)), accepted))
+    return " ".join(map(str, diagnostics.problems(diagnostics.summary(dataset(draws)), accepted)))
 
 
 def test_summary_and_autocorrelation_of_a_known_process():

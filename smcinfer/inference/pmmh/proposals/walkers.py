@@ -4,7 +4,6 @@ emcee keeps each walker's log-probability until it moves, so with an unbiased es
 seed for each evaluation the walkers have the exact posterior as their limit.
 """
 
-import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from smcinfer.errors import InputError
+from smcinfer.filters.target import Point, Target
 from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.seeds import generator, next_seed
-from smcinfer.inference.target import Point, Target
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 from smcinfer.parallel.workers import Workers
@@ -80,7 +79,7 @@ def _run_ensemble(
     coordinates = np.array([point.position for point in starts])
     if not emcee.walkers_independent(coordinates):
         raise InputError("emcee's walkers must be spread out: give each its own start, or none.")
-    history: list[list[tuple[Point, Point, float]]] = [[] for _ in starts]
+    history: list[list[tuple[Point, Point]]] = [[] for _ in starts]
     spent: list[float] = []
     current, proposed = list(starts), dict[Position, Point]()
 
@@ -112,7 +111,7 @@ def _run_ensemble(
             moved = position != current[k].position
             current[k] = proposed[position] if moved else current[k]
             # emcee does not say what it rejected, so an equal copy stands for that.
-            history[k].append((current[k], current[k] if moved else Point(*current[k]), math.nan))
+            history[k].append((current[k], current[k] if moved else Point(*current[k])))
         proposed.clear()
         workers.add_done(len(starts))
     seconds = sum(spent) / len(starts)

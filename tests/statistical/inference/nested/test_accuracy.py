@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.inference.nested.recorded import state_of
 from tests.helpers import allow
 from tests.helpers.exact import kalman
 from tests.helpers.series import ecb, sp500
@@ -79,12 +80,20 @@ def test_exact_moves_suit_any_unbiased_filter(estimator):
 
 @allow.degenerate_particles
 @allow.short_chains
+@allow.short_series
 @allow.warning("had lost the posterior")
-def test_the_jittered_filter_stays_near_the_posterior_through_a_crisis():
+def test_the_jittered_filter_is_near_the_posterior_at_every_date_or_says_that_it_was_not():
     data, model, means, sds, _ = EXACT["sterling"]
-    result = smc.nested(data(), model, smc.BPF(), seed=1)
+    y = data()
+    result = smc.nested(y, model, smc.BPF(), seed=1)
     assert (np.abs(result.params.iloc[-1] - means) < 1.5 * np.asarray(sds)).all()
     assert "approximate" in str(result)
+    # Each is the day before a check, when the filter has gone longest without a restart.
+    for seen in (check.seen - 1 for check in state_of(result).checks[::3]):
+        exact = smc.fit(y[:seen], model, ess=400, seed=1).summary()
+        errors = (result.params.iloc[seen - 1] - exact["mean"]) / exact["sd"]
+        assert errors.abs().max() < 3.5 or "lost the posterior" in " ".join(result.warnings)
+    assert np.median([abs(check.error) for check in state_of(result).checks]) < 1
 
 
 @allow.degenerate_particles

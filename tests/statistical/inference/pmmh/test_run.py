@@ -27,7 +27,7 @@ def test_the_posterior_is_exact_with_few_particles(noise_problem, proposal):
 
 
 def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monkeypatch):
-    run = metropolis.run_one_at_a_time
+    run = metropolis.walk_step_by_step
 
     def recomputing(target, proposal, starts, iterations, branches, tick):
         (current,), (branch,), steps = starts, branches, []
@@ -37,7 +37,7 @@ def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monk
             current = steps[-1].point()
         return [Chain.joined(steps, 1)]
 
-    monkeypatch.setattr(metropolis, "run_one_at_a_time", recomputing)
+    monkeypatch.setattr(metropolis, "walk_step_by_step", recomputing)
     y, model, *exact = noise_problem
     fit = smc.fit(y, model, smc.BPF(20), 5000, 50, seed=1, workers=1, proposal={"scale": 0.7})
     assert errors_from_moments(fit, "scale", *exact) > 4

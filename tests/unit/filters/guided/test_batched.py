@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.filters.estimator import bind
+from smcinfer.doubts import Kind
+from smcinfer.filters.defaults import choose_for_sampling, doubts_at
 from smcinfer.filters.guided import batched
 from smcinfer.filters.guided.batched import BatchedGuidedPF
-from smcinfer.inference.target import Target
 from tests.helpers import allow
 from tests.helpers.exact import kalman
 from tests.helpers.problems import PARAMS
@@ -172,13 +172,12 @@ def test_a_move_that_changes_its_noise_in_place_still_repeats():
     assert found == pytest.approx([kalman([0, 1, -1], 0.5, 0.25, 1, 1, 0, 1).llf] * 3)
 
 
-def test_batches_are_given_up_where_they_miss_what_the_ordinary_filter_finds(
-    eurusd, own_sv, monkeypatch
-):
-    y, run_many = eurusd[:300], batched.BatchedEvaluator.run_many
-    plain = bind(y, own_sv(), smc.GuidedPF())
-    fast = batched.in_lanes(plain)
-    assert fast.lanes > 1
+def test_batches_that_miss_likelihood_are_doubted(eurusd, own_sv, monkeypatch):
+    choice, run_many = (
+        choose_for_sampling(eurusd[:300], own_sv(), None),
+        batched.BatchedEvaluator.run_many,
+    )
+    assert choice.evaluator.lanes > 1
+    assert doubts_at(choice, PARAMS) == []
     monkeypatch.setattr(batched.BatchedEvaluator, "run_many", lambda *given: run_many(*given) - 5)
-    assert batched.in_lanes(plain) is plain
-    assert Target(fast).around(fast.parameters.position_of(PARAMS)).evaluator is plain
+    assert [doubt.kind for doubt in doubts_at(choice, PARAMS)] == [Kind.GUIDE]

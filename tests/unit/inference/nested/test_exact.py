@@ -71,3 +71,9 @@ def test_a_crash_beyond_every_particle_is_warned_of():
     with pytest.warns(smc.SmcinferWarning) as caught:
         calm.update([-60.0])
     assert any("beyond the reach of BPF" in str(each.message) for each in caught)
+
+
+def test_the_kalman_filter_gets_exact_moves():
+    model = smc.LinearGaussian(lambda phi: phi, 1, 1, 1, 0, 1, priors={"phi": stats.uniform(-1, 2)})
+    y = model.simulate({"phi": 0.5}, 12, seed=1).y
+    assert "exact moves" in str(smc.nested(y, model, smc.Kalman(), 100, seed=1, start=0))

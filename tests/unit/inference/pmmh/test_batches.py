@@ -36,7 +36,7 @@ def test_how_steps_are_batched_changes_no_draw(eurusd, monkeypatch, proposal):
 @allow.short_chains
 def test_a_prefetched_walk_is_the_walk_of_one_step_at_a_time(eurusd, monkeypatch):
     batched = smc.fit(eurusd[:110], **QUICK, proposal="random-walk")
-    monkeypatch.setattr(metropolis, "run_in_batches", metropolis.run_one_at_a_time)
+    monkeypatch.setattr(metropolis, "run_in_batches", metropolis.walk_step_by_step)
     in_turn = smc.fit(eurusd[:110], **QUICK, proposal="random-walk")
     assert batched.sample_stats.identical(in_turn.sample_stats)
 
@@ -134,7 +134,7 @@ def test_priors_on_arrays_are_exactly_those_of_one_value():
 
 
 @allow.short_chains
-def test_a_default_fit_without_lanes_has_pools_and_extends_exactly(tmp_path):
+def test_naming_the_default_estimator_changes_no_draw(tmp_path):
     model = smc.LinearGaussian(lambda phi: phi, 1, 1, 1, 0, 1, {"phi": stats.uniform(-1, 2)})
     y = model.simulate({"phi": 0.5}, 30, seed=1).y
     smc.fit(y, model, **QUICK, checkpoint=tmp_path / "fit.nc")
@@ -142,6 +142,5 @@ def test_a_default_fit_without_lanes_has_pools_and_extends_exactly(tmp_path):
         smc.fit(y, model, **QUICK | {"draws": 250}),
         smc.load(tmp_path / "fit.nc", model),
     )
-    assert loaded.proposal.pooled
     assert loaded.extend(120).sample_stats.identical(longer.sample_stats)
-    assert not smc.fit(y, model, smc.Kalman(), **QUICK).proposal.pooled
+    assert smc.fit(y, model, smc.Kalman(), **QUICK).posterior.identical(loaded.posterior)

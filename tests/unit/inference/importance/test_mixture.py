@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from smcinfer.inference.pmmh.proposals.mixture import Density, Mixture
+from smcinfer.inference.importance.mixture import Density, Mixture
 
 
 def test_the_mixture_density_is_scipys_and_fits_its_draws():
