@@ -119,10 +119,11 @@ def model_functions(form: Form, terms: Terms) -> tuple[dict[str, Any], Transitio
             gammas: Any = 0.0,
             variance_terms_prev: Any = 0.0,
             tails: Any = 0.0,
-            log_tick: float = -math.inf,  # which a zero leaves as it was
+            log_tick_prev: float = -math.inf,
         ) -> Any:
             error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))
-            level = scored_at(x + shift_of(gammas, variance_terms_prev), y_prev, log_tick, tails)
+            h = x + shift_of(gammas, variance_terms_prev)
+            level = scored_at(h, y_prev, log_tick_prev, tails)
             return step(level, noise, error, mu + phi * (x - mu), sigma, rho, tails)
 
         return move

@@ -19,18 +19,27 @@ from smcinfer.kernels.compiler.jit import Floats
 
 _BLEND = 3.0  # how far from the floor the cubic reaches
 _NEARBY, _ENOUGH = 250, 50  # moves
+_RECENT = 20  # returns
 _FINEST_TICK = 1e-8  # for a price that has never moved
 
 
 def log_ticks(returns: Floats) -> Floats:
-    """At each time, the log of the smallest among the latest moves before it.
+    """At each time, the log of the tick that the returns before it show.
 
-    The smallest of a few moves overstates the tick, and so is shrunk until there are enough.
+    That is the smallest of the latest moves, shrunk while they are too few to have reached it. A
+    price that often stands still has a coarser one, whatever its decimals, so the tick is at least
+    the typical move times the share of zeros. For rounded prices that is the lesser figure.
     """
     moved = np.abs(returns) > 0
-    smallest = pd.Series(np.abs(returns[moved])).rolling(_NEARBY, min_periods=1).min().to_numpy()
-    logs = np.log(smallest) + np.log(np.minimum(np.arange(1, len(smallest) + 1) / _ENOUGH, 1.0))
-    return np.asarray(np.r_[math.log(_FINEST_TICK), logs][np.cumsum(moved) - moved])
+    sizes = pd.Series(np.log(np.abs(returns[moved]))).rolling(_NEARBY, min_periods=1)
+    trust = np.minimum(np.arange(1, moved.sum() + 1) / _ENOUGH, 1.0)
+    earlier: Any = np.cumsum(moved) - moved
+    unknown = math.log(_FINEST_TICK)
+    smallest = np.r_[unknown, sizes.min() + np.log(trust)][earlier]
+    typical = np.r_[unknown, sizes.mean()][earlier]
+    zeros = np.convolve(returns == 0, np.r_[0.0, np.ones(_RECENT)])[: len(returns)]
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.maximum(smallest, typical + np.log(zeros / _RECENT)))
 
 
 def floored(h: Any, log_tick: Any, log_peak: Any) -> Any:

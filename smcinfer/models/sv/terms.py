@@ -25,7 +25,8 @@ _SAME_MEASURE = 0.02
 
 class Terms(Covariates):
     """`mean_terms` are the lags and then the regressors, and `variance_terms` are the volatility
-    regressors and then the season's. With leverage, a move also takes those of the time before.
+    regressors and then the season's. With leverage, a move also takes those, and `log_tick`, of
+    the time before.
 
     Attributes:
         realised: What the user called the realised measure, or None if there is none.
@@ -71,7 +72,7 @@ class Terms(Covariates):
         self.shapes = {"log_realised": ()} if self.measures else {}
         for ending in ("", "_prev")[: 1 + self._leverage]:
             self.shapes |= {name + ending: (count,) for name, count in counts.items() if count}
-        self.shapes["log_tick"] = ()
+            self.shapes["log_tick" + ending] = ()
 
     def parts(self, y: Observations) -> tuple[Floats, Floats, Floats]:
         """The log realised measure, the mean's terms and the variance's, each with a row a time."""
@@ -90,11 +91,11 @@ class Terms(Covariates):
 
     def rows(self, y: Observations) -> Floats:
         measure, mean, variance = self.parts(y)
+        ticks = log_ticks(y.to_numpy().reshape(len(y), -1)[:, 0])[:, None]
         # After a missing return the move has no leverage term, but it still adds the shift.
-        earlier = [mean, np.nan_to_num(variance)] if self._leverage else []
+        earlier = [mean, np.nan_to_num(variance), ticks] if self._leverage else []
         shifted = [np.vstack([np.zeros_like(part[:1]), part[:-1]]) for part in earlier]
-        ticks = log_ticks(y.to_numpy().reshape(len(y), -1)[:, 0])
-        return np.hstack([measure, mean, variance, *shifted, ticks[:, None]])
+        return np.hstack([measure, mean, variance, ticks, *shifted])
 
     def scored(self, y: Observations) -> Floats:
         measure, mean, _ = self.parts(y)
@@ -126,7 +127,7 @@ class Terms(Covariates):
         data[-1, start : start + self.lags] = 0.0
         data[-1, start : start + len(past)] = np.nan_to_num(past)
         if self._leverage:
-            later = start + len(self.slopes) + len(self.gammas)
+            later = start + len(self.slopes) + len(self.gammas) + 1
             data[-1, later : later + self.lags] = data[-2, start : start + self.lags]
 
     def extended_table(self, more: Any, seen: pd.Index) -> pd.DataFrame:

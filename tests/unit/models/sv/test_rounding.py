@@ -41,9 +41,14 @@ def test_the_tick_is_the_smallest_of_the_recent_moves_before_it():
     returns = np.r_[0.0, np.nan, np.tile([2.0, 0.0, -4.0], 50), 0.5, np.full(251, 3.0)]
     ticks = np.exp(log_ticks(returns))
     assert ticks[:3].max() < 1e-6
-    np.testing.assert_allclose(ticks[[3, 151, 152, 153, -2, -1]], [0.04, 2, 2, 0.5, 0.5, 3])
+    np.testing.assert_allclose(ticks[[151, 152, -2, -1]], [2, 2, 0.5, 3])
     for stop in (1, 3, 100):
         np.testing.assert_array_equal(log_ticks(returns[:stop]), log_ticks(returns)[:stop])
+
+
+def test_a_price_that_stands_still_gains_a_tick_as_large_as_its_moves():
+    ticks = np.exp(log_ticks(np.r_[np.tile([0.01, -100.0], 50), np.zeros(30)]))
+    np.testing.assert_allclose(ticks[[100, 110, 120, 129]], [0.01, 0.5, 1, 1])
 
 
 @pytest.mark.parametrize(
