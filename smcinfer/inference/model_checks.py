@@ -25,7 +25,7 @@ _CHUNK = 2048  # times taken at once
 _LEAST_RESIDUALS = 30
 _WORTH_ADVICE = 0.05
 _FALSE_ALARMS = 0.01  # at most, over all the checks of a model that holds
-_INCREDIBLE, _MOST_DATES = 7.0, 3
+_INCREDIBLE, _MOST_DATES = 8.0, 3
 
 
 def _normalised(terms: Floats) -> float:
@@ -126,15 +126,22 @@ def one_step_residuals(y: Observations, model: Model, values: dict[str, float]) 
 @np.errstate(all="ignore")
 def _normal_scores(law: ReturnLaw, returns: Floats, given: Given) -> Floats:
     log_weights = -0.5 * _NODES**2
-    chances = np.full((2, len(returns)), np.nan)
-    chances[0] = law.tail(returns, given, False) @ special.softmax(log_weights)
+    below = law.tail(returns, given, False) @ special.softmax(log_weights)
+    found = np.full((2, len(returns)), np.nan)
+    found[0] = special.ndtri(below.clip(1e-15, 1 - 1e-15))
     if (scores := law.measure_scores(returns, given)) is not None:
-        log_weights = log_weights + np.nan_to_num(law.log_density(returns, given))
-        chances[1] = (special.ndtr(scores) * special.softmax(log_weights, axis=1)).sum(axis=1)
-    return np.asarray(special.ndtri(chances.clip(1e-15, 1 - 1e-15)))
+        weights = special.softmax(log_weights + np.nan_to_num(law.log_density(returns, given)), 1)
+        side = np.where((scores * weights).sum(axis=1) > 0, -1.0, 1.0)  # the tail that is nearer
+        beyond = (special.ndtr(side[:, None] * scores) * weights).sum(axis=1)
+        found[1] = side * special.ndtri(beyond.clip(1e-300, 1 - 1e-15))
+    return found
 
 
 def _incredible(residuals: "pd.Series[float]") -> list[str]:
+    """Bad values inflate the measure's fitted sd, and so are judged by the spread of the rest."""
+    if residuals.count() >= _LEAST_RESIDUALS:
+        spread = stats.iqr(residuals.dropna(), scale="normal")
+        residuals = (residuals - residuals.median()) / min(spread, 1.0)
     far = residuals[residuals.abs() > _INCREDIBLE]
     if far.empty:
         return []

@@ -17,6 +17,7 @@ from smcinfer.inference.mle import optimum
 from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum
 from smcinfer.inference.mle.result import MLEResult, new_result
 from smcinfer.inference.mle.surface import Surface, gradient
+from smcinfer.inference.result import measure_warnings
 from smcinfer.inference.seeds import REPEATS, START, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
@@ -137,7 +138,7 @@ def maximised(
     notes = concerns + problems + surface.evaluator.troubles(surface.values_at(best.position), seed)
     if np.any(errors > _WORRYING_ERROR * np.sqrt(np.diag(cov))):
         notes.append("The simulation error is large beside the standard error: use more particles.")
-    return new_result(
+    result = new_result(
         pd.DataFrame(cov, names, names),
         ModelRecord.of(evaluator.model),
         params=pd.Series(surface.values_at(best.position), dtype=float)[names],
@@ -157,6 +158,8 @@ def maximised(
         else getattr(optimizer, "__name__", "own"),
         seed=seed,
     )
+    result.warnings.extend(measure_warnings(result))
+    return result
 
 
 def _origins(surface: Surface, start: Any, count: int | None) -> list[Floats]:

@@ -108,3 +108,30 @@ def test_an_update_is_checked_afresh(eurusd):
 def test_other_models_have_no_checks():
     with pytest.raises(smc.InputError, match="for StochasticVolatility"):
         smc.mle([0.3, 1.4], curved(), smc.GridFilter()).checks()
+
+
+@pytest.mark.parametrize(("factor", "side"), [(1e-4, "low"), (1e4, "high")])
+@pytest.mark.parametrize("method", ["fit", "mle", "update"])
+def test_an_incredible_measure_warns_with_its_date(method, factor, side):
+    days = brownian_days(200, 1)
+    measure, y = days["rv"] * np.where(np.arange(200) == 199, factor, 1.0), days["y"]
+    fixed = {name: value for name, value in RANGE.items() if name != "realised_sd"}
+    model = smc.StochasticVolatility(realised=measure, fixed=fixed)
+    run = {
+        "fit": lambda: smc.fit(y, model, draws=200, seed=1),
+        "mle": lambda: smc.mle(y, model, smc.GridFilter(), seed=1),
+        "update": lambda: online.update(y),
+    }[method]
+    if method == "update":
+        online = smc.nested(y[:-1], model, param_particles=50, seed=1)
+    sentence = f"incredibly {side} at {y.index[-1].date()}"
+    with pytest.warns(smc.SmcinferWarning, match=sentence):
+        assert sentence in " ".join(run().warnings)
+
+
+def test_bad_measures_cannot_hide_by_inflating_their_own_sd():
+    days = brownian_days(300, 1)
+    measure = days["rv"] * np.where(np.arange(300) % 30 == 29, 1e-4, 1.0)
+    inflated = RANGE | {"realised_sd": 1.8, "realised_taper": 0.3}
+    (sentence,) = findings(days["y"], inflated, realised=measure).warnings
+    assert f"low at {days.index[-1].date()}, and at" in sentence
