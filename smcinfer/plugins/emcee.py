@@ -61,7 +61,8 @@ class LogProbability:
             warn(f"{self.estimator} gives a biased likelihood, so this posterior is approximate.")
 
     def __call__(self, point: ArrayLike | Mapping[str, float]) -> float:
-        parameters, values = self._target.parameters, as_point(point, self.names)
+        parameters = self._target.parameters
+        values = as_point(point, parameters)
         free = zip(parameters.free.values(), values, strict=True)
         if not all(prior.low < value < prior.high for prior, value in free):
             return -math.inf
@@ -77,7 +78,7 @@ class LogProbability:
         around = [tuple(rng.normal(centre, sds).tolist()) for _ in range(count)]
         points = possible_points(self._target, around, sds, rng)
         found = (self._target.parameters.values_at(point.position) for point in points)
-        return np.array([as_point(values, self.names) for values in found])
+        return np.array([as_point(values, self._target.parameters) for values in found])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pool pickles its function for every task, so both ends keep the work of doing that.

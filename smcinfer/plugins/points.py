@@ -1,20 +1,26 @@
 """Parameters as other libraries pass them: a bare vector, with no names and no seed."""
 
 import hashlib
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from smcinfer.errors import InputError
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.models.parameters import Parameters
 
 
-def as_point(given: Any, names: Sequence[str]) -> Floats:
-    """From values in the order of `names`, or from a dict or Series of them."""
+def as_point(given: Any, parameters: Parameters) -> Floats:
+    """From the free parameters' values in order, or from a dict or Series of them.
+
+    Those that a table of values may leave out come last, and may be left out here too.
+    """
+    names, usual = list(parameters.free), parameters.unless_given
     try:
-        listed = [given[name] for name in names] if hasattr(given, "keys") else given
-        return np.asarray(listed, np.float64).reshape(len(names))
+        if hasattr(given, "keys"):
+            given = [(usual | dict(given))[name] for name in names]
+        listed = np.asarray(given, np.float64).ravel()
+        return np.r_[listed, [usual[name] for name in names[len(listed) :]]].reshape(len(names))
     except (KeyError, TypeError, ValueError):
         raise InputError(f"Give one value for each of {', '.join(names)}.") from None
 

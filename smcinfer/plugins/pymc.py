@@ -89,6 +89,7 @@ def _as_vector(params: Mapping[str, Any], evaluator: Evaluator) -> Any:
     parameters.require_known(params)
     if both := [name for name in params if name in parameters.fixed]:
         raise InputError(f"{both[0]} is fixed in the model, so it cannot be given in params too.")
+    params = {**parameters.unless_given, **params}
     if missing := [name for name in parameters.free if name not in params]:
         raise InputError(f"No value was given for {', '.join(missing)}.")
     if not parameters.free:

@@ -155,7 +155,7 @@ class SimulatedLikelihoodModel(GenericLikelihoodModel):
         return terms + (self._surface(position) - terms.sum()) / len(terms)
 
     def _point(self, params: Any) -> Floats:
-        return as_point(params, self.exog_names)
+        return as_point(params, self._requested.parameters)
 
 
 class SimulatedLikelihoodResults(GenericLikelihoodModelResults):

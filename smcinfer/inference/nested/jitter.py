@@ -11,8 +11,12 @@ from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.support import Support
 
+_USUAL_VARIANCE = 1e-4  # of a parameter that a table of values may leave out
+
 
 def checked_variances(jitter: Mapping[str, float], parameters: Parameters) -> dict[str, float]:
+    optional = dict.fromkeys(parameters.free.keys() & parameters.unless_given, _USUAL_VARIANCE)
+    jitter = {**optional, **jitter} if hasattr(jitter, "keys") else jitter
     if not hasattr(jitter, "keys") or sorted(jitter) != sorted(parameters.free):
         raise InputError(f"jitter needs a variance for each of {', '.join(parameters.free)}.")
     return {

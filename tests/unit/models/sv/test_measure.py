@@ -1,5 +1,7 @@
 """The realised measure given the return, and the model without that, which saved files hold."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import stats
 
 import smcinfer as smc
 from smcinfer.models.sv import measure
+from smcinfer.plugins.statsmodels import SimulatedLikelihoodModel
 from tests.helpers import allow
 from tests.helpers.extended_sv import Quadrature, measure_law, model_of, simulated, with_gaps
 from tests.helpers.paths import SAVED
@@ -15,12 +18,21 @@ TABLE = with_gaps(simulated(40, seed=1))
 OLD = SAVED / "fit-v3-independent-measure.nc"
 
 
+@allow.short_series
+@allow.degenerate_particles
 def test_the_three_terms_are_zero_where_a_table_of_values_leaves_them_out():
     model, values = model_of("realised", TABLE)
     values = {name: value for name, value in values.items() if name not in measure.GIVEN_RETURN}
     exact = Quadrature(TABLE, values, 160).log_likelihood
     loglik = smc.likelihood(TABLE["y"], model, smc.GridFilter())
     assert [loglik(values), *loglik.batch(pd.DataFrame([values]))] == pytest.approx([exact] * 2)
+    plugged = SimulatedLikelihoodModel(TABLE["y"], model, smc.GridFilter())
+    assert [plugged.loglike(values), plugged.loglike([*values.values()])] == pytest.approx(
+        [exact] * 2
+    )
+    jitter = dict.fromkeys(values, 1e-4)
+    online = smc.nested(TABLE["y"][:3], model, None, 20, 1, start="prior", jitter=jitter)
+    assert len(online.summary()) == 8
 
 
 def test_a_simulated_measure_has_its_law():
@@ -56,3 +68,15 @@ def test_a_fit_of_the_independent_measure_goes_on_and_asks_to_be_refitted(with_m
         longer = fit.extend(10)
     assert longer.posterior.sizes["draw"] == 40
     assert measure.REFIT in longer.warnings
+
+
+@allow.short_series
+@allow.short_chains
+def test_a_checkpoint_of_the_independent_measure_resumes(tmp_path):
+    with allow.during(allow.warning("should be refitted")):
+        old = smc.load(OLD)
+    model = smc.StochasticVolatility(realised=old.model.covariates["realised"].rename("range"))
+    settings = {"draws": 40, "warmup": 100, "chains": 2, "checkpoint": shutil.copy(OLD, tmp_path)}
+    with pytest.warns(smc.SmcinferWarning, match="should be refitted"):
+        fit = smc.fit(old.y, model, resume=True, **settings)
+    assert fit.posterior.isel(draw=slice(30)).equals(old.posterior)
