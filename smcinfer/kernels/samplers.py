@@ -14,8 +14,11 @@ from smcinfer.kernels.compiler.jit import inline, kernel
 from smcinfer.kernels.random import scramble
 from smcinfer.kernels.vector_math import exp, log, log1p, point_on_circle, sqrt, unit_interval
 
-_SMALL_MEAN = 10.0  # below it counts are found by search, and above it by transformed rejection
+_SMALL_MEAN = 40.0  # below it counts are found by search, and above it by transformed rejection
+_RECIPROCALS = 1.0 / np.arange(1, 129)  # as far as a count of a small mean can reach
+_POWER_BITS = 10  # a power below 2**10 is taken by squaring, to within 1e-13
 _LARGEST_COUNT = 2.0**62
+_LARGEST_MEAN = 2.0**63 - 10 * 2.0**31.5  # NumPy's limit, which keeps a Poisson count in 64 bits
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 # What Stirling's formula leaves out of log k!, for each small k from 1.
 _STIRLING_ERRORS = np.array(
@@ -30,6 +33,8 @@ def random(rng: Any) -> float:
 
 @inline
 def uniform(rng: Any, low: float = 0.0, high: float = 1.0) -> float:
+    if not 0.0 <= high - low < np.inf:
+        raise DrawError("The model gave rng.uniform limits that are reversed or not finite")
     return low + (high - low) * random(rng)
 
 
@@ -60,7 +65,9 @@ def normal(rng: Any, loc: float = 0.0, scale: float = 1.0) -> float:
 
 @inline
 def lognormal(rng: Any, mean: float = 0.0, sigma: float = 1.0) -> float:
-    return exp(normal(rng, mean, sigma))
+    if sigma < 0.0:
+        raise DrawError("The model gave rng.lognormal a negative sigma")
+    return exp(mean + sigma * standard_normal(rng))
 
 
 @kernel
@@ -108,7 +115,29 @@ def beta(rng: Any, a: float, b: float) -> float:
 
 @inline
 def standard_t(rng: Any, df: float) -> float:
+    if not 0.0 < df < np.inf:
+        raise DrawError("The model gave rng.standard_t a df that is not positive and finite")
     return standard_normal(rng) * sqrt(0.5 * df / standard_gamma(rng, 0.5 * df))
+
+
+@inline
+def _search(u: float, chance: float, growth: float, decay: float) -> int:
+    """Inversion, where P(0) = chance and P(k) / P(k - 1) = growth / k - decay.
+
+    It takes four counts at a time, since the cost lies in the chain of products and in branches.
+    """
+    for k in range(0, _RECIPROCALS.size, 4):
+        first = growth * _RECIPROCALS[k] - decay
+        second = first * (growth * _RECIPROCALS[k + 1] - decay)
+        third = second * (growth * _RECIPROCALS[k + 2] - decay)
+        fourth = third * (growth * _RECIPROCALS[k + 3] - decay)
+        two = 1.0 + first
+        three = two + second
+        rest = u - chance * (three + third)
+        if rest < 0.0:
+            return k + int(u >= chance) + int(u >= chance * two) + int(u >= chance * three)
+        u, chance = rest, chance * fourth
+    return 0  # rounding may leave a remainder, of about 1e-13, that no count absorbs
 
 
 @kernel
@@ -141,37 +170,59 @@ def _large_poisson(rng: Any, mean: float) -> int:
 
 @kernel
 def poisson(rng: Any, lam: float = 1.0) -> int:
-    if not lam >= 0.0:
-        raise DrawError("The model gave rng.poisson a mean that is negative or NaN")
+    if not 0.0 <= lam <= _LARGEST_MEAN:
+        raise DrawError("The model gave rng.poisson a mean that is negative, NaN or above 9e18")
     if lam >= _SMALL_MEAN:
-        return _large_poisson(rng, min(float(lam), _LARGEST_COUNT))
-    k, u, chance = 0, random(rng), exp(-float(lam))
-    while u > chance > 1e-18:  # rounding may leave a remainder that no count can absorb
-        k, u = k + 1, u - chance
-        chance *= lam / k
-    return k
+        return _large_poisson(rng, float(lam))
+    return _search(random(rng), exp(-float(lam)), float(lam), 0.0)
+
+
+@kernel
+def _is_under_binomial(log_height: float, k: float, n: float, p: float) -> bool:
+    """Whether it is at most log P(k) - log P(mode).
+
+    The normal bounds of Kachitvichyanukul & Schmeiser (1988) settle most cases.
+    """
+    mean, rest, mode = n * p, n * (1.0 - p), np.floor((n + 1.0) * p)
+    away = abs(k - mode)
+    precision = 1.0 / (rest * p)
+    excess = log_height + 0.5 * away * away * precision
+    slack = away * precision * ((away * (away / 3.0 + 0.625) + 1.0 / 6.0) * precision + 0.5)
+    if abs(excess) > slack and (away + 1.0) * precision < 0.5:
+        return excess < 0.0
+    # A binomial's probabilities are in proportion to a product of two Poisson ones.
+    at_k = _log_poisson(k, mean) + _log_poisson(n - k, rest)
+    return log_height <= at_k - _log_poisson(mode, mean) - _log_poisson(n - mode, rest)
 
 
 @kernel
 def _large_binomial(rng: Any, n: float, p: float) -> int:
     """Algorithm BTRS of Hormann (1993), for p of at most a half."""
-    mean, rest = n * p, n * (1.0 - p)
+    mean = n * p
     sd = sqrt(mean * (1.0 - p))
     b = 1.15 + 2.53 * sd
-    a, sure = -0.0873 + 0.0248 * b + 0.01 * p, 0.92 - 4.2 / b
+    a = -0.0873 + 0.0248 * b + 0.01 * p
     while True:
         u, v = random(rng) - 0.5, random(rng)
         edge = 0.5 - abs(u)
         k = np.floor((2.0 * a / edge + b) * u + mean + 0.5)
-        if edge >= 0.07 and v <= sure:
+        if (edge >= 0.07) & (v * b <= 0.92 * b - 4.2):
             return int(k)
-        if 0.0 <= k <= n:
-            # A binomial's probabilities are in proportion to a product of two Poisson ones.
-            mode = np.floor((n + 1.0) * p)
-            ratio = _log_poisson(k, mean) + _log_poisson(n - k, rest)
-            ratio -= _log_poisson(mode, mean) + _log_poisson(n - mode, rest)
-            if log(v * (2.83 + 5.1 / b) * sd / (a / (edge * edge) + b)) <= ratio:
-                return int(k)
+        height = v * (2.83 * b + 5.1) * sd * edge * edge / (b * (a + b * edge * edge))
+        if 0.0 <= k <= n and _is_under_binomial(log(height), k, n, p):
+            return int(k)
+
+
+@inline
+def _chance_of_none(n: float, p: float) -> float:
+    """(1 - p)^n."""
+    if n >= 2**_POWER_BITS:
+        return exp(n * log1p(-p))
+    bits, square, power = int(n), 1.0 - p, 1.0
+    for bit in range(_POWER_BITS):
+        power *= square if bits & (1 << bit) else 1.0
+        square *= square
+    return power
 
 
 @inline
@@ -179,10 +230,8 @@ def _small_binomial(rng: Any, n: float, p: float) -> int:
     u = random(rng)
     if u < 1.0 - n * p:  # which the chance of no success never falls below
         return 0
-    k, odds, chance = 0, p / (1.0 - p), exp(n * log1p(-p))
-    while u > chance > 1e-18 and k < n:
-        u, chance, k = u - chance, chance * (odds * (n - k) / (k + 1)), k + 1
-    return k
+    odds = p / (1.0 - p)
+    return min(_search(u, _chance_of_none(n, p), (n + 1.0) * odds, odds), int(n))
 
 
 @inline
@@ -201,7 +250,8 @@ def binomial(rng: Any, n: float, p: float) -> int:
 
 @inline
 def negative_binomial(rng: Any, n: float, p: float) -> int:
-    if not (n > 0.0 and 0.0 < p <= 1.0):
+    reach = (1.0 - p) * (n + 10.0 * sqrt(float(n)))
+    if not (n > 0.0 and 0.0 < p <= 1.0 and reach <= p * _LARGEST_MEAN):
         raise DrawError("The model gave rng.negative_binomial an n or a p that is out of range")
     return poisson(rng, standard_gamma(rng, float(n)) * (1.0 - p) / p)
 

@@ -6,6 +6,8 @@ from scipy import stats
 
 import smcinfer as smc
 from smcinfer.filters.engine.filter import bind_filter
+from smcinfer.kernels.compiler.jit import compile_function
+from smcinfer.kernels.samplers import _is_under_binomial
 from tests.helpers import own_models
 from tests.helpers.exact import errors_from_unbiased
 
@@ -60,18 +62,29 @@ def test_continuous_draws_follow_their_laws(sampler, law, cases):
         assert stats.kstest(draws(sampler, a, b), law(a, b).cdf).pvalue > LEVEL, (a, b)
 
 
-@pytest.mark.parametrize("mean", [1e-3, 0.4, 3, 9.99, 10, 17.5, 60, 1e3, 1e6, 1e10])
+@pytest.mark.parametrize("mean", [1e-3, 0.4, 3, 17.5, 39.99, 40, 60, 1e3, 1e6, 1e10])
 def test_poisson(mean):
     assert_counts_follow(draws(lambda rng, a: rng.poisson(a), mean), stats.poisson(mean))
 
 
 @pytest.mark.parametrize(
     ("n", "p"),
-    [(1, 0.3), (5, 0.9), (19, 0.5), (20, 0.5), (40, 0.26), (100, 0.89), (1000, 0.0099),
-     (22_000, 1e-5), (22_000, 0.002), (1e6, 0.999), (1e9, 3e-9), (1e10, 0.4)],
+    [(1, 0.3), (5, 0.9), (79, 0.5), (80, 0.5), (160, 0.26), (100, 0.89), (1023, 0.039),
+     (1024, 0.039), (700, 0.3), (22_000, 1e-5), (22_000, 0.002),
+     (1e6, 0.999), (1e9, 3e-9), (1e10, 0.4)],
 )  # fmt: skip
 def test_binomial(n, p):
     assert_counts_follow(draws(lambda rng, a, b: rng.binomial(a, b), n, p), stats.binom(n, p))
+
+
+def test_the_bounds_that_spare_a_binomial_its_logarithms_never_mislead():
+    is_under = compile_function(_is_under_binomial.py_func, no_cpython_wrapper=False)
+    for n, p in [(80, 0.5), (81, 0.495), (133, 0.31), (1000, 0.0409), (1e5, 4e-4), (5000, 0.47)]:
+        counts = np.arange(min(n, 2 * n * p + 30) + 1)
+        ratios = stats.binom.logpmf(counts, n, p) - stats.binom.logpmf(np.floor((n + 1) * p), n, p)
+        for k, ratio in zip(counts, ratios, strict=True):
+            assert is_under(ratio - 1e-7, k, float(n), p)
+            assert not is_under(ratio + 1e-7, k, float(n), p)
 
 
 @pytest.mark.parametrize(("n", "p"), [(0.3, 0.5), (10, 0.01)])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import smcinfer as smc
 from tests.helpers.own_models import immigration_death, immigration_death_exact
@@ -70,6 +71,38 @@ def test_an_impossible_draw_says_what_and_when():
     model = immigration_death(move=lambda x, rng, t: rng.binomial(x, 0.3 * t))
     with pytest.raises(smc.ModelError, match="p that does not lie from 0 to 1 at time step 4"):
         smc.likelihood(Y, model)(PARAMS)
+
+
+def _any_draw(x, rng, law, a, b):
+    if law == 0:
+        return rng.standard_t(a)
+    if law == 1:
+        return rng.poisson(np.exp(a))
+    if law == 2:
+        return rng.uniform(a, np.exp(b))
+    if law == 3:
+        return rng.lognormal(a, b)
+    return rng.negative_binomial(a, b)
+
+
+@pytest.mark.parametrize(
+    ("law", "a", "b"),
+    [(0, 0, 0), (0, -1, 0), (1, 1e3, 0), (1, 44, 0), (2, 2, 0), (2, 0, 1e3), (3, 0, -1),
+     (4, 5, 1e-18), (4, 0, 0.5)],
+)  # fmt: skip
+def test_what_numpy_refuses_is_refused(law, a, b):
+    with np.errstate(over="ignore"), pytest.raises((ValueError, OverflowError)):
+        _any_draw(0.0, np.random.default_rng(0), law, a, b)
+    model = smc.Model(
+        priors=dict.fromkeys(["law", "a", "b"], stats.norm()),
+        initial=lambda noise: noise,
+        move=_any_draw,
+        log_density=lambda: 0.0,
+    )
+    loglik = smc.likelihood(Y, model, smc.BPF(8))
+    assert loglik({"law": 0, "a": 1, "b": 1}) == pytest.approx(0)
+    with pytest.raises(smc.ModelError, match=r"The model gave rng\..* at time step 1"):
+        loglik({"law": law, "a": a, "b": b})
 
 
 def test_degenerate_draws_are_exact():
