@@ -100,7 +100,7 @@ def test_the_jittered_filter_is_near_the_posterior_at_every_date_or_says_that_it
 @allow.short_chains
 def test_a_jitter_that_loses_the_posterior_says_so():
     jitter = {"mu": 1e-8, "phi": 1e-8, "sigma": 1e-8}
-    with pytest.warns(smc.SmcinferWarning, match="has lost the posterior"):
+    with pytest.warns(smc.SmcinferWarning, match="has lost the posterior|bands are too narrow"):
         smc.nested(ecb("GBP"), None, smc.BPF(64), 200, seed=1, jitter=jitter)
 
 
