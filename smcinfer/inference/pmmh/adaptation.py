@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smcinfer.errors import InputError
 from smcinfer.filters.search import Mode, find_mode
 from smcinfer.filters.target import Explorer
 from smcinfer.inference.importance.mixture import Density, Mixture, component_values
@@ -49,6 +50,8 @@ def explore(
     sample = with_round(sample, _like_the_prior(target.parameters), few)
     first = highest_power(sample.log_weights(0.0), sample.log_likelihoods, sample.least_points)
     sample = with_round(sample, _around(mode), size // 2)
+    if not len(sample.positions):
+        raise InputError("The likelihood estimate is nearly always zero: use more particles.")
     schedule = [(first ** (1 - k / _TEMPERED_ROUNDS), few) for k in range(_TEMPERED_ROUNDS)]
     schedule += [(1.0, round(size * _GROWTH**k)) for k in range(_FURTHER_ROUNDS)]
     for power, count in schedule:

@@ -21,13 +21,15 @@ class Duration:
     def review(self, evaluator: Evaluator, position: Position, moves: int = 1) -> None:
         """By the time of one batch of runs at this position, with so many moves for each draw."""
         settings = self._settings
-        if not settings.progress:
-            return
-        began = perf_counter()
-        Explorer(evaluator).points([position] * evaluator.lanes, range(evaluator.lanes))
         runs = settings.chains * (2 * settings.warmup + moves * settings.draws)
-        seconds = (perf_counter() - began) / evaluator.lanes * runs / self._threads
-        if seconds > 2 * self._told:
+
+        def expected() -> float:
+            began, lanes = perf_counter(), evaluator.lanes
+            Explorer(evaluator).points([position] * lanes, range(lanes))
+            return (perf_counter() - began) / lanes * runs / self._threads
+
+        # The first timing may include compiling, or a pause of the machine.
+        if settings.progress and expected() > 2 * self._told < (seconds := expected()):
             self._told = seconds
             _log.warning(_notice(seconds, runs, settings))
 

@@ -51,8 +51,7 @@ def approach(
     evaluator: Evaluator, start: Position, rng: np.random.Generator
 ) -> tuple[Target, Mode]:
     """A mode, and the posterior under settings of the filter that suit it."""
-    near = evaluator.around(evaluator.parameters.values_at(start))
-    mode = find_mode(Target(near), start, rng)
+    mode = find_mode(Target(_near(evaluator, start)), start, rng)
     return _suited(evaluator, np.tile(mode.position, (_PAIRS_AT_A_MODE, 1)), rng), mode
 
 
@@ -64,7 +63,7 @@ def adapt(choice: Choice, settings: SamplerSettings, seed: int, workers: Workers
     origin = given[0] or first_position(choice)
 
     workers.announce("pilot run")
-    duration.review(choice.evaluator, origin)
+    duration.review(_near(choice.evaluator, origin), origin)
     target, mode = approach(choice.evaluator, origin, rng)
     duration.review(target.evaluator, mode.position)
 
@@ -92,12 +91,16 @@ def _suited(
     evaluator: Evaluator, positions: Floats, rng: np.random.Generator, particles: int = 0
 ) -> Target:
     """The posterior under a filter that is quick and quiet enough at these rows."""
-    near = evaluator.around(evaluator.parameters.values_at(_centre(positions)))
+    near = _near(evaluator, _centre(positions))
     if evaluator.is_tunable:
         near = tuned(
             near.with_particles(particles or near.particles), positions, near.traits.best_noise, rng
         )
     return Target(near)
+
+
+def _near(evaluator: Evaluator, position: Position) -> Evaluator:
+    return evaluator.around(evaluator.parameters.values_at(position))
 
 
 def _centre(positions: Floats) -> Position:
