@@ -77,8 +77,8 @@ def backtests(name, y, ranges, start, cache):
         if path.exists():
             work.resume()
         if work.records[model].done <= len(y):
-            for record, issue in recording(study, entrant.forecaster, work.records[model]):
-                work.keep(model, record, issue.memory if record.done <= len(y) else None)
+            for record in recording(study, entrant.forecaster, work.records[model]):
+                work.keep(model, record)
             work.save()
             print(f"{name}, {model}: {time.process_time() - began:.0f} s", flush=True)
         records[model] = work.records[model]

@@ -8,6 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
 
@@ -78,7 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(_COLLECT_EVERY)
         atexit.register(gc.freeze)
         # As an exception, so that checkpoints are saved and partial files removed.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        with suppress(ValueError):  # which any thread but the main one gets
+            signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # No command opens a window, and a backend inherited from a notebook may not be installed.
     os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):

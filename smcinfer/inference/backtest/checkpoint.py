@@ -1,8 +1,8 @@
 """A backtest's work so far, in a file from which it goes on to the results of an unbroken run."""
 
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,15 +36,10 @@ class Checkpoint:
     ) -> None:
         self._path, self._study, self._forecasters = path, study, forecasters
         self.records = {name: Record(study.plan.start) for name in forecasters}
-        self._memories: dict[str, Callable[[], Memory]] = {}
         self._due = time.monotonic() + _EVERY
 
-    def keep(self, name: str, record: Record, memory: Callable[[], Memory] | None = None) -> None:
-        """Without a `memory`, the record is finished."""
-        self.records, self._memories = (
-            self.records | {name: record},
-            {name: memory} if memory else {},
-        )
+    def keep(self, name: str, record: Record) -> None:
+        self.records = self.records | {name: record}
         if time.monotonic() > self._due:
             self.save()
 
@@ -54,7 +49,7 @@ class Checkpoint:
         if self._path is None or all(each.done == plan.start for each in self.records.values()):
             return
         for number, (name, record) in enumerate(self.records.items()):
-            memory = self._memories[name]() if name in self._memories else record.memory
+            memory = None if record.memory is None else record.memory()
             own = {} if memory is None else dict(memory.groups)
             own |= {f"horizon{h}": _as_group(record.table(h)) for h in record.pieces}
             groups |= {f"{number}_{key}": group for key, group in own.items()}
@@ -89,11 +84,8 @@ class Checkpoint:
     def _settings(self) -> dict[str, Any]:
         plan, risks, calibrate = self._study
         settings = {name: getattr(plan, name) for name in ("start", "window", "refit", "seed")}
-        return settings | {
-            "horizon": list(plan.horizons),
-            "risks": list(risks),
-            "calibrate": calibrate,
-        }
+        settings |= {"horizon": list(plan.horizons), "risks": list(risks), "calibrate": calibrate}
+        return settings
 
 
 def _as_group(table: pd.DataFrame) -> xr.Dataset:
@@ -104,14 +96,10 @@ def _as_group(table: pd.DataFrame) -> xr.Dataset:
 def _record(
     entry: dict[str, Any], groups: dict[str, xr.Dataset], prefix: str, horizons: tuple[int, ...]
 ) -> Record:
-    own = {
-        key.removeprefix(prefix): group for key, group in groups.items() if key.startswith(prefix)
-    }
-    tables = {h: own[f"horizon{h}"]["table"].to_pandas() for h in horizons if f"horizon{h}" in own}
+    own = {k.removeprefix(prefix): group for k, group in groups.items() if k.startswith(prefix)}
+    tables = {h: own[f"horizon{h}"]["table"] for h in horizons if f"horizon{h}" in own}
     pieces = {
-        h: [pd.DataFrame(t.to_numpy(), list(t.index), list(t.columns))] for h, t in tables.items()
+        h: [table.to_pandas().rename_axis(index=None, columns=None)] for h, table in tables.items()
     }
-    record = Record(entry["done"], pieces, entry["doubts"])
-    return (
-        record if entry["memory"] is None else replace(record, memory=Memory(entry["memory"], own))
-    )
+    memory = None if entry["memory"] is None else partial(Memory, entry["memory"], own)
+    return Record(entry["done"], pieces, entry["doubts"], memory)

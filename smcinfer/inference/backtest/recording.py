@@ -1,6 +1,6 @@
 """Setting a forecaster's laws beside what came, for any forecaster."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from smcinfer.inference.forecasters.contract import Forecaster, Issue, Laws, Memory, Plan
+from smcinfer.inference.forecasters.contract import Forecaster, Laws, Memory, Plan
 from smcinfer.inference.states.calibration import Calibration
 from smcinfer.inference.states.outcomes import both_sides, outcome_columns
 from smcinfer.inference.states.predictive import risk_name
@@ -30,22 +30,21 @@ class Record:
     Attributes:
         done: The first origin that is still to come.
         pieces: For each horizon, tables with a row per origin.
+        memory: It gives the forecaster's own, unless that has finished or not begun.
     """
 
     done: int
     pieces: dict[int, list[pd.DataFrame]] = field(default_factory=dict)
     doubts: Sequence[str] = ()
-    memory: Memory | None = None
+    memory: Callable[[], Memory] | None = None
 
     def table(self, horizon: int) -> pd.DataFrame:
         """The last row is the period to come, which has the risks of both sides."""
         return pd.concat(self.pieces.get(horizon) or [pd.DataFrame({"residual": []})])
 
 
-def recording(
-    study: Study, forecaster: Forecaster, record: Record
-) -> Iterator[tuple[Record, Issue]]:
-    """The record after each further issue. It lacks the memory, which costs more to take."""
+def recording(study: Study, forecaster: Forecaster, record: Record) -> Iterator[Record]:
+    """The record after each further issue."""
     plan, sides = study.plan, both_sides(study.risks)
     if record.done > len(plan.y):
         return
@@ -54,7 +53,8 @@ def recording(
         for horizon in plan.horizons
         if study.calibrate and forecaster.has_laws
     }
-    for issue in forecaster.issues(plan, record.done, record.memory):
+    memory = None if record.memory is None else record.memory()
+    for issue in forecaster.issues(plan, record.done, memory):
         pieces = dict(record.pieces)
         for horizon in plan.horizons:
             if len(origins := plan.origins(issue.times, horizon)):
@@ -62,8 +62,9 @@ def recording(
                 laws, returns = issue.laws(horizon, origins), _outcomes(plan, origins, horizon)
                 columns = _columns(laws, returns, risks, calibrations.get(horizon))
                 pieces[horizon] = [*pieces.get(horizon, ()), pd.DataFrame(columns, origins)]
-        record = Record(issue.times.stop, pieces, issue.doubts)
-        yield record, issue
+        done = issue.times.stop
+        record = Record(done, pieces, issue.doubts, issue.memory if done <= len(plan.y) else None)
+        yield record
 
 
 def _outcomes(plan: Plan, origins: np.ndarray, horizon: int) -> Floats:

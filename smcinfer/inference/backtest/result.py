@@ -199,7 +199,7 @@ def assembled(
         daily[name] = days = days.set_axis(plan.y.index[days.index])
         days.attrs = {"units": units_of(plan.y), "per_year": periods_per_year(plan.y.index)}
     coming = pd.DataFrame({name: table.iloc[-1] for name, table in tables.items()}).T
-    options = {"horizon": horizon if horizon > 1 else None, "calibrate": study.calibrate}
+    options = {"horizon": int(horizon) if horizon > 1 else None, "calibrate": study.calibrate}
     options |= {"window": plan.window, "refit": plan.refit}
     return Backtest(
         daily,

@@ -121,9 +121,9 @@ def _run_here(
 ) -> None:
     for name, forecaster in forecasters.items():
         pool.announce(name)
-        for record, issue in recording(study, forecaster, work.records[name]):
-            work.keep(name, record, issue.memory if record.done <= len(study.plan.y) else None)
-            pool.add_done(len(issue.times))
+        for record in recording(study, forecaster, work.records[name]):
+            pool.add_done(record.done - work.records[name].done)
+            work.keep(name, record)
 
 
 def _run_there(
@@ -145,7 +145,7 @@ def _task(shared: Any, name: str) -> Record:
 
 
 def finished(study: Study, forecaster: Forecaster, record: Record) -> Record:
-    for later, _ in recording(study, forecaster, record):
+    for later in recording(study, forecaster, record):
         record = later
     return record
 

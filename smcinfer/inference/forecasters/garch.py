@@ -66,6 +66,8 @@ class Garch(Forecaster):
 
     def _estimate(self, plan: Plan, t: int, last: _Estimate | None) -> tuple[_Estimate, bool]:
         """arch's search can fail in silence, which shows if the last estimate fits better."""
+        from arch.utility.exceptions import StartingValueWarning
+
         first = plan.first_learnt(t)
         returns = _present(plan, first, t)
         if np.count_nonzero(returns) < _LEAST_RETURNS:
@@ -74,7 +76,7 @@ class Garch(Forecaster):
                 f"{label(plan.y.index[t - 1])} have fewer: use a longer window."
             )
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+            warnings.simplefilter("ignore", StartingValueWarning)
             fit = self._model(returns, rescale=True).fit(disp="off", show_warning=False)
             found = _Estimate(fit.params.tolist(), float(fit.scale), first, t)
             if last is None:
@@ -91,17 +93,11 @@ class Garch(Forecaster):
 
     def _laws(self, plan: Plan, estimate: _Estimate, horizon: int, origins: np.ndarray) -> Laws:
         model, (mean, *dynamics, nu, skew) = self._model(None), estimate.params
-        skew, scale, process = (
-            float(np.clip(skew, -_MOST_SKEW, _MOST_SKEW)),
-            estimate.scale,
-            model.volatility,
-        )
-        errors = scale * _present(plan, estimate.first, origins[-1]) - mean
-        counts = plan.y.iloc[estimate.first :].notna().to_numpy().cumsum()
-        known, learnt = (
-            counts[origins - estimate.first - 1],
-            errors[: counts[estimate.stop - estimate.first - 1]],
-        )
+        skew = float(np.clip(skew, -_MOST_SKEW, _MOST_SKEW))
+        scale, first, process = estimate.scale, estimate.first, model.volatility
+        errors = scale * _present(plan, first, origins[-1]) - mean
+        known = plan.y.iloc[first:].notna().to_numpy().cumsum()[origins - first - 1]
+        learnt = errors[: len(_present(plan, first, estimate.stop))]
         # arch would take the variance's start and its limits from later returns too.
         begun, limits = process.backcast(learnt), process.variance_bounds(learnt)
         limits = np.tile([limits.min(), limits.max()], (len(errors), 1))

@@ -1,3 +1,4 @@
+import shutil
 from unittest import mock
 
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 import smcinfer as smc
 from smcinfer.inference.backtest.checkpoint import Checkpoint
 from tests.helpers import allow
+from tests.helpers.paths import SAVED
 
 pytestmark = [allow.short_series, allow.weak_garch, allow.poor_renewal]
 
@@ -50,3 +52,12 @@ def test_another_backtest_is_not_resumed(eurusd, tmp_path):
     ]:
         with pytest.raises(smc.InputError, match=cause):
             smc.backtest(**given | {"resume": True} | change)
+
+
+def test_a_checkpoint_of_format_4_goes_on(eurusd, tmp_path):
+    path = shutil.copy(SAVED / "backtest-v4-unfinished.nc", tmp_path)
+    arguments, options = (eurusd[:320], "gjr", 300), {"refit": 10, "calibrate": True}
+    resumed = smc.backtest(*arguments, **options, checkpoint=path, resume=True)
+    whole = smc.backtest(*arguments, **options)
+    assert resumed.seed == 1
+    pd.testing.assert_frame_equal(resumed.daily["gjr"], whole.daily["gjr"], atol=1e-2)

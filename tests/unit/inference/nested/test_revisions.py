@@ -9,6 +9,7 @@ import smcinfer as smc
 from smcinfer.inference.nested.history import Summariser
 from tests.helpers import allow
 from tests.helpers.checks import assert_same_nested
+from tests.helpers.paths import SAVED
 from tests.helpers.problems import PARAMS, SMALL_NESTED
 
 pytestmark = [
@@ -117,3 +118,14 @@ def test_an_incredible_range_is_named_until_it_is_corrected(eurusd):
     with pytest.warns(smc.SmcinferWarning, match="2015-03-25"):
         result = smc.nested(y, model, **SMALL | {"start": 55})
     assert "2015-03-25" not in " ".join(result.update(y, covariates=ranges, revise=True).warnings)
+
+
+@pytest.mark.parametrize(("name", "remade"), [("nested-v3.nc", 0), ("nested-v4.nc", 32)])
+def test_a_saved_state_goes_back_as_far_as_it_must(eurusd, name, remade):
+    result = smc.load(SAVED / name)
+    before, y = result.log_scores, eurusd[:45].mask(np.arange(45) == 35, 2.5)
+    result.update(y, revise=True)
+    assert result.y.equals(y)
+    assert result.log_scores[:remade].equals(before[:remade])
+    assert result.log_scores.iloc[35] < before.iloc[35] - 1
+    assert ("calibrated_var_99" in result.value_at_risk) == bool(remade)
