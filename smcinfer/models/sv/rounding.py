@@ -20,7 +20,9 @@ from smcinfer.kernels.compiler.jit import Floats
 _BLEND = 3.0  # how far from the floor the cubic reaches
 _NEARBY, _ENOUGH = 250, 50  # moves
 _RECENT = 20  # returns
-_FINEST_TICK = 1e-8  # for a price that has never moved
+# Until the price has moved there is no scale. These let a lone zero keep its density, and keep a
+# run of them, as where prices were filled backwards, from counting for much.
+_FIRST_SMALLEST, _FIRST_TYPICAL = 1e-8, 1.0
 
 
 def log_ticks(returns: Floats) -> Floats:
@@ -34,9 +36,8 @@ def log_ticks(returns: Floats) -> Floats:
     sizes = pd.Series(np.log(np.abs(returns[moved]))).rolling(_NEARBY, min_periods=1)
     trust = np.minimum(np.arange(1, moved.sum() + 1) / _ENOUGH, 1.0)
     earlier: Any = np.cumsum(moved) - moved
-    unknown = math.log(_FINEST_TICK)
-    smallest = np.r_[unknown, sizes.min() + np.log(trust)][earlier]
-    typical = np.r_[unknown, sizes.mean()][earlier]
+    smallest = np.r_[math.log(_FIRST_SMALLEST), sizes.min() + np.log(trust)][earlier]
+    typical = np.r_[math.log(_FIRST_TYPICAL), sizes.mean()][earlier]
     zeros = np.convolve(returns == 0, np.r_[0.0, np.ones(_RECENT)])[: len(returns)]
     with np.errstate(divide="ignore"):
         return np.asarray(np.maximum(smallest, typical + np.log(zeros / _RECENT)))

@@ -40,7 +40,7 @@ def test_scattered_zeros_keep_their_density(eurusd):
 def test_the_tick_is_the_smallest_of_the_recent_moves_before_it():
     returns = np.r_[0.0, np.nan, np.tile([2.0, 0.0, -4.0], 50), 0.5, np.full(251, 3.0)]
     ticks = np.exp(log_ticks(returns))
-    assert ticks[:3].max() < 1e-6
+    assert ticks[0] < 1e-6 < 0.01 < ticks[1]
     np.testing.assert_allclose(ticks[[151, 152, -2, -1]], [2, 2, 0.5, 3])
     for stop in (1, 3, 100):
         np.testing.assert_array_equal(log_ticks(returns[:stop]), log_ticks(returns)[:stop])
