@@ -107,7 +107,7 @@ def _observe_at(
     return _observe(x, rng, _at(observation, t), observation_root)
 
 
-class _Matrices:
+class Matrices:
     """The model's arrays at given parameter values, checked, with roots of the covariances."""
 
     def __init__(self, entries: dict[str, Entry], parameters: Parameters) -> None:
@@ -127,10 +127,42 @@ class _Matrices:
             listed = " and ".join(f"{name} for {length}" for name, length in lengths.items())
             raise InputError(f"The matrices need the same time steps, but are given: {listed}.")
         self.horizon = max(lengths.values(), default=None)
+        self._units: dict[str, Floats] = {  # what a number stands for a multiple of
+            name: np.eye(self.observed if name.startswith("observation") else self.states)
+            for name in entries
+        }
+        self._units |= {"initial_mean": np.ones(self.states)}
+        self._units |= {"observation": np.ones((self.observed, self.states))}
         self._constant = self._checked(entries.keys() - self._takes.keys(), {})
+        self._constant_stacks = {
+            name: None if callable(entry) else self._stack(name, self._evaluate(name, {}))
+            for name, entry in entries.items()
+        }
 
     def __call__(self, **params: float) -> dict[str, Floats]:
         return self._constant | self._checked(self._takes, params)
+
+    def stacks(self, params: Mapping[str, float]) -> list[Floats]:
+        """The six arguments in order, each with a first axis of time. Only shapes are checked."""
+        return [
+            self._stack(name, self._evaluate(name, params)) if stack is None else stack
+            for name, stack in self._constant_stacks.items()
+        ]
+
+    def _stack(self, name: str, value: Floats) -> Floats:
+        if value.ndim == 3 and name in _MAY_VARY and len(value) == self.horizon:
+            self._shaped(name, value[0])
+            return value
+        return self._shaped(name, value).reshape(1, -1, self._units[name].shape[-1])
+
+    def _shaped(self, name: str, value: Floats) -> Floats:
+        unit = self._units[name]
+        if value.ndim == 0 and name != "observation":
+            return value * unit
+        value = np.atleast_2d(value) if unit.ndim == 2 else value
+        if value.shape != unit.shape:
+            raise InputError(f"{name} has shape {value.shape}, where {unit.shape} is needed.")
+        return value
 
     def _evaluate(self, name: str, params: Mapping[str, float]) -> Floats:
         entry = self._entries[name]
@@ -138,7 +170,7 @@ class _Matrices:
             entry(**{key: params[key] for key in self._takes[name]}) if callable(entry) else entry
         )
         try:
-            return np.array(value, dtype=np.float64)
+            return np.array(value, dtype=np.float64, order="C")
         except (TypeError, ValueError):
             raise InputError(
                 f"{name} must be a number, an array or a function giving one."
@@ -167,15 +199,10 @@ class _Matrices:
         return {key: np.array([each[key] for each in checked]) for key in checked[0]}
 
     def _check(self, name: str, value: Floats) -> dict[str, Floats]:
-        rows = self.observed if name.startswith("observation") else self.states
-        shape = {"initial_mean": (rows,), "observation": (rows, self.states)}.get(
-            name, (rows, rows)
-        )
-        if value.ndim == 0 and name != "observation":
-            value = np.full(shape, value) if name == "initial_mean" else value * np.eye(rows)
-        value = np.atleast_2d(value) if len(shape) == 2 else value
-        if value.shape != shape:
-            raise InputError(f"{name} has shape {value.shape}, where {shape} is needed.")
+        is_positive_number = value.ndim == 0 and 0.0 < float(value) < math.inf
+        value = self._shaped(name, value)
+        if is_positive_number and name.endswith("_cov"):
+            return {name: value, name.replace("_cov", "_root"): np.sqrt(value)}
         if not np.isfinite(value).all():
             raise InputError(f"{name} holds a value that is not finite.")
         if not name.endswith("_cov"):
@@ -222,7 +249,7 @@ class LinearGaussian(Model):
             "initial_mean": initial_mean,
             "initial_cov": initial_cov,
         }
-        matrices = _Matrices(entries, Parameters(priors or {}, fixed or {}, {}))
+        matrices = Matrices(entries, Parameters(priors or {}, fixed or {}, {}))
         varying = matrices.horizon is not None
         super().__init__(
             priors=priors or {},
@@ -241,5 +268,5 @@ class LinearGaussian(Model):
         )
 
     def _family(self) -> Family:
-        assert isinstance(self.constants, _Matrices)
+        assert isinstance(self.constants, Matrices)
         return Family(horizon=self.constants.horizon, is_linear_gaussian=True)

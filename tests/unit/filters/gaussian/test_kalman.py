@@ -4,6 +4,7 @@ from scipy import stats
 from statsmodels.datasets import nile
 
 import smcinfer as smc
+from smcinfer.filters.gaussian import recursion
 from tests.helpers.checks import exact_moments
 from tests.helpers.estimators import EXACT
 from tests.helpers.exact import kalman
@@ -56,3 +57,47 @@ def test_a_singular_prediction_is_named():
     model = smc.LinearGaussian(np.eye(2), 1, [[1, 0], [1, 0]], 1e-30, 0, 1)
     with pytest.raises(smc.ModelError, match="not positive definite at time step 0"):
         smc.run_filter(np.zeros((2, 2)), model, {}, smc.Kalman())
+    with pytest.raises(smc.ModelError, match="not positive definite at time step 0"):
+        smc.likelihood(np.zeros((2, 2)), model)()
+
+
+@pytest.mark.parametrize(("states", "observed"), [(1, 1), (1, 3), (4, 1), (3, 3)])
+def test_the_likelihood_from_the_matrices_is_the_filters_own(states, observed):
+    rng = np.random.default_rng(states + observed)
+    move, shock = rng.normal(0, 0.6, (states, states)).T, rng.normal(size=(states, 1))
+    loadings, root = rng.normal(size=(40, observed, states)), rng.normal(size=(observed, observed))
+    model = smc.LinearGaussian(
+        lambda a: a[0] * move,
+        lambda a: a[1] * shock @ shock.T,
+        lambda a: a[0] * loadings,
+        root @ root.T,
+        lambda a: a[1],
+        0.0,
+        priors={"a": [stats.halfnorm()] * 2},
+    )
+    y = np.where(rng.random((40, observed)) < 0.25, np.nan, rng.normal(size=(40, observed)))
+    params, loglik = {"a": [1.1, 0.4]}, smc.likelihood(y, model)
+    stacks = model.constants.stacks({"a": np.array(params["a"])})
+    assert loglik(params) == recursion.log_likelihood(y, *stacks)
+    general = smc.run_filter(y, model, params, smc.Kalman()).log_likelihood
+    assert loglik(params) == pytest.approx(general, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [
+        ({"transition_cov": lambda a: [[1, a], [a, 1]]}, "transition_cov is not symmetric and pos"),
+        ({"initial_cov": lambda a: [[9, a], [0, 9]]}, "initial_cov is not symmetric and pos"),
+        ({"observation_cov": lambda a: 2 - a}, "observation_cov is not symmetric and positive def"),
+        ({"initial_mean": lambda a: np.inf if a else 0}, "initial_mean holds a value that is not"),
+        ({"observation": lambda a: np.ones(2 + int(a))}, r"observation has shape \(1, 4\)"),
+        ({"transition": lambda a: np.eye(2) * 1e100**a}, "diverged"),
+    ],
+)
+def test_matrices_that_go_wrong_at_some_parameters_are_named(entry, cause):
+    system = {"transition": np.eye(2), "observation": [1, 0], "initial_mean": 0}
+    system |= dict.fromkeys(["transition_cov", "observation_cov", "initial_cov"], 1) | entry
+    loglik = smc.likelihood(np.ones(5), smc.LinearGaussian(**system, priors={"a": stats.norm()}))
+    assert np.isfinite(loglik({"a": 0.0}))
+    with pytest.raises((smc.InputError, smc.ModelError), match=f"{cause}.* a ?= ?2"):
+        loglik({"a": 2.0})
