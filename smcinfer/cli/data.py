@@ -7,6 +7,7 @@ from typing import Any
 
 from smcinfer.cli.model_options import ModelOptions, Parts
 from smcinfer.cli.options import Reading, read_data
+from smcinfer.cli.process import import_statistics
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
@@ -30,6 +31,7 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
         given = {name: arguments.pop(flag) for name, flag in flags.items()}
         found = read_data(**given, all_columns=arguments.get("all_columns", False))
         if extras:
+            import_statistics()
             chosen = ModelOptions(**{name: arguments.pop(name) for name in extras})
             arguments["parts"] = Parts(chosen, found)
         else:

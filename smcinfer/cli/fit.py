@@ -111,7 +111,7 @@ def fit(
     if result.finished:
         makers |= {name: partial(make, result) for name, make in files.items()}
     printed = _document(result, model_name, sampler) if json else result
-    deliver(printed, out, makers, result if result.finished else None)
+    deliver(printed, out, makers, result if result.finished else None, _CHAIN_PLOTS)
     if not result.finished:
         raise Exit(130)
 

@@ -10,6 +10,7 @@ from typer import Argument, Option
 import smcinfer as smc
 from smcinfer.cli import options
 from smcinfer.cli.output import check_folder, deliver, with_units
+from smcinfer.cli.process import import_statistics
 from smcinfer.errors import InputError, require_count, warn
 
 
@@ -64,6 +65,7 @@ def forecast(
     """Forecast volatility, value at risk and expected shortfall from a saved result."""
     from smcinfer.report import text
 
+    import_statistics()
     result: Any = smc.load(saved)
     files = forecast_files(horizon)
     check_folder(out, files, overwrite)

@@ -1,14 +1,10 @@
 """The `smcinfer` command. Results go to standard output, and all else to standard error."""
 
-import atexit
-import gc
 import io
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
 
@@ -22,12 +18,11 @@ from smcinfer.cli.invocation import INVOCATION, Invocation
 from smcinfer.cli.mle import mle
 from smcinfer.cli.nested import nested
 from smcinfer.cli.output import tell
+from smcinfer.cli.process import take_over
 from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
 from smcinfer.errors import InputError, MissingExtraError, ModelError, SmcinferWarning
 from smcinfer.version import __version__
-
-_COLLECT_EVERY = 200_000  # new objects; the usual 700 adds a fifth to a short command
 
 app = typer.Typer(
     add_completion=False,
@@ -75,12 +70,8 @@ def _show_warning(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:  # the process is ours, and most of its objects come from imports
-        gc.set_threshold(_COLLECT_EVERY)
-        atexit.register(gc.freeze)
-        # As an exception, so that checkpoints are saved and partial files removed.
-        with suppress(ValueError):  # which any thread but the main one gets
-            signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if arguments is None:
+        take_over(sys.argv[1:])
     # No command opens a window, and a backend inherited from a notebook may not be installed.
     os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):

@@ -3,13 +3,15 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 from smcinfer.cli.invocation import INVOCATION
+from smcinfer.cli.process import aside
 from smcinfer.errors import InputError
 from smcinfer.report.files import png_of, replacing, require_writable_file
 
@@ -25,15 +27,21 @@ def check_folder(folder: Path | None, names: Iterable[str], overwrite: bool) -> 
 
 
 def deliver(
-    report: Any, folder: Path | None, makers: Mapping[str, Callable[[], Any]], result: Any = None
+    report: Any,
+    folder: Path | None,
+    makers: Mapping[str, Callable[[], Any]],
+    result: Any = None,
+    apart: Iterable[str] = (),
 ) -> None:
     """Write the files and then print the report, so that a failure of either spares the other.
 
     The report is a result, a text, or a mapping to be printed as JSON. A `result` adds its HTML
-    report to the files.
+    report to the files. The figures named in `apart` share no work with the other files, and so
+    are drawn meanwhile.
     """
     try:
-        write_files(folder, makers, result)
+        with _drawing({name: makers[name] for name in apart if folder and name in makers}) as drawn:
+            write_files(folder, {**makers, **drawn}, result, last=drawn)
     finally:
         if isinstance(report, Mapping):
             print_json(report)
@@ -43,7 +51,27 @@ def deliver(
             print_report(report)
 
 
-def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]], result: Any) -> None:
+@contextmanager
+def _drawing(makers: Mapping[str, Callable[[], Any]]) -> Iterator[dict[str, Callable[[], Any]]]:
+    """Makers that give these figures as another process has drawn them, if one could."""
+    if not makers:
+        yield {}
+        return
+    with aside(lambda: {name: png_of(make()) for name, make in makers.items()}) as outcome:
+        drawn = cache(outcome)
+
+        def figure(name: str) -> Any:
+            return drawn()[name] if drawn() else makers[name]()
+
+        yield {name: partial(figure, name) for name in makers}
+
+
+def write_files(
+    folder: Path | None,
+    makers: Mapping[str, Callable[[], Any]],
+    result: Any,
+    last: Collection[str] = (),
+) -> None:
     """Each maker gives a result, a table, a text or a figure, as its file's suffix says.
 
     Results are written first, and a file that fails does not stop the rest. A maker that gives
@@ -54,9 +82,11 @@ def write_files(folder: Path | None, makers: Mapping[str, Callable[[], Any]], re
     failures = {}
     made: dict[str, Any] = {}
     empty = []
-    if result is not None:  # last, so that it can reuse the figures and tables
-        makers = {**makers, _report_name(folder): lambda: _page(result, made)}
-    for name in sorted(makers, key=lambda name: not name.endswith(".nc")):
+    order = sorted(makers, key=lambda name: (not name.endswith(".nc"), name in last))
+    if result is not None:  # at the end, so that it can reuse the figures and tables
+        order.append(_report_name(folder))
+        makers = {**makers, order[-1]: lambda: _page(result, made)}
+    for name in order:
         try:
             if (content := makers[name]()) is None:
                 empty.append(name)
@@ -92,13 +122,14 @@ def _write(path: Path, content: Any) -> Any:
     """It returns the content, with a figure as the bytes of its file."""
     if path.suffix == ".nc":
         return content.save(path)
-    with replacing(path) as partial:
+    with replacing(path) as scratch:
         if path.suffix == ".csv":
-            _without_formulas(content).to_csv(partial)
+            _without_formulas(content).to_csv(scratch)
         elif isinstance(content, str):
-            partial.write_text(content, encoding="utf-8", errors="replace")
+            scratch.write_text(content, encoding="utf-8", errors="replace")
         else:
-            partial.write_bytes(content := png_of(content))
+            content = content if isinstance(content, bytes) else png_of(content)
+            scratch.write_bytes(content)
     return content
 
 

@@ -15,11 +15,13 @@ from typing import Any
 
 import llvmlite
 import numba
+import numba.cpython.hashing  # it defines symbols that cached code may need
 import numpy as np
 import platformdirs
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from smcinfer.kernels.compiler.entries import holds_entry, own_folder, read_entry, write_entry
 from smcinfer.kernels.compiler.fingerprint import field_names, fingerprint
@@ -67,12 +69,13 @@ class DiskCache(NullCache):
         return holds_entry(self._path(signature, context.codegen()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         stored = read_entry(self._path(signature, context.codegen()))
         checksum, payload = stored[:32], stored[32:]
         if hashlib.sha256(payload).digest() != checksum:
             _announce_compilation()
             return None
+        # Numba's own cache sets up all its typing here, which is slow and only compiling needs.
+        rtsys.initialize(context)
         return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

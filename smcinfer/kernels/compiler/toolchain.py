@@ -21,6 +21,7 @@ PRIVATE_PARTS = (
     "numba.core.compiler:Compiler.compile_extra",
     "numba.core.compiler:CompileResult._rebuild",
     "numba.core.compiler:CompileResult._reduce",
+    "numba.core.runtime:rtsys.initialize",
     "numba.core.serialize:dumps",
     "numba.np.arrayobj:populate_array",
 )
