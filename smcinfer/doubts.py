@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 class Kind(Enum):
     GUIDE = auto()  # the guided filter misses likelihood, or cannot be checked
+    FILTER = auto()  # a filter fails on these data at the centre of the posterior
     NOISE = auto()  # the estimate of the likelihood varies too much
     BIAS = auto()
     STUCK = auto()

@@ -12,6 +12,7 @@ import numpy as np
 
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.kernels.compiler.jit import Floats, Words
+from smcinfer.version import __version__
 
 _FRESH_RUNS = 16
 _TOLERATED_GAP, _TOLERATED_SDS = 0.1, 6.0
@@ -21,15 +22,19 @@ class Run(NamedTuple):
     values: dict[str, float]
     seed: int
     log_likelihood: float = np.nan  # that the seed gave before, if known
+    version: str = __version__  # of smcinfer at that time
 
 
-def are_repeated(evaluator: Evaluator, runs: Sequence[Run]) -> bool:
-    found = _estimates(evaluator, runs, np.array([[run.seed] for run in runs], np.uint64))
-    return np.allclose(found[:, 0], [run.log_likelihood for run in runs], rtol=1e-9, atol=1e-6)
+def repeatable(evaluator: Evaluator, runs: Sequence[Run]) -> Sequence[Run] | None:
+    """Runs that come out as they are stored, or None if the likelihood has changed."""
+    some = runs[:: len(runs) // _FRESH_RUNS + 1]
+    found = _estimates(evaluator, some, np.array([[run.seed] for run in some], np.uint64))
+    if np.allclose(found[:, 0], [run.log_likelihood for run in some], rtol=1e-9, atol=1e-6):
+        return runs
+    return None if runs[0].version == __version__ else _replaced(evaluator, runs)
 
 
-def replaced(evaluator: Evaluator, runs: Sequence[Run]) -> list[Run] | None:
-    """Runs that do repeat; or None if the stored ones are too far off to be of this likelihood."""
+def _replaced(evaluator: Evaluator, runs: Sequence[Run]) -> list[Run] | None:
     rng = np.random.default_rng([run.seed for run in runs])
     seeds = rng.integers(2**64, size=(len(runs), _FRESH_RUNS), dtype=np.uint64)
     logs = _estimates(evaluator, runs, seeds)

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
+from time import perf_counter
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from smcinfer.errors import ModelError
-from smcinfer.filters.cost import run_cost
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters, Position
 
 _ABSURD = 50.0  # how far a prior's log density must have fallen from that at its median
-_WORK_PER_TICK = 3e8  # in the units of `run_cost`
+_TICK_SECONDS = 0.2
 
 
 class Point(NamedTuple):
@@ -37,7 +37,7 @@ def log_priors(parameters: Parameters, positions: Floats) -> Floats:
 
 
 class Target:
-    _failures: ClassVar[type[Exception]] = ModelError
+    _failures: ClassVar[tuple[type[Exception], ...]] = (ModelError, ArithmeticError)
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
@@ -63,12 +63,14 @@ class Target:
         `tick` is told of the rows done a few times a second, and may raise to stop the work.
         """
         priors, likelihoods = log_priors(self.parameters, positions), np.full(len(seeds), np.nan)
-        allowed = priors > -np.inf
-        most = self.lanes * math.ceil(_WORK_PER_TICK / (self.lanes * run_cost(self.evaluator)))
-        for first in range(0, len(seeds), most):
-            rows = first + np.flatnonzero(allowed[first : first + most])
+        allowed, done, batches = priors > -np.inf, 0, 1
+        while done < len(seeds):
+            began, count = perf_counter(), min(batches * self.lanes, len(seeds) - done)
+            rows = done + np.flatnonzero(allowed[done : done + count])
             likelihoods[rows] = self._likelihoods(positions[rows], seeds[rows])
-            tick(min(most, len(seeds) - first))
+            tick(count)
+            pace = min(_TICK_SECONDS / (perf_counter() - began), 32)
+            done, batches = done + count, math.ceil(batches * pace)
         return np.where(allowed, priors + likelihoods, -np.inf), likelihoods
 
     def points(self, positions: Sequence[Position], seeds: Sequence[int]) -> list[Point]:
@@ -114,7 +116,7 @@ class Target:
 class Explorer(Target):
     """For values that the user never asked for, where any failure only rules them out."""
 
-    _failures = Exception  # the model's own code may raise anything
+    _failures = (Exception,)  # the model's own code may raise anything
 
     def evaluate(self, position: Position, seed: int) -> Point:
         with np.errstate(all="ignore"):

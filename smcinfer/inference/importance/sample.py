@@ -11,9 +11,10 @@ A point that lands on a missed mode therefore outweighs the rest until later rou
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from smcinfer.filters.target import log_priors
-from smcinfer.inference.importance.mixture import Density, Mixture, fit_mixture
+from smcinfer.inference.importance.mixture import Density, Mixture, fit_mixture, moments
 from smcinfer.inference.importance.weights import effective_size, flattened, systematic
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
@@ -77,11 +78,13 @@ class Sample:
         heights = self.log_priors + self.log_likelihoods
         return tuple(self.positions[heights.argmax()].tolist()), float(heights.max())
 
-    def fitted_weights(self, power: float = 1.0) -> Floats:
-        return flattened(self.log_weights(power), self.least_points)
-
     def mixture(self, power: float = 1.0, tail_share: float = _EXPLORING) -> Mixture:
-        return fit_mixture(self.positions, self.fitted_weights(power), self.least_sds, tail_share)
+        log_weights = flattened(self.log_weights(power), self.least_points)
+        return fit_mixture(self.positions, log_weights, self.least_sds, tail_share)
+
+    def covariance(self) -> Floats:
+        weights = special.softmax(flattened(self.log_weights(), self.least_points))
+        return moments(self.positions, weights[None])[1][0] + np.diag(self.least_sds**2)
 
     def resampled(self, count: int) -> Floats:
         return self.positions[systematic(self.log_weights(), count, 0.5)]

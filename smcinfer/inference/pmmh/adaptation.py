@@ -7,7 +7,7 @@ the search climbs from there, and a round is drawn around what it finds. At the 
 larger rounds go on until the sample is good or the budget is spent.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from smcinfer.inference.importance.sample import Sample
 from smcinfer.inference.importance.weights import effective_size, highest_power
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters
-from smcinfer.parallel.workers import Workers
+from smcinfer.parallel.workers import Tick, Workers
 
 _TEMPERED_ROUNDS, _FURTHER_ROUNDS = 4, 8
 _GROWTH = 1.4  # of each further round
@@ -33,9 +33,18 @@ _EFFICIENT = 0.35  # a round whose draws are worth this share of as many exact o
 
 
 def explore(
-    target: Explorer, mode: Mode, size: int, rng: np.random.Generator, workers: Workers
+    target: Explorer,
+    mode: Mode,
+    size: int,
+    rng: np.random.Generator,
+    workers: Workers,
+    further_rounds: int = _FURTHER_ROUNDS,
+    rivals: Sequence[Mode] = (),
 ) -> Sample:
-    """An importance sample of the posterior, from rounds that begin with about `size` draws."""
+    """An importance sample of the posterior, from rounds that begin with about `size` draws.
+
+    `rivals` are any other modes that are known.
+    """
     size = max(size, min(_DRAWS_PER_VALUE * component_values(len(mode.sds)), _MOST_NEEDED))
     few = max(
         size * _LONG_SERIES // max(len(target.evaluator.rows), _LONG_SERIES), _FEWEST_TEMPERED
@@ -49,11 +58,12 @@ def explore(
     sample = Sample.empty(target.parameters, _FITTED_SHARE * few, 1e-4 * mode.sds)
     sample = with_round(sample, _like_the_prior(target.parameters), few)
     first = highest_power(sample.log_weights(0.0), sample.log_likelihoods, sample.least_points)
-    sample = with_round(sample, _around(mode), size // 2)
+    for known in (mode, *rivals):
+        sample = with_round(sample, _around(known), size // 2)
     if not len(sample.positions):
         raise InputError("The likelihood estimate is nearly always zero: use more particles.")
     schedule = [(first ** (1 - k / _TEMPERED_ROUNDS), few) for k in range(_TEMPERED_ROUNDS)]
-    schedule += [(1.0, round(size * _GROWTH**k)) for k in range(_FURTHER_ROUNDS)]
+    schedule += [(1.0, round(size * _GROWTH**k)) for k in range(further_rounds)]
     for power, count in schedule:
         position, height = sample.highest()
         if height > mode.height + _WELL_ABOVE:
@@ -78,7 +88,7 @@ def _like_the_prior(parameters: Parameters) -> Mixture:
         for prior in parameters.free.values()
     ]
     low, middle, high = np.reshape(quartiles, (-1, 3)).T
-    return Mixture.single(middle, (high - low) / 1.5)
+    return Mixture.single(middle, np.abs(high - low) / 1.5)
 
 
 def _log_posteriors(target: Explorer, positions: Floats, seeds: Words, workers: Workers) -> Floats:
@@ -88,5 +98,5 @@ def _log_posteriors(target: Explorer, positions: Floats, seeds: Words, workers: 
     return np.concatenate(found)
 
 
-def _evaluate(target: Explorer, share: tuple[Floats, Words], tick: Callable[[int], None]) -> Floats:
+def _evaluate(target: Explorer, share: tuple[Floats, Words], tick: Tick) -> Floats:
     return target.evaluate_many(*share, tick)[0]

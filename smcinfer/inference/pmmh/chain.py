@@ -58,17 +58,13 @@ class Chain:
         arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[:-1]}
         return Chain(**arrays, seconds=self.seconds)
 
-    def thinned(self, each: int) -> "Chain":
+    def thinned(self, each: int, start: Point) -> "Chain":
         """The last of every so many iterations, with the mean weight of their candidates."""
-        if each == 1:
-            return self
-        logs = self.log_importance.reshape(-1, each)
-        with np.errstate(divide="ignore", invalid="ignore"):  # NaN if all were steps of the walk
-            means = np.logaddexp.reduce(np.fmax(logs, -np.inf), axis=1) - np.log(
-                (~np.isnan(logs)).sum(axis=1)
-            )
-        moved = np.logical_or.reduce(self.accepted.reshape(-1, each), axis=1)
-        return replace(self.part(slice(each - 1, None, each)), accepted=moved, log_importance=means)
+        kept = self.part(slice(each - 1, None, each))
+        with np.errstate(invalid="ignore"):  # a walk's are NaN
+            totals = np.logaddexp.reduce(self.log_importance.reshape(-1, each), axis=1)
+        moved = np.diff(kept.seeds, prepend=np.uint64(start.seed)) != 0
+        return replace(kept, accepted=moved, log_importance=totals - np.log(each))
 
     def point(self, row: int = -1) -> Point:
         """The point after that iteration, by default the last."""

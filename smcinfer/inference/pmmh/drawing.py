@@ -14,17 +14,16 @@ import numpy as np
 import xarray as xr
 
 from smcinfer.errors import InputError
-from smcinfer.filters.replay import Run, are_repeated, replaced
+from smcinfer.filters.replay import Run, repeatable
 from smcinfer.filters.target import Point, Target, free_columns
 from smcinfer.inference.pmmh.chain import Chain
-from smcinfer.inference.pmmh.moves import BLOCK
+from smcinfer.inference.pmmh.metropolis import BLOCK
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.seeds import DRAWS
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
 from smcinfer.report import diagnostics
-from smcinfer.version import __version__
 
 _ROUND_SECONDS = 1.0
 _SAVE_SECONDS = 5.0
@@ -116,11 +115,9 @@ def datasets(chains: Sequence[Chain], parameters: Parameters, first: int = 0) ->
 
 def continuable(points: Sequence[Point], target: Target, version: str) -> list[Point]:
     """The points from which saved chains go on. `version` is that of smcinfer when they began."""
-    values = [target.parameters.values_at(point.position) for point in points]
-    runs = [Run(own, p.seed, p.log_likelihood) for own, p in zip(values, points, strict=True)]
-    if not are_repeated(target.evaluator, runs):
-        runs = (version != __version__ and replaced(target.evaluator, runs)) or []
-    if not runs:
+    values_at = target.parameters.values_at
+    stored = [Run(values_at(p.position), p.seed, p.log_likelihood, version) for p in points]
+    if not (runs := repeatable(target.evaluator, stored)):
         raise InputError(
             "The chains cannot go on, because their last likelihoods no longer come out the "
             "same: the model has changed, or is itself random. Fit it again."

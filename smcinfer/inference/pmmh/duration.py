@@ -28,8 +28,9 @@ class Duration:
             Explorer(evaluator).points([position] * lanes, range(lanes))
             return (perf_counter() - began) / lanes * runs / self._threads
 
-        # The first timing may include compiling, or a pause of the machine.
-        if settings.progress and expected() > 2 * self._told < (seconds := expected()):
+        if not settings.progress or expected() <= 2 * self._told:
+            return
+        if (seconds := expected()) > 2 * self._told:  # the machine may have paused the first time
             self._told = seconds
             _log.warning(_notice(seconds, runs, settings))
 

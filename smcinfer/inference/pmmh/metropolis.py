@@ -10,26 +10,45 @@ exact posterior as its limit for any number of particles.
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from smcinfer.filters.target import Point, Target
 from smcinfer.inference.pmmh.chain import Chain
-from smcinfer.inference.pmmh.moves import BLOCK, Proposer, draw_moves
-from smcinfer.inference.pmmh.prefetching import run_in_batches
 from smcinfer.inference.pmmh.sampler import Sampler
-from smcinfer.parallel.workers import Workers
+from smcinfer.inference.seeds import generator
+from smcinfer.kernels.compiler.jit import Floats, Words
+from smcinfer.models.parameters import Parameters
+from smcinfer.parallel.workers import Tick, Workers
 
-_BLOCKS_AT_ONCE = 25  # whose random numbers, and whose scan, are held together
+BLOCK = 100  # iterations, at any multiple of which a run can be divided
+_DRAWN_TOGETHER, _HELD_TOGETHER = 5 * BLOCK, 25 * BLOCK  # moves
 _Task: TypeAlias = tuple["Metropolis", Sequence[Point], range, list[tuple[int, ...]]]
 
 
-class Metropolis(Sampler, Proposer):
-    """Independent chains under one proposal, which a subclass supplies as a `Proposer`."""
+class Moves(NamedTuple):
+    """A chain's random numbers, with a row for each move. They do not depend on its path."""
 
-    @property
-    def stride(self) -> int:
-        return max(self.largest_pool, 1)
+    vectors: Floats  # the candidate, or the step to it
+    seeds: Words
+    uniforms: Floats
+
+
+class Metropolis(Sampler):
+    """Independent chains under one proposal."""
+
+    @abstractmethod
+    def vectors(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Floats: ...
+
+    @abstractmethod
+    def advance(
+        self, target: Target, starts: Sequence[Point], moves: Sequence[Moves], tick: Tick
+    ) -> list[Chain]:
+        """Make the moves of some chains, which may share batches of the filter."""
 
     def run(
         self,
@@ -39,7 +58,6 @@ class Metropolis(Sampler, Proposer):
         branch: tuple[int, ...],
         workers: Workers,
     ) -> list[Chain]:
-        # Chains that share a thread also share their batches.
         size = min(-(-len(starts) // workers.tasks), target.lanes)
         branches = [(*branch, k) for k in range(len(starts))]
         tasks = [
@@ -52,41 +70,30 @@ class Metropolis(Sampler, Proposer):
         return [chain for group in groups for chain in group]
 
 
-def _run_task(target: Target, task: _Task, tick: Callable[[int], None]) -> list[Chain]:
-    proposer, points, iterations, branches = task
-    # Nothing can be filtered ahead for a plain walk, unless there are lanes to spare.
-    run = run_in_batches if proposer.largest_pool or target.lanes > 1 else walk_step_by_step
-    each, pieces = proposer.moves_per_draw, list[list[Chain]]([] for _ in points)
-    length = BLOCK * math.ceil(_BLOCKS_AT_ONCE / each)
+def _run_task(target: Target, task: _Task, tick: Tick) -> list[Chain]:
+    sampler, points, iterations, branches = task
+    each, began = sampler.moves_per_draw, time.thread_time()
+    length, pieces = BLOCK * math.ceil(_HELD_TOGETHER / BLOCK / each), []
     for first in range(0, len(iterations), length):
         kept = iterations[first : first + length]
-        moves = range(each * kept.start, each * kept.stop)
-        chains = run(target, proposer, points, moves, branches, tick)
-        points = [chain.point() for chain in chains]
-        for own, chain in zip(pieces, chains, strict=True):
-            own.append(chain.thinned(each))
-    return [Chain.joined(own, len(target.parameters.free)) for own in pieces]
+        numbers = range(each * kept.start, each * kept.stop)
+        moves = [_moves(sampler, target.parameters, numbers, branch) for branch in branches]
+        chains = sampler.advance(target, points, moves, tick)
+        pieces.append([chain.thinned(each, at) for chain, at in zip(chains, points, strict=True)])
+        points = [chain.point() for chain in pieces[-1]]
+    size, seconds = len(target.parameters.free), (time.thread_time() - began) / len(points)
+    whole = (Chain.joined([piece[k] for piece in pieces], size) for k in range(len(points)))
+    return [replace(chain, seconds=seconds) for chain in whole]
 
 
-def walk_step_by_step(
-    target: Target,
-    proposer: Proposer,
-    starts: Sequence[Point],
-    iterations: range,
-    branches: Sequence[tuple[int, ...]],
-    tick: Callable[[int], None],
-) -> list[Chain]:
-    chains = []
-    for current, branch in zip(starts, branches, strict=True):
-        began, steps = time.thread_time(), []
-        moves, *draws = draw_moves(target, proposer, iterations, branch)
-        rows = zip(*(column.tolist() for column in (moves.vectors, *draws)), strict=True)
-        for step, seed, log_uniform in rows:
-            position, log_hastings = proposer.walked(target.parameters, current.position, step)
-            candidate = target.evaluate(position, seed)
-            if log_uniform < candidate.log_posterior - current.log_posterior + log_hastings:
-                current = candidate
-            steps.append((current, candidate))
-            tick(1)
-        chains.append(Chain.of(steps, len(current.position), time.thread_time() - began))
-    return chains
+def _moves(
+    sampler: Metropolis, parameters: Parameters, numbers: range, branch: tuple[int, ...]
+) -> Moves:
+    """They follow from `branch` and each move's number, however a run is divided."""
+    size, blocks = _DRAWN_TOGETHER, []
+    for block in range(numbers.start // size, -(-numbers.stop // size)):
+        rng = generator(*branch, block)
+        vectors = sampler.vectors(parameters, rng, size)
+        blocks.append((vectors, rng.bit_generator.random_raw(size), rng.random(size)))
+    rows = slice(numbers.start % size, numbers.start % size + len(numbers))
+    return Moves(*(np.concatenate(parts)[rows] for parts in zip(*blocks, strict=True)))

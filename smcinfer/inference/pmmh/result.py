@@ -40,7 +40,7 @@ class Fit(Sampled):
         posterior: The free parameters, by (chain, draw), and for a vector by its entries too.
         sample_stats: For each draw `accepted`, `log_likelihood_estimate`, the `filter_seed` that
             repeats that estimate, `lp`, the log posterior of the transformed parameters, and
-            `log_importance`, the mean weight of the independent candidates for that draw.
+            `log_importance`, the mean weight of that draw's candidates if they were independent.
         model: None in a loaded fit of your own model, unless you pass it to `load`.
         estimator: With the particle count that was used.
         proposal: As it was frozen after warm-up. It can be passed to another `fit`.

@@ -125,7 +125,8 @@ def sample(choice: Choice, settings: SamplerSettings, concerns: list[str] | None
         doubts = doubts_at(replace(choice, evaluator=used), centre)
         run = RunRecord(
             request=request,
-            concerns=[*concerns, *used.troubles(centre, seed), *sentences(doubts)],
+            concerns=concerns,
+            troubles=used.troubles(centre, seed) + sentences(doubts),
             points=warmed.points,
             planned_draws=settings.draws,
             version=__version__,

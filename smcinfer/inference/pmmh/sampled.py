@@ -1,7 +1,7 @@
 """The draws of particle MH as they are stored, and their diagnostics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,7 @@ class RunRecord:
     Attributes:
         request: The settings that decide the draws, from `SamplerSettings.request`.
         concerns: The warnings about the data and the filter, which were found before sampling.
+        troubles: Those about the filter at the centre of the posterior.
         points: The points from which the chains go on.
         planned_draws: The draws that each chain was meant to reach.
         ess: The effective draws at which the run was to stop, if any.
@@ -50,6 +51,7 @@ class RunRecord:
     ess: int | None = None
     version: str = "0.1.0"
     better: str = ""
+    troubles: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,12 +79,12 @@ class Sampled(HiddenStates):
 
     @property
     def acceptance_rate(self) -> float:
-        """The share of the proposals that were accepted after warm-up."""
+        """The share of the draws that differ from the one before."""
         return float(self.sample_stats["accepted"].mean())
 
     @property
     def longest_rejection_run(self) -> int:
-        """The most proposals in a row that any chain rejected."""
+        """The most draws in a row for which any chain stood still."""
         return max(diagnostics.rejection_runs(self.sample_stats["accepted"].to_numpy()))
 
     @property
@@ -147,6 +149,7 @@ class Sampled(HiddenStates):
                 {name: float(draws[k]) for name, draws in columns.items()} | fixed,
                 int(seeds[k]),
                 totals[k],
+                self._run.version,
             )
             for k in chosen
         ]

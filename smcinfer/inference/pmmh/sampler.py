@@ -18,12 +18,14 @@ class Sampler(ABC):
         title: Its name in a report.
         caveat: A sentence that a report adds to its verdict on convergence.
         moves_per_draw: The moves from one kept draw to the next.
+        stride: A run gives the same draws when it is divided at any multiple of this.
     """
 
     kind: ClassVar[str]
     title: ClassVar[str] = "particle MH"
     caveat: ClassVar[str] = ""
     moves_per_draw: int = 1
+    stride: int = 1
 
     @abstractmethod
     def require_suits(self, parameters: Parameters, chains: int) -> None:
@@ -32,11 +34,6 @@ class Sampler(ABC):
     @abstractmethod
     def to_record(self) -> dict[str, Any]:
         """Its settings as plain values."""
-
-    @property
-    def stride(self) -> int:
-        """A run gives the same draws when it is divided at any multiple of this."""
-        return 1
 
     def plain(self) -> "Sampler":
         """The same with one proposal for each draw, which is accepted or rejected on its own."""

@@ -21,8 +21,10 @@ from smcinfer.report.vectors import by_entry
 STICKY_SD, _NOISY_SD = 1.5, 2.0
 
 
-def convergence_doubts(fit: Sampled) -> list[Doubt]:
-    return [
+def chain_doubts(fit: Sampled) -> list[Doubt]:
+    """Those that the chains may not show the posterior that their estimator stands for."""
+    troubles = [Doubt(Kind.FILTER, each.removesuffix(".")) for each in run_record_of(fit).troubles]
+    return troubles + [
         doubt._replace(remedy=_for_a_stuck_chain(fit)) if doubt.kind is Kind.STUCK else doubt
         for doubt in convergence_problems(fit)
     ]
@@ -30,7 +32,7 @@ def convergence_doubts(fit: Sampled) -> list[Doubt]:
 
 def sampling_doubts(fit: Sampled) -> list[Doubt]:
     """Those that are about the run, and not about the data."""
-    found, noise = convergence_doubts(fit) + _shortfall(fit), fit.log_likelihood_sd
+    found, noise = chain_doubts(fit) + _shortfall(fit), fit.log_likelihood_sd
     if noise > _NOISY_SD:
         spread = f"sd {noise:.1f}" if noise < math.inf else "it is often zero"
         symptom = f"The likelihood estimate is too noisy ({spread}), which makes chains stick"
@@ -75,7 +77,7 @@ def _for_a_stuck_chain(fit: Sampled) -> str:
         return _for_noise(fit)
     request = run_record_of(fit).request
     if request["proposal"] != "independence":
-        return "leave out the proposal, so that warm-up fits one to the whole posterior"
+        return "use fit's default proposal, which warm-up fits to the whole posterior"
     name, value = _furthest_out(fit)
     return (
         f"the proposal seldom reaches {name} = {value:.4g}, so raise warmup to "

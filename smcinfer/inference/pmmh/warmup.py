@@ -16,10 +16,13 @@ from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.pilot import tuned
 from smcinfer.filters.search import Mode, find_mode, possible_points
 from smcinfer.filters.target import Explorer, Point, Target
+from smcinfer.inference.importance.mixture import TAIL_SHARE
+from smcinfer.inference.importance.sample import Sample
 from smcinfer.inference.pmmh.adaptation import explore
 from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.duration import Duration
-from smcinfer.inference.pmmh.proposals.fitting import first_proposal, frozen_proposal
+from smcinfer.inference.pmmh.proposals.independence import Independence
+from smcinfer.inference.pmmh.proposals.random_walk import Walk
 from smcinfer.inference.pmmh.sampler import Sampler
 from smcinfer.inference.pmmh.settings import SamplerSettings
 from smcinfer.inference.seeds import START, WARMUP, generator
@@ -30,6 +33,8 @@ from smcinfer.parallel.workers import Workers
 _ROUND_SHARE = 1 / 8  # the first rounds of adaptation, as a share of the chains' warm-up
 _PAIRS_AT_A_MODE, _PAIRS_OVER_THE_POSTERIOR = 16, 96
 _NOISE_RUNS = 100
+_GOOD_EFFICIENCY = 0.6  # the effective size of the candidates' weights, as a share of their number
+_MOST_MOVES, _MOST_WORK = 32, 3e5  # for a kept draw; the work is in the units of `run_cost`
 
 
 class Warmed(NamedTuple):
@@ -60,31 +65,48 @@ def adapt(choice: Choice, settings: SamplerSettings, seed: int, workers: Workers
     rng, duration = generator(seed, START), Duration(settings, workers.count)
     asked, starts = settings.sampler(choice.evaluator.parameters), settings.starts()
     given = [None if start is None else first_position(choice, start) for start in starts]
-    origin = given[0] or first_position(choice)
+    origin, *others = dict.fromkeys(own or first_position(choice) for own in given)
 
     workers.announce("pilot run")
-    duration.review(_near(choice.evaluator, origin), origin)
     target, mode = approach(choice.evaluator, origin, rng)
     duration.review(target.evaluator, mode.position)
 
     workers.announce("warm-up")
     learning = isinstance(asked, str) or None in given
     size = round(_ROUND_SHARE * settings.chains * settings.warmup) if learning else 0
-    sample = explore(Explorer(target.evaluator), mode, size, rng, workers)
+    rivals = [find_mode(target, start, rng) for start in others if isinstance(asked, str)]
+    sample = explore(Explorer(target.evaluator), mode, size, rng, workers, rivals=rivals)
     typical = sample.resampled(_PAIRS_OVER_THE_POSTERIOR)
     target = _suited(choice.evaluator, typical, rng, target.evaluator.particles)
     drawn = map(tuple, sample.distinct_draws(len(given), rng).tolist())
     positions = [own or other for own, other in zip(given, drawn, strict=True)]
     points = possible_points(target, positions, np.zeros(len(origin)), rng)
 
-    proposal = first_proposal(asked, sample, list(target.parameters.free))
+    proposal = asked if isinstance(asked, Sampler) else _fitted(asked, sample)
     chains = proposal.run(target, points, range(settings.warmup), (seed, WARMUP), workers)
-    if isinstance(asked, str):
-        proposal = frozen_proposal(proposal, sample, chains, run_cost(target.evaluator))
+    if isinstance(asked, str) and isinstance(proposal, Independence):
+        proposal = _frozen(proposal, sample, chains, run_cost(target.evaluator))
     centre = _centre(typical)
     duration.review(target.evaluator, centre, proposal.moves_per_draw)
     points = [chain.point() for chain in chains] if settings.warmup else points
     return Warmed(target, proposal, points, chains, centre, target.noise(centre, _NOISE_RUNS, rng))
+
+
+def _fitted(kind: str, sample: Sample) -> Sampler:
+    names = list(sample.parameters.free)
+    if kind == Walk.kind:
+        return Walk.for_posterior(names, sample.covariance())
+    return Independence(names, sample.mixture())
+
+
+def _frozen(first: Independence, sample: Sample, chains: list[Chain], cost: float) -> Independence:
+    """The candidates of warm-up, rejected ones too, are one more round of the sample."""
+    whole = Chain.joined(chains, len(first.names))
+    sample = sample.joined(first.density, whole.candidates, whole.log_importance)
+    # It is squared, since the more uneven the weights that were seen, the worse are those unseen.
+    wanted = (_GOOD_EFFICIENCY / max(sample.efficiency, 1e-9)) ** 2
+    moves = max(int(min(wanted, _MOST_MOVES, _MOST_WORK / cost)), 1)
+    return Independence(first.names, sample.mixture(tail_share=TAIL_SHARE), moves)
 
 
 def _suited(

@@ -19,7 +19,7 @@ from smcinfer.filters.grid.workspace import new_grid_record
 from smcinfer.filters.guided.batched import BatchedEvaluator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.particle.optimal import OptimalPF
-from smcinfer.filters.replay import Run, are_repeated, replaced
+from smcinfer.filters.replay import Run, repeatable
 from smcinfer.inference.seeds import STATES, generator
 from smcinfer.inference.single_run import run_filter
 from smcinfer.models.model import Model, with_blank_step
@@ -99,10 +99,7 @@ def stand_in(y: Data, model: Model, trial: Run) -> FilterEvaluator:
 
 def smoothed_draws(evaluator: Evaluator, runs: Sequence[Run], seed: int) -> StateDraws:
     """A path from each run, by replaying it. The estimator must keep its ancestors."""
-    if not np.isnan(runs[0].log_likelihood) and not are_repeated(
-        evaluator, runs[:: len(runs) // 8 + 1]
-    ):
-        runs = replaced(evaluator, runs) or runs
+    runs = repeatable(evaluator, runs) or runs
     uniforms, totals = 1 - generator(seed, STATES).random(len(runs)), np.empty(len(runs))
 
     def draw(drawer: PathDrawer, number: int) -> NDArray[np.float64]:

@@ -31,7 +31,7 @@ from smcinfer.inference.pmmh.result import Fit
 from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.sampled import run_record_of
 from smcinfer.inference.pmmh.settings import SamplerSettings
-from smcinfer.inference.pmmh.verdict import convergence_doubts
+from smcinfer.inference.pmmh.verdict import chain_doubts
 from smcinfer.inference.result import (
     Result,
     model_record_of,
@@ -88,7 +88,7 @@ class Comparison(Result):
         return [
             f"{name}: {problem}"
             for name, fit in (("The reference", self.reference), *self.fits.items())
-            for problem in sentences(convergence_doubts(fit))
+            for problem in sentences(chain_doubts(fit))
         ]
 
     def plot(self) -> "Figure":
@@ -223,7 +223,7 @@ def compare(
         if not parameters.free:
             raise InputError("Every parameter is fixed, so there are no posteriors to compare.")
         given = settings.sampler(parameters)
-        _warn_of_data(choices)
+        _warn_of_data({"The reference": unbiased})
         longer = replace(
             settings,
             draws=max(settings.draws, 1000),

@@ -1,82 +1,93 @@
-"""The independence proposal: draws from an approximation of the posterior, and some random walk.
+"""The independence proposal: draws from an approximation of the posterior.
 
-With a quiet likelihood a random walk is the bottleneck, and this takes its place. The walk's few
-moves keep a chain from being trapped in a tail that the approximation has missed.
+With a quiet likelihood a random walk is the bottleneck, and this takes its place. Its candidates
+do not depend on the chain, so they are all filtered first, in full batches.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from smcinfer.errors import InputError
+from smcinfer.filters.target import Point, Target
 from smcinfer.inference.importance.mixture import Density, Mixture
-from smcinfer.inference.pmmh.metropolis import Metropolis
-from smcinfer.inference.pmmh.moves import BLOCK, Moves
-from smcinfer.inference.pmmh.proposals.random_walk import Walk
+from smcinfer.inference.pmmh.chain import Chain
+from smcinfer.inference.pmmh.metropolis import BLOCK, Metropolis, Moves
+from smcinfer.inference.pmmh.pools import held_rows
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.parameters import Parameters, Position
+from smcinfer.models.parameters import Parameters
+from smcinfer.parallel.workers import Tick
 
 
 class Independence(Metropolis):
-    """Made by `fit` in warm-up; it can be passed on to another fit of the same parameters."""
+    """Made by `fit` in warm-up; it can be passed on to another fit of the same parameters.
+
+    Its `stride` is the number of candidates in a pool.
+    """
 
     kind = "independence"
 
     def __init__(
-        self,
-        mixture: Mixture,
-        walk: Walk,
-        walk_share: float,
-        moves_per_draw: int = 1,
-        largest_pool: int = BLOCK,
+        self, names: Sequence[str], mixture: Mixture, moves_per_draw: int = 1, stride: int = BLOCK
     ) -> None:
-        self.moves_per_draw, self.largest_pool = moves_per_draw, largest_pool
-        self.names, self.density = walk.names, Density(mixture)
-        self._mixture, self._walk, self._walk_share = mixture, walk, walk_share
+        self.names, self.moves_per_draw, self.stride = list(names), moves_per_draw, stride
+        self._mixture, self.density = mixture, Density(mixture)
 
     def plain(self) -> "Independence":
-        return Independence(self._mixture, self._walk, self._walk_share, largest_pool=1)
+        return Independence(self.names, self._mixture, stride=1)
 
     def __repr__(self) -> str:
-        thinned = f", {self.moves_per_draw} moves for each draw" * (self.moves_per_draw > 1)
-        return (
-            f"independent draws from a mixture of {len(self._mixture.shares)} Student-t laws, "
-            f"with {self._walk_share:.0%} random walk{thinned}"
-        )
+        laws, each = len(self._mixture.shares), self.moves_per_draw
+        thinned = f", with {each} moves for each draw" if each > 1 else ""
+        return f"independent draws from a mixture of {laws} Student-t laws{thinned}"
 
     def require_suits(self, parameters: Parameters, chains: int) -> None:
         if self.names != list(parameters.free):
             raise InputError("The proposal was fitted for other free parameters.")
 
-    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Moves:
-        draws, steps = self._mixture.draw(rng, count), self._walk.moves(parameters, rng, count)
-        walking = rng.random(count) < self._walk_share
-        vectors = np.where(walking[:, None], steps.vectors, draws)
-        return Moves(walking, vectors, np.where(walking, np.nan, self.density(draws)))
+    def vectors(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Floats:
+        return self._mixture.draw(rng, count)
 
-    def walked(
-        self, parameters: Parameters, position: Position, step: list[float]
-    ) -> tuple[Position, float]:
-        return self._walk.walked(parameters, position, step)
+    def advance(
+        self, target: Target, starts: Sequence[Point], moves: Sequence[Moves], tick: Tick
+    ) -> list[Chain]:
+        return [self._chain(target, *pair, tick) for pair in zip(starts, moves, strict=True)]
 
-    def log_densities(self, positions: Floats) -> Floats:
-        return self.density(positions)
+    def _chain(self, target: Target, start: Point, moves: Moves, tick: Tick) -> Chain:
+        candidates = (
+            moves.vectors,
+            *target.evaluate_many(moves.vectors, moves.seeds, tick),
+            moves.seeds,
+        )
+        positions, log_posteriors, log_likelihoods, seeds = (
+            np.concatenate([np.array([first], later.dtype), later])
+            for first, later in zip(start, candidates, strict=True)
+        )
+        log_weights = log_posteriors - self.density(positions)
+        held = held_rows(log_weights, moves.uniforms, self.stride)
+        return Chain(
+            positions[held],
+            log_posteriors[held],
+            log_likelihoods[held],
+            seeds[held],
+            accepted=np.diff(held, prepend=0) != 0,
+            candidates=moves.vectors,
+            log_importance=log_weights[1:],
+        )
 
     def to_record(self) -> dict[str, Any]:
-        return self._walk.to_record() | {
+        return {
+            "names": self.names,
             "mixture": {name: values.tolist() for name, values in self._mixture._asdict().items()},
-            "walk_share": self._walk_share,
             "moves_per_draw": self.moves_per_draw,
-            "largest_pool": self.largest_pool,
+            "stride": self.stride,
         }
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Independence":
-        means = np.array(record["mixture"]["means"])
         arrays = {name: np.array(values) for name, values in record["mixture"].items()}
-        mixture = Mixture(
-            **arrays | {"roots": arrays["roots"].reshape(*means.shape, means.shape[1])}
-        )
-        counts = {key: record[key] for key in ("moves_per_draw", "largest_pool") if key in record}
-        return cls(mixture, Walk.from_record(record), record["walk_share"], **counts)
+        size = len(record["names"])  # with no parameters, a list has lost the arrays' shapes
+        roots = arrays["roots"].reshape(len(arrays["shares"]), size, size)
+        counts = {key: record[key] for key in ("moves_per_draw", "stride") if key in record}
+        return cls(record["names"], Mixture(**arrays | {"roots": roots}), **counts)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from operator import add
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, require_between
-from smcinfer.inference.pmmh.metropolis import Metropolis
-from smcinfer.inference.pmmh.moves import Moves
+from smcinfer.filters.target import Point, Target
+from smcinfer.inference.pmmh.chain import Chain
+from smcinfer.inference.pmmh.metropolis import Metropolis, Moves
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.parameters import Parameters, Position
 from smcinfer.models.vectors import flattened
+from smcinfer.parallel.workers import Tick
 
 # Step over posterior sd, times the root of the dimension, that suits a noisy likelihood (Sherlock,
 # Thiery, Roberts & Rosenthal 2015 find 2.56; the usual 2.38 is as good and safer on ridges).
@@ -106,14 +109,44 @@ class Walk(Metropolis):
                 f"but the free parameters are {', '.join(parameters.free) or 'none'}."
             )
 
-    def moves(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Moves:
+    def vectors(self, parameters: Parameters, rng: np.random.Generator, count: int) -> Floats:
         root = self._root[[self.names.index(name) for name in parameters.free]]
-        steps = rng.standard_normal((count, len(root))) @ root.T
-        return Moves(np.ones(count, bool), steps, np.full(count, np.nan))
+        return rng.standard_normal((count, len(root))) @ root.T
 
-    def walked(
-        self, parameters: Parameters, position: Position, step: list[float]
+    def advance(
+        self, target: Target, starts: Sequence[Point], moves: Sequence[Moves], tick: Tick
+    ) -> list[Chain]:
+        """Spare lanes try a chain's later steps too, in case the earlier ones are rejected."""
+        depth, numbers = max(target.lanes // len(starts), 1), range(len(moves[0].seeds))
+        rows = [list(zip(*(column.tolist() for column in own), strict=True)) for own in moves]
+        held, paths = list(starts), list[list[tuple[Point, Point]]]([] for _ in starts)
+        while any(len(path) < len(numbers) for path in paths):
+            due = [
+                (k, *rows[k][i])
+                for k, path in enumerate(paths)
+                for i in numbers[len(path) :][:depth]
+            ]
+            chains, steps, seeds, uniforms = zip(*due, strict=True)
+            origins = [held[k] for k in chains]
+            reached = map(partial(self._walked, target.parameters), origins, steps)
+            positions, log_ratios = zip(*reached, strict=True)
+            tries = zip(
+                chains, origins, target.points(positions, seeds), log_ratios, uniforms, strict=True
+            )
+            for k, origin, candidate, log_ratio, uniform in tries:
+                if held[k] is not origin:  # the chain has since moved
+                    continue
+                rise = candidate.log_posterior - origin.log_posterior + log_ratio
+                held[k] = candidate if uniform < math.exp(min(rise, 0.0)) else origin
+                paths[k].append((held[k], candidate))
+                tick(1)
+        return [Chain.of(path, len(self.names)) for path in paths]
+
+    def _walked(
+        self, parameters: Parameters, origin: Point, step: list[float]
     ) -> tuple[Position, float]:
+        """Where a step leads, and log q(position | candidate) / q(candidate | position)."""
+        position = origin.position
         if self._transformed:
             return tuple(map(add, position, step)), 0.0
         values = parameters.values_at(position)
@@ -124,9 +157,6 @@ class Walk(Metropolis):
         except InputError:
             return (math.inf,) * len(position), 0.0  # which no prior allows
         return candidate, parameters.log_jacobian(position) - parameters.log_jacobian(candidate)
-
-    def log_densities(self, positions: Floats) -> Floats:
-        return np.full(len(positions), np.nan)
 
     def to_record(self) -> dict[str, Any]:
         return {

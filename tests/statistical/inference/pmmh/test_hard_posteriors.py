@@ -8,7 +8,7 @@ import smcinfer as smc
 from benchmarks.hard.__main__ import is_right
 from benchmarks.hard.answers import read_answers
 from benchmarks.hard.problems import problems
-from smcinfer.inference.pmmh.proposals import fitting
+from smcinfer.inference.pmmh import warmup
 from tests.helpers.exact import errors_from_moments
 
 
@@ -37,7 +37,7 @@ def test_a_thin_curved_ridge_under_a_noisy_likelihood():
 
 def test_more_moves_for_each_draw_give_more_effective_draws(monkeypatch):
     many = smc.fit([0.0], ridge(), smc.BPF(1), seed=1, workers=1)
-    monkeypatch.setattr(fitting, "_MOST_MOVES", 1)
+    monkeypatch.setattr(warmup, "_MOST_MOVES", 1)
     one = smc.fit([0.0], ridge(), smc.BPF(1), seed=1, workers=1)
     assert many.summary()["ess_bulk"].min() > 2 * one.summary()["ess_bulk"].min()
 

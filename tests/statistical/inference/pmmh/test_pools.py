@@ -6,33 +6,22 @@ from scipy import stats
 
 import smcinfer as smc
 from smcinfer.filters.guided.batched import BatchedGuidedPF
-from smcinfer.inference.pmmh import prefetching
-from smcinfer.inference.pmmh.scan import Slots, scan
+from smcinfer.inference.importance.mixture import Density
+from smcinfer.inference.pmmh.pools import held_rows
 from tests.helpers import allow
 from tests.helpers.exact import errors_from_moments
 
-CHAINS = 200_000
+CHAINS = 30_000
 
 
-def after_one_pool(size, run_scan):
+def after_two_pools(size, uniforms):
     """Chains at equilibrium under N(0, 1), with candidates from N(1, 1.5^2) and noisy weights."""
-    rng, shape = np.random.default_rng(size), (CHAINS, size + 1)
+    rng, shape = np.random.default_rng(size), (CHAINS, 2 * size + 1)
     x, noise = rng.normal(1, 1.5, shape), rng.normal(-0.5, 1, shape)
     x[:, 0], noise[:, 0] = rng.normal(size=CHAINS), rng.normal(0.5, 1, CHAINS)
-    numbers = np.zeros(shape, np.int64)
-    slots = Slots(
-        walking=np.zeros(shape, bool),
-        log_uniforms=np.log(rng.random(shape)),
-        log_posteriors=stats.norm.logpdf(x) + noise,
-        log_densities=stats.norm.logpdf(x, 1, 1.5),
-        log_hastings=np.zeros(shape),
-        versions=numbers,
-        origins=numbers,
-        held=numbers.copy(),
-        wanted=np.zeros(shape, bool),
-    )
-    run_scan(slots, 1, np.empty(101))
-    held = np.take_along_axis(x, slots.held[:, 1:], axis=1)
+    weights = stats.norm.logpdf(x) + noise - stats.norm.logpdf(x, 1, 1.5)
+    rows = [held_rows(*chain, size) for chain in zip(weights, uniforms(rng, shape), strict=True)]
+    held = np.take_along_axis(x, np.array(rows), axis=1)
     return CHAINS**0.5 * max(
         np.abs(held.mean(axis=0)).max(), np.abs(held.var(axis=0) - 1).max() / 2**0.5
     )
@@ -40,15 +29,11 @@ def after_one_pool(size, run_scan):
 
 @pytest.mark.parametrize("size", [1, 2, 7])
 def test_every_draw_from_a_pool_has_the_posterior(size):
-    assert after_one_pool(size, scan) < 4
+    assert after_two_pools(size, np.random.Generator.random) < 4
 
 
 def test_the_check_notices_a_start_that_is_not_uniform_in_its_arc():
-    def from_the_middle(slots, *rest):
-        slots.log_uniforms[:] = np.log(0.5)
-        scan(slots, *rest)
-
-    assert after_one_pool(2, from_the_middle) > 4
+    assert after_two_pools(2, lambda rng, shape: np.full(shape, 0.5)) > 4
 
 
 def bent_model():
@@ -77,10 +62,8 @@ def test_a_batched_fit_is_exact_with_one_particle():
 
 
 def test_the_check_notices_weights_without_the_proposals_density(monkeypatch):
-    def forgetful(slots, *rest):
-        scan(slots._replace(log_densities=0.9 * slots.log_densities), *rest)
-
-    monkeypatch.setattr(prefetching, "scan", forgetful)
+    density = Density.__call__
+    monkeypatch.setattr(Density, "__call__", lambda *given: 0.9 * density(*given))
     fit = smc.fit([3.0], bent_model(), BatchedGuidedPF(1), draws=50_000, seed=1)
     assert errors_from_moments(fit, "level", *exact_moments()) > 4
 

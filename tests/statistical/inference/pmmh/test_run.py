@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.inference.pmmh import metropolis
 from smcinfer.inference.pmmh.chain import Chain
+from smcinfer.inference.pmmh.proposals.random_walk import Walk
 from smcinfer.models.priors import Prior
 from tests.helpers import allow
 from tests.helpers.exact import EURUSD_POSTERIOR, errors_from_moments
@@ -27,17 +27,18 @@ def test_the_posterior_is_exact_with_few_particles(noise_problem, proposal):
 
 
 def test_the_exactness_check_notices_a_recomputed_likelihood(noise_problem, monkeypatch):
-    run = metropolis.walk_step_by_step
+    advance = Walk.advance
 
-    def recomputing(target, proposal, starts, iterations, branches, tick):
-        (current,), (branch,), steps = starts, branches, []
-        for k in iterations:
-            current = target.evaluate(current.position, hash((*branch, k)) % 2**63)
-            steps += run(target, proposal, [current], range(1), [(*branch, k)], tick)
+    def recomputing(walk, target, starts, moves, tick):
+        (current,), (own,), steps = starts, moves, []
+        for k, seed in enumerate(own.seeds.tolist()):
+            current = target.evaluate(current.position, seed // 2)
+            move = own._make(column[k : k + 1] for column in own)
+            steps += advance(walk, target, [current], [move], tick)
             current = steps[-1].point()
         return [Chain.joined(steps, 1)]
 
-    monkeypatch.setattr(metropolis, "walk_step_by_step", recomputing)
+    monkeypatch.setattr(Walk, "advance", recomputing)
     y, model, *exact = noise_problem
     fit = smc.fit(y, model, smc.BPF(20), 5000, 50, seed=1, workers=1, proposal={"scale": 0.7})
     assert errors_from_moments(fit, "scale", *exact) > 4

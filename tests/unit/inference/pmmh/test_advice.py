@@ -21,7 +21,7 @@ def test_a_long_fit_says_so_before_it_adapts(eurusd, monkeypatch, caplog):
     monkeypatch.setattr(duration, "perf_counter", lambda: next(clock))
     smc.fit(eurusd[:50], **QUICK, progress=False)
     assert "This fit will take" not in caplog.text
-    monkeypatch.setattr("smcinfer.inference.pmmh.warmup.approach", None)
+    monkeypatch.setattr("smcinfer.inference.pmmh.warmup.explore", None)
     with pytest.raises(TypeError):
         smc.fit(eurusd[:50], **QUICK, workers=1)
     assert re.search(r"take about 13 minutes, for 800 runs.* ess=400", caplog.text)
@@ -29,7 +29,7 @@ def test_a_long_fit_says_so_before_it_adapts(eurusd, monkeypatch, caplog):
 
 def test_a_chain_that_is_stuck_under_a_given_walk_is_told_to_drop_it(eurusd):
     wild = {"mu": 100, "phi": 100, "sigma": 100}
-    with pytest.warns(smc.SmcinferWarning, match="stuck.*leave out the proposal"):
+    with pytest.warns(smc.SmcinferWarning, match="stuck.*use fit's default proposal"):
         smc.fit(eurusd[:50], **QUICK, proposal=wild)
     assert smc.fit(eurusd[:50], **QUICK).longest_rejection_run < 100
 

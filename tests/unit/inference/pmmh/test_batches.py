@@ -1,6 +1,7 @@
 """Particle MH in batches, and stopping at an effective sample size."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,9 +9,8 @@ from scipy import stats
 
 import smcinfer as smc
 from smcinfer.filters.guided.batched import BatchedGuidedPF
-from smcinfer.inference.pmmh import metropolis, prefetching
 from smcinfer.inference.pmmh.proposals.independence import Independence
-from smcinfer.inference.pmmh.scan import scan
+from smcinfer.inference.pmmh.proposals.random_walk import Walk
 from smcinfer.models.priors import Prior
 from smcinfer.plugins import emcee
 from tests.helpers import allow
@@ -27,18 +27,17 @@ pytestmark = [allow.short_series]
 )
 def test_how_steps_are_batched_changes_no_draw(eurusd, monkeypatch, proposal):
     batched = smc.fit(eurusd[:110], **QUICK, proposal=proposal, workers=1)
-    monkeypatch.setattr(prefetching, "scan", lambda slots, depth, ends: scan(slots, 1, ends))
+    advance = Walk.advance
+
+    def one_at_a_time(walk, target, *rest):
+        return advance(
+            walk, SimpleNamespace(**vars(target) | {"lanes": 1}, points=target.points), *rest
+        )
+
+    monkeypatch.setattr(Walk, "advance", one_at_a_time)
     in_turn = smc.fit(eurusd[:110], **QUICK, proposal=proposal, workers=3)
     for group in ("posterior", "sample_stats", "warmup_posterior"):
         assert getattr(batched, group).identical(getattr(in_turn, group))
-
-
-@allow.short_chains
-def test_a_prefetched_walk_is_the_walk_of_one_step_at_a_time(eurusd, monkeypatch):
-    batched = smc.fit(eurusd[:110], **QUICK, proposal="random-walk")
-    monkeypatch.setattr(metropolis, "run_in_batches", metropolis.walk_step_by_step)
-    in_turn = smc.fit(eurusd[:110], **QUICK, proposal="random-walk")
-    assert batched.sample_stats.identical(in_turn.sample_stats)
 
 
 @allow.short_chains

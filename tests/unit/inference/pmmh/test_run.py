@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import smcinfer as smc
 from smcinfer.inference.pmmh import metropolis
@@ -101,3 +102,24 @@ def test_many_zeros_bring_a_warning(eurusd):
     y = (eurusd[:100] + 1e-3).mask(np.arange(100) < 30, 0.0)
     with pytest.warns(smc.SmcinferWarning, match="30 of the 100 returns are exactly zero"):
         smc.fit(y, smc.StochasticVolatility(fixed={"sigma": 0.3}), smc.BPF(32), **QUICK)
+
+
+def test_a_mode_near_any_chains_start_is_found():
+    def log_density(a):
+        return np.logaddexp(-0.5 * (a + 1) ** 2, np.log(1e3) - 0.5 * ((a - 2) / 1e-3) ** 2)
+
+    model = smc.Model(
+        priors={"a": stats.uniform(-9, 18)},
+        initial=lambda: 0.0,
+        move=lambda x: x,
+        log_density=log_density,
+    )
+    fit = smc.fit([0.0], model, smc.BPF(1), **QUICK | {"draws": 1000}, start=[{"a": -1}, {"a": 2}])
+    assert 0.4 < (abs(fit.posterior["a"] - 2) < 1e-2).mean() < 0.6
+
+
+def test_a_prior_with_only_an_upper_bound():
+    model = smc.LinearGaussian(
+        0, 0, 1, 1, lambda level: level, 0, priors={"level": stats.weibull_max(2)}
+    )
+    assert smc.fit([-1.0], model, **QUICK).posterior["level"].max() < 0
