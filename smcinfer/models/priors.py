@@ -48,7 +48,7 @@ class Prior(Support):
             )
         lower, upper = (self.unconstrain(self.quantile(p)) for p in (0.25, 0.75))
         # A length, on the real line, over which the density changes gently.
-        self.spread = (upper - lower) / 2
+        self.spread = abs(upper - lower) / 2
         if self.bounded:
             self.spread = min(self.spread, 1.0)
         self._cells: dict[int, list[float]] = {}
