@@ -32,7 +32,8 @@ class Transition:
     """A promise that `initial` and `move` are linear in the first noise, given any others, and
     that all the densities are smooth in the state. The grid filter then skips its probes.
 
-    `initial` must use the first noise alone. The move's others are covered in one of two ways.
+    `initial` must use the first noise alone. The move's others are covered in one of two ways. If
+    it has no others, its sd must not depend on the state.
 
     Attributes:
         smooth_noise: Whether a second noise shifts the mean smoothly, as Gauss-Hermite needs.
@@ -47,6 +48,10 @@ class Transition:
     share: Callable[..., Any] | None = None
     mixture: TwoNormals | None = None
 
+    @property
+    def is_one_normal(self) -> bool:
+        return not self.smooth_noise and len(self.branches) == 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
@@ -59,6 +64,7 @@ class Family:
         law: The law of the returns, if the observations are returns.
         transition: What is known of the move, if the state is a scalar.
         suits_guide: Whether the guided filter is known to suit the model, on any data.
+        broadcasts_constants: Whether `constants` also takes an array of values for each parameter.
         is_linear_gaussian: Whether the Kalman filter is known to be exact.
         covariates: What the functions take at each time, if not the columns of a user's table.
         groups: Vectors that the functions can take, each made of the scalar parameters named.
@@ -74,6 +80,7 @@ class Family:
     law: ReturnLaw | None = None
     transition: Transition | None = None
     suits_guide: bool = False
+    broadcasts_constants: bool = False
     is_linear_gaussian: bool = False
     covariates: Covariates | None = None
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

@@ -3,13 +3,15 @@
 import inspect
 import math
 from collections.abc import Callable, Collection, Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 from smcinfer.errors import ModelError
 
 # A function that annotates `noise` so promises only to index it. Several noises can then come as a
 # tuple, which lets the loop over particles vectorise where a strided array does not.
 Noises: TypeAlias = tuple[float, ...]
+# The same promise for a vector of parameters or constants, which is strided in the lanes.
+Entries: TypeAlias = Annotated[Any, "only indexed"]
 
 
 class Sizes(NamedTuple):

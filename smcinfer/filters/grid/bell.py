@@ -1,6 +1,7 @@
 """A normal density at eight neighbouring nodes, as one vector of the processor.
 
 A transition's band is only a few such blocks long, which is too short for a loop to vectorise.
+The same power of two serves the filters in lanes.
 """
 
 import math
@@ -25,12 +26,12 @@ _POWERS = tuple(
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves the biased exponent in the low bits
 
 
-def _vector(kind: Any) -> Any:
-    return ir.VectorType(kind, BLOCK)
+def _vector(kind: Any, size: int = BLOCK) -> Any:
+    return ir.VectorType(kind, size)
 
 
-def _constant(value: float) -> Any:
-    return ir.Constant(_vector(ir.DoubleType()), [value] * BLOCK)
+def _constant(value: float, size: int = BLOCK) -> Any:
+    return ir.Constant(_vector(ir.DoubleType(), size), [value] * size)
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
@@ -41,7 +42,7 @@ def _broadcast(builder: Any, value: Any) -> Any:
 
 def _multiply_add(builder: Any, *terms: Any) -> Any:
     kind = ir.FunctionType(terms[0].type, [terms[0].type] * 3)
-    name = f"llvm.fmuladd.v{BLOCK}f64"
+    name = f"llvm.fmuladd.v{terms[0].type.count}f64"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), terms)
 
 
@@ -49,16 +50,38 @@ def _bell(builder: Any, first: Any, step: Any) -> Any:
     """2^-u^2 at u = first, first + step and so on."""
     lanes = ir.Constant(_vector(ir.DoubleType()), [float(k) for k in range(BLOCK)])
     u = _multiply_add(builder, lanes, _broadcast(builder, step), _broadcast(builder, first))
-    square, most = builder.fmul(u, u), _constant(1000.0)
-    square = builder.select(builder.fcmp_ordered("<", square, most), square, most)
-    rounded = builder.fsub(_constant(_ROUNDER), square)
-    rest = builder.fsub(builder.fsub(_constant(_ROUNDER), rounded), square)
-    series = _constant(_POWERS[0])
+    return _two_to_minus(builder, builder.fmul(u, u))
+
+
+def _two_to_minus(builder: Any, power: Any) -> Any:
+    size = power.type.count
+    most, rounder, words = _constant(1000.0, size), _constant(_ROUNDER, size), _words(power)
+    power = builder.select(builder.fcmp_ordered("<", power, most), power, most)
+    rounded = builder.fsub(rounder, power)
+    rest = builder.fsub(builder.fsub(rounder, rounded), power)
+    series = _constant(_POWERS[0], size)
     for coefficient in _POWERS[1:]:
-        series = _multiply_add(builder, series, rest, _constant(coefficient))
-    words = _vector(ir.IntType(64))
-    exponent = builder.shl(builder.bitcast(rounded, words), ir.Constant(words, [52] * BLOCK))
+        series = _multiply_add(builder, series, rest, _constant(coefficient, size))
+    exponent = builder.shl(builder.bitcast(rounded, words), words([52] * size))
     return builder.fmul(series, builder.bitcast(exponent, series.type))
+
+
+def _words(value: Any) -> Any:
+    return _vector(ir.IntType(64), value.type.count)
+
+
+def _binary_exponent(builder: Any, value: Any) -> Any:
+    size, words = value.type.count, _words(value)
+    biased = builder.lshr(builder.bitcast(value, words), words([52] * size))
+    shifted = builder.or_(biased, builder.bitcast(_constant(2.0**52, size), words))
+    return builder.fsub(builder.bitcast(shifted, value.type), _constant(2.0**52 + 1023, size))
+
+
+def _of_lanes(emit: Any) -> Any:
+    def define(typing_context: Any, value: Any) -> Any:
+        return value(value), lambda context, builder, _, values: emit(builder, *values)
+
+    return intrinsic(define)
 
 
 def _block(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
@@ -93,3 +116,6 @@ def _type_dot(typing_context: Any, values: Any, start: Any, first: Any, step: An
 add_bell: Any = intrinsic(_type_add)
 # The sum of values[start + k] 2^-(first + k step)^2.
 dot_bell: Any = intrinsic(_type_dot)
+# In each lane, 2^-x, which stops at 2^-1000; and the whole part of log2(x), for x >= 0.
+two_to_minus: Any = _of_lanes(_two_to_minus)
+binary_exponent: Any = _of_lanes(_binary_exponent)

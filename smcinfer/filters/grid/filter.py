@@ -15,6 +15,7 @@ from smcinfer.filters.estimator import Estimator, Evaluator, LikelihoodEstimate
 from smcinfer.filters.grid import workspace as grid
 from smcinfer.filters.grid.backward import leave_each_out
 from smcinfer.filters.grid.bell import BLOCK
+from smcinfer.filters.grid.lane_loop import LaneGrids
 from smcinfer.filters.grid.loop import advance
 from smcinfer.filters.grid.workspace import COUNT, PROBLEM, TIME, TOTAL, GridRecord
 from smcinfer.filters.particle.bootstrap import BPF
@@ -94,6 +95,7 @@ class GridEvaluator(Evaluator):
         self.accuracy = choices[quick]
         self._bootstrap = bind_filter(self.y, self.model, BPF())
         self._local, self._no_record = threading.local(), grid.new_grid_record()
+        self._lanes: LaneGrids | None = None
         self._checked, self._warned = self._transition is not None, False
 
     def run(self, values: dict[str, float], seed: int) -> float:
@@ -152,6 +154,13 @@ class GridEvaluator(Evaluator):
         if not self._checked and not state[PROBLEM]:
             self._check_against_particles(values, min(stop, _CHECKED_TIMES))
         return state
+
+    def in_lanes(self, values: dict[str, float]) -> LaneGrids | None:
+        """What advances many of these filters at once, if the model allows."""
+        if self._lanes is None and self._transition and self._transition.is_one_normal:
+            ordered = {name: values[name] for name in self.parameters.names}
+            self._lanes = LaneGrids(self.model, ordered, self._bootstrap.padded, self.accuracy)
+        return self._lanes
 
     def refusal(self, state: Floats, values: dict[str, float]) -> str:
         where, cause = self.where(int(state[TIME]), values), _CAUSES[int(state[PROBLEM])]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from smcinfer.filters.engine.model_calls import is_observed, log_density
-from smcinfer.filters.grid.step import predict, trim, update
+from smcinfer.filters.grid.step import predict, share_of_cell, trim, update
 from smcinfer.filters.grid.workspace import (
     COARSE,
     COARSE_BEFORE,
@@ -44,7 +44,6 @@ _FINEST, _FINEST_FIRST = 1e-4, 1e-6
 
 @kernel
 def _quantiles(masses: Floats, header: Floats, places: Floats, out: Floats) -> None:
-    """A node's cell has its mass, corrected for curvature, and an exponential slope within."""
     n, i, passed = int(header[COUNT]), 0, 0.0
     for k in range(places.size):
         while i < n - 1:
@@ -53,14 +52,7 @@ def _quantiles(masses: Floats, header: Floats, places: Floats, out: Floats) -> N
             i, passed = i + 1, passed + masses[i]
         within = 0.5
         if 0 < i < n - 1:
-            below, mass, above = masses[i - 1], masses[i], masses[i + 1]
-            share = (places[k] - passed - (mass - below) / 24) / (
-                mass + (above - 2 * mass + below) / 24
-            )
-            within = min(max(share, 0.0), 1.0)
-            growth = math.sqrt(above / below)
-            if abs(growth - 1.0) > 1e-6 and 1e-9 < growth < 1e9:
-                within = math.log(1.0 + within * (growth - 1.0)) / math.log(growth)
+            within = share_of_cell(masses[i - 1], masses[i], masses[i + 1], places[k] - passed)
         out[k] = header[FIRST] + (i + within - 0.5) * header[SPACING]
 
 
@@ -99,7 +91,7 @@ def _restart(work: Workspace) -> None:
 
 
 @kernel
-def _improve(header: Floats, ending: int, error: float, t: int) -> bool:
+def improve(header: Floats, ending: int, error: float, t: int) -> bool:
     """Choose a better grid after the filter's step number t has ended so, if there is one."""
     if ending == SHALLOW:
         header[DEPTH] = min(1.5 * header[DEPTH] + 10.0, MOST_DEPTH)
@@ -182,7 +174,7 @@ def advance(
                 trim(work)
                 t += 1
                 continue
-        if _improve(header, ending, error, t - origin):
+        if improve(header, ending, error, t - origin):
             t, header[PROBLEM] = origin, RESOLVED
         else:
             header[PROBLEM], header[TIME], header[TOTAL] = ending, t, -np.inf

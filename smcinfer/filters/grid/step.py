@@ -39,7 +39,7 @@ from smcinfer.models.compiler.program import BoundModel
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _FAR = 2.0**50
 _MOST_BLOCKS = 8_000_000  # of a step's convolution, which then takes some 30 ms
-_FEED = 1 / 16  # of the least mass, so that the doubt alone keeps no node
+FEED = 1 / 16  # of the least mass, so that the doubt alone keeps no node
 
 
 @reduction
@@ -98,7 +98,7 @@ def _reach(work: Workspace, count: int, spacing: float) -> tuple[int, int, int]:
 def _convolve(work: Workspace, count: int, lowest: int, nodes: int) -> None:
     predicted, doubts = work.predicted, work.predicted_doubts
     fill(predicted[:nodes], 0.0)
-    fill(doubts[:nodes], _FEED * math.exp(-work.header[DEPTH]))
+    fill(doubts[:nodes], FEED * math.exp(-work.header[DEPTH]))
     for i in range(count):
         centre, peak, step = work.means[i], work.sds[i] / ROOT_TWO_PI, work.sds[i] * TO_BASE_TWO
         height, doubt = work.heights[i] * peak, work.doubt_heights[i] * peak
@@ -208,6 +208,18 @@ def update(work: Workspace, model: BoundModel, t: int) -> tuple[float, float, fl
             return shift, 1.0, 1.0
     doubt, roughness = _normalise(work.masses[:n], work.doubts[:n], total)
     return shift + math.log(total), doubt, roughness
+
+
+@inline
+def share_of_cell(below: float, mass: float, above: float, rest: float) -> float:
+    """How far across a node's cell a quantile lies, with `rest` to go from the nodes before it.
+
+    The cell has the node's mass, corrected for curvature, and an exponential slope within.
+    """
+    share = (rest - (mass - below) * (1 / 24)) / (mass + (above - 2 * mass + below) * (1 / 24))
+    share, growth = min(max(share, 0.0), 1.0), sqrt(above / below)
+    sloped = log(1.0 + share * (growth - 1.0)) / log(growth)
+    return sloped if (abs(growth - 1.0) > 1e-6) & (growth > 1e-9) & (growth < 1e9) else share
 
 
 @inline

@@ -27,7 +27,7 @@ MOST_ORDER = 48  # of a Gauss-Hermite rule
     WORST_DOUBT,
     WORST_ROUGHNESS,
     PROBLEM,
-    TIME,  # of the problem
+    TIME,  # of the problem, or at which the filter left the lanes
     HEADER,
 ) = range(13)
 

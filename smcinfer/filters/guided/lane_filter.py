@@ -29,7 +29,7 @@ from smcinfer.kernels.compiler.lanes import LANES, Lanes, any_lane, load, select
 from smcinfer.kernels.memory import aligned_zeros, shaped
 from smcinfer.kernels.random import Stream, normals, seed_each_lane, uniforms
 from smcinfer.kernels.vector_math import exp, log
-from smcinfer.models.compiler.lanes import BRANCH_VALUES
+from smcinfer.models.compiler.lanes import BRANCH_VALUES, load_batch
 from smcinfer.models.compiler.program import BoundModel
 
 _MOST_SCALES = 16  # whose product cannot underflow
@@ -216,17 +216,6 @@ def _filter_window(
             number, left = number + 1, own.interval
 
 
-@inline
-def _load_batch(model: BoundModel, packed: Floats, first: int) -> None:
-    """Spare lanes repeat the last row."""
-    size = packed.shape[1]
-    for lane in range(LANES):
-        row = min(first + lane, len(packed) - 1)
-        for k in range(size):
-            model.packed[(1 + k) * LANES + lane] = packed[row, k]
-            model.packed[(1 + size) * LANES + lane * size + k] = packed[row, k]
-
-
 @entry_point
 def filter_lanes(
     guide: Guide,
@@ -247,7 +236,7 @@ def filter_lanes(
     """
     times, sums = len(model.y) - 1, own.sums
     for first in range(0, len(packed), LANES):
-        _load_batch(model, packed, first)
+        load_batch(model, packed, first)
         seed_each_lane(stream, seeds[first:])
         for i in range(own.noise.shape[1]):
             store(own.particles, _STATE, i, 0.0)

@@ -19,6 +19,14 @@ def effective_size(log_weights: Floats) -> float:
     return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
+def normalised(log_weights: Floats) -> tuple[Floats, float]:
+    """Weights that sum to 1, and the log of their sum before. Some must be above zero."""
+    peak = log_weights.max()
+    weights = np.exp(log_weights - peak)
+    total = weights.sum()
+    return weights / total, float(peak + math.log(total))
+
+
 def systematic(log_weights: Floats, count: int, uniform: float) -> np.ndarray:
     """The ancestors of so many equally weighted points."""
     sums = np.cumsum(special.softmax(log_weights))

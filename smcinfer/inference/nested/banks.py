@@ -5,6 +5,7 @@ A bank's state is a tuple of arrays with a row per filter. The last holds draws 
 
 import math
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from smcinfer.filters.engine.loop import ESS, LOG_TOTAL
 from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.grid import workspace as grid
 from smcinfer.filters.grid.filter import GridError, GridEvaluator
+from smcinfer.filters.grid.lane_loop import MOST_FILTERS, BankRecord, LaneGrids
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters
 from smcinfer.parallel.workers import Workers
@@ -164,6 +166,7 @@ class GridBank(Likelihoods):
     """Its rows are the filters' states, as objects since they differ in length, and their draws."""
 
     evaluator: GridEvaluator
+    _no_record = grid.new_grid_record()
 
     def pooled_size(self, rows: Rows, weights: Floats) -> float:
         """A grid has no particles to run out of."""
@@ -188,23 +191,20 @@ class GridBank(Likelihoods):
         increments = np.full((count, stop - start), -np.inf)
         draws, ratios = np.zeros((2, count, stop - start, 2, SAMPLES))
         ratios[:] = [[-np.inf], [np.inf]]  # of a filter that dies, only the prediction counts
-        states, nothing = np.empty(count, object), grid.new_grid_record()
+        record = BankRecord(
+            increments, places, draws, ratios, np.full((count, 2), start), start, stop
+        )
+        states, known = rows[0].copy(), evaluator.spec.family.transition is not None
+        if lanes := evaluator.in_lanes(named(self.parameters, values[:, 0])):
+            self._pool.share(partial(self._together, lanes, values, states, record))
+        left = np.flatnonzero(record.due[:, 1] < stop)
 
-        known = evaluator.spec.family.transition is not None
-
-        def work(share: int, shares: int) -> None:
-            for k in range(share, count, shares):
-                record = nothing._replace(
-                    increments=increments[k], places=places[k], draws=draws[k], log_ratios=ratios[k]
-                )
-                given = named(self.parameters, values[:, k])
-                states[k] = evaluator.advance(given, rows[0][k], start, stop, record)
-                # A stray particle may die, but a user's model may be one that no grid suits.
-                if not known and states[k][grid.PROBLEM] not in _EXCUSED:
-                    evaluator.require_resolved(states[k], given)
+        def finish(share: int, shares: int) -> None:
+            for k in left[share::shares]:
+                states[k] = self._alone(named(self.parameters, values[:, k]), states[k], record, k)
                 self._pool.check()
 
-        self._pool.share(work)
+        self._pool.share(finish)
         headers = np.array([state[: grid.HEADER] for state in states])
         wide = headers[:, grid.PROBLEM] == grid.TOO_WIDE
         if wide.mean() > _MOST_TOO_WIDE and not known:
@@ -215,6 +215,40 @@ class GridBank(Likelihoods):
         stacked = draws.transpose(1, 2, 0, 3)[:, :, :, None]
         steps = Steps(increments.T, stacked, troubles, ratios.swapaxes(0, 1))
         return (states, stacked[-1, 1].copy()), steps
+
+    def _together(
+        self,
+        lanes: LaneGrids,
+        values: Floats,
+        states: np.ndarray,
+        record: BankRecord,
+        share: int,
+        shares: int,
+    ) -> None:
+        size = min(-(-len(states) // shares), MOST_FILTERS)
+        for first in range(share * size, len(states), shares * size):
+            part = slice(first, first + size)
+            columns = dict(zip(self.parameters.free, values[:, part], strict=True))
+            own = record.only(part)
+            lanes.advance(columns | self.parameters.fixed, states[part], own, self._pool.check)
+
+    def _alone(self, given: dict[str, float], state: Floats, record: BankRecord, k: int) -> Floats:
+        """Filter number k's last state, after it has made the rest of its record by itself."""
+        predicted, start = record.due[k].tolist()
+        rest = slice(start - record.start, None)
+        own = self._no_record._replace(
+            increments=record.increments[k, rest],
+            places=record.places[k],
+            draws=record.draws[k, rest],
+            log_ratios=record.log_ratios[k, rest],
+        )
+        made = own.draws[: predicted - start, 0].copy()  # before the observation that it forecast
+        state = self.evaluator.advance(given, state, start, record.stop, own)
+        own.draws[: len(made), 0] = made
+        # A stray particle may die, but a user's model may be one that no grid suits.
+        if self.evaluator.spec.family.transition is None and state[grid.PROBLEM] not in _EXCUSED:
+            self.evaluator.require_resolved(state, given)
+        return state
 
     def rerun(self, values: Floats, t: int, rng: object = None, origin: int = 0) -> Rerun:
         rows, steps = self.advance(values, self.fresh(values.shape[1], origin), t, t + 1)

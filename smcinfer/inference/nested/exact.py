@@ -18,7 +18,7 @@ from smcinfer.filters.estimator import Estimator, Evaluator, bind
 from smcinfer.filters.grid.filter import GridError, GridEvaluator, GridFilter
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.pilot import paired_noise, tuned, with_noise
-from smcinfer.inference.importance.weights import effective_size, systematic
+from smcinfer.inference.importance.weights import effective_size, normalised, systematic
 from smcinfer.inference.nested.banks import Estimates, GridBank, ParticleBank, Rows, Steps, named
 from smcinfer.inference.nested.history import Draws, Snapshot
 from smcinfer.inference.nested.renewal import (
@@ -136,16 +136,13 @@ class ExactMoves:
         rows, steps = self._bank.advance(values, cloud.rows, start, stop, rng)
         snapshots = []
         for row, t in enumerate(range(start, stop)):
-            last, weights = (
-                np.ascontiguousarray(steps.increments[row]),
-                special.softmax(log_weights),
-            )
+            last = np.ascontiguousarray(steps.increments[row])
             after = log_weights + last
             if not (ess := effective_size(after)):
                 self._refuse(rows, steps, t)
-            score = float(special.logsumexp(after) - special.logsumexp(log_weights))
-            predicted, filtered = steps.draws[row]
-            drawn = Draws(values, special.softmax(after), filtered)
+            (weights, earlier), (updated, later) = normalised(log_weights), normalised(after)
+            score, (predicted, filtered) = later - earlier, steps.draws[row]
+            drawn = Draws(values, updated, filtered)
             beyond_reach = float(self._bank.pooled_size(rows, drawn.weights) < _LEAST_POOLED)
             renewing = ess < RENEW_BELOW * len(last)
             if renewing:

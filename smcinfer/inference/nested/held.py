@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from smcinfer.errors import InputError
-from smcinfer.inference.importance.weights import effective_size
+from smcinfer.inference.importance.weights import effective_size, normalised
 from smcinfer.inference.nested.exact import Population, bank_of
 from smcinfer.inference.nested.history import Draws, Snapshot
 from smcinfer.inference.nested.renewal import RENEW_BELOW
@@ -48,19 +47,17 @@ class HeldParameters:
             else np.zeros(values.shape[1])
         )
         for row, t in enumerate(range(start, stop)):
-            last, weights = (
-                np.ascontiguousarray(steps.increments[row]),
-                special.softmax(log_weights),
-            )
-            score = float(special.logsumexp(last, b=weights))
-            if score == -np.inf:
+            last = np.ascontiguousarray(steps.increments[row])
+            if (log_weights + last).max() == -np.inf:
                 when = label(self._y.index[t])
                 raise InputError(f"No parameter particle can explain the data up to {when}.")
+            weights, earlier = normalised(log_weights)
+            score = normalised(log_weights + last)[1] - earlier
             log_weights = np.where(last > -np.inf, log_weights, -np.inf)  # a dead filter drops out
             totals = totals + last
             predicted, filtered = steps.draws[row]
             before = Draws(values, weights, predicted)
-            after = Draws(values, special.softmax(log_weights), filtered)
+            after = Draws(values, normalised(log_weights)[0], filtered)
             paired = None if steps.log_ratios is None else (filtered, steps.log_ratios[row])
             figures = effective_size(log_weights), float(weights[steps.troubles <= t].sum())
             snapshots.append(Snapshot(before, after, score, score, *figures, paired))

@@ -10,9 +10,9 @@ from smcinfer.inference.states.calibration import Calibration
 from smcinfer.inference.states.predictive import (
     STRATA,
     Predictive,
+    Ranking,
     covariates_at,
     given_at,
-    ranked_places,
     with_filtered,
 )
 from smcinfer.kernels.compiler.jit import Floats
@@ -87,16 +87,29 @@ def blank(parameters: int, states: int, risks: int, times: int) -> dict[str, Flo
     }
 
 
-def statistics(draws: Floats, weights: Floats) -> Floats:
+def statistics(draws: Floats, weights: Floats, ranking: Ranking | None = None) -> Floats:
     """Of the last axis. The quantiles are order statistics, so they suit any rising function."""
     shape = draws.shape
     weights = np.ascontiguousarray(np.broadcast_to(weights, shape)).reshape(-1, shape[-1])
-    draws = np.where(weights > 0, np.ascontiguousarray(draws).reshape(weights.shape), 0.0)
-    mean = (draws * weights).sum(axis=1, keepdims=True)
-    sd = np.sqrt((np.square(draws - mean) * weights).sum(axis=1, keepdims=True))
-    places = ranked_places(draws, weights, np.array([0.05, 0.5, 0.95]))
+    draws = np.ascontiguousarray(draws).reshape(weights.shape)
+    draws = draws if weights.all() else np.where(weights > 0, draws, 0.0)
+    mean = np.einsum("ij,ij->i", draws, weights)[:, None]
+    deviations = draws - mean
+    sd = np.sqrt(np.einsum("ij,ij,ij->i", deviations, deviations, weights))[:, None]
+    places = (ranking or Ranking.of(draws, weights)).places(np.array([0.05, 0.5, 0.95]))
     found = np.hstack([mean, sd, np.take_along_axis(draws, places, axis=1)])
     return found.reshape(*shape[:-1], len(STATISTICS))
+
+
+def _of_parameters(values: Floats, weights: Floats) -> Floats:
+    """Their values change only at a renewal, so one sort serves for many times."""
+    found = np.empty((*values.shape[:2], len(STATISTICS)))
+    changes = np.flatnonzero((values[1:] != values[:-1]).any(axis=(1, 2))) + 1
+    for times in map(slice, [0, *changes], [*changes, len(values)]):
+        for k, order in enumerate(np.argsort(values[times.start], axis=1)):
+            ranking = Ranking.by(np.broadcast_to(order, weights[times].shape), weights[times])
+            found[times, k] = statistics(values[times, k], weights[times], ranking)
+    return found
 
 
 def by_state(samples: Floats) -> Floats:
@@ -136,13 +149,16 @@ class Summariser:
             draws = stacked([getattr(snapshot, kind) for snapshot in snapshots])
             values, weights, samples = draws
             if kind == "filtered":
-                rows["params"] = statistics(values, weights[:, None])
+                rows["params"] = _of_parameters(values, weights)
             states, weights = by_state(samples), np.repeat(weights / SAMPLES, SAMPLES, axis=1)
-            rows[kind] = statistics(states, weights[:, None])
             if (law := self._spec.family.law) is None:
+                rows[kind] = statistics(states, weights[:, None])
                 continue
+            ranking = Ranking.of(states[:, 0], weights)  # a model of returns has one state
+            rows[kind] = statistics(states, weights[:, None], ranking)
             predictive = self.predictive(law, draws, times)
-            found = statistics(law.volatility(predictive.given), weights)
+            volatility = law.volatility(predictive.given)
+            found = statistics(volatility, weights, Ranking.of(volatility, weights, ranking))
             rows[f"{kind}_volatility"] = found[:, 0]
             rows[f"{kind}_band"] = np.column_stack([found[:, [2, 4, 3]], predictive.sd()])
             seen = self._padded[first + 1 : times.stop + 1, :1]
@@ -153,7 +169,8 @@ class Summariser:
             if chances is not None:
                 rows[f"{kind}_jumps"] = predictive.mean_of(chances)
             if kind == "predicted":
-                rows |= self._risk_figures(predictive, snapshots, times, rows["log_score"])
+                thinned = predictive.thinned(self._strata, ranking)
+                rows |= self._risk_figures(predictive, thinned, snapshots, times, rows["log_score"])
         return rows
 
     def predictive(self, law: ReturnLaw, draws: Draws, times: range) -> Predictive:
@@ -165,7 +182,12 @@ class Summariser:
         return Predictive(law, given, np.repeat(draws.weights / SAMPLES, SAMPLES, axis=1))
 
     def _risk_figures(
-        self, before: Predictive, snapshots: Sequence[Snapshot], times: range, log_scores: Floats
+        self,
+        before: Predictive,
+        thinned: Predictive,
+        snapshots: Sequence[Snapshot],
+        times: range,
+        log_scores: Floats,
     ) -> dict[str, Floats]:
         returns, fuller = self._padded[times.start + 1 : times.stop + 1, 0], before
         if paired := [snapshot.paired for snapshot in snapshots if snapshot.paired is not None]:
@@ -173,7 +195,6 @@ class Summariser:
             fuller = with_filtered(
                 before, by_state(filtered)[:, 0], by_state(ratios).reshape(len(times), -1)
             )
-        thinned = before.thinned(self._strata)
         limits, shortfalls = thinned.losses(self._risks)
         scores = log_scores if before.law.sees_returns_alone else fuller.log_density(returns)
         rows = {

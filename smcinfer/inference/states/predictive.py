@@ -51,13 +51,39 @@ def given_at(
     )
 
 
-def ranked_places(values: Floats, weights: Floats, levels: Floats) -> np.ndarray:
-    """For each row, the columns at which its weighted quantiles lie."""
-    order = np.argsort(values, axis=1)
-    sums = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
-    # The nudge settles ties between equal weights and a level, which rounding would not.
-    ranks = np.array([np.searchsorted(row[:-1], (levels + 1e-11) * row[-1]) for row in sums], int)
-    return np.take_along_axis(order, ranks.reshape(len(values), len(levels)), axis=1)
+class Ranking(NamedTuple):
+    """Rows of weighted values in rising order: their columns, and the weight up to each."""
+
+    order: np.ndarray
+    sums: Floats
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats, likely: "Ranking | None" = None) -> "Ranking":
+        """A `likely` ranking, under the same weights, spares the sort if it suits."""
+        if likely is not None:
+            ordered = _along(values, likely.order)
+            if (ordered[:, 1:] >= ordered[:, :-1]).all():
+                return likely
+        return cls.by(np.argsort(values, axis=1), weights)
+
+    @classmethod
+    def by(cls, order: np.ndarray, weights: Floats) -> "Ranking":
+        return cls(order, np.cumsum(_along(weights, order), axis=1))
+
+    def places(self, levels: Floats) -> np.ndarray:
+        """For each row, the columns at which its weighted quantiles lie."""
+        # The nudge settles ties between equal weights and a level, which rounding would not.
+        nudged = levels + 1e-11
+        ranks = np.array([row[:-1].searchsorted(nudged * row[-1]) for row in self.sums], int)
+        return np.take_along_axis(self.order, ranks.reshape(len(self.order), len(levels)), axis=1)
+
+
+def _along(values: Floats, order: np.ndarray) -> Floats:
+    """As `np.take_along_axis`, in a third of its time."""
+    taken = np.empty(order.shape)
+    for row, columns, out in zip(values, order, taken, strict=True):
+        row.take(columns, out=out, mode="clip")
+    return taken
 
 
 class Predictive(NamedTuple):
@@ -76,10 +102,12 @@ class Predictive(NamedTuple):
         terms = np.where(self.weights > 0, values, 0.0) * self.weights
         return np.ascontiguousarray(terms).sum(axis=1)  # one layout, so that sums round alike
 
-    def thinned(self, strata: Floats = STRATA) -> "Predictive":
+    def thinned(self, strata: Floats = STRATA, ranking: Ranking | None = None) -> "Predictive":
         """The draw from the middle of each stratum of the state, with that stratum's weight."""
         states, params, covariates = self.given
-        chosen = ranked_places(states, self.weights, (strata[1:] + strata[:-1]) / 2)
+        chosen = (ranking or Ranking.of(states, self.weights)).places(
+            (strata[1:] + strata[:-1]) / 2
+        )
         kept = {name: np.take_along_axis(draws, chosen, axis=1) for name, draws in params.items()}
         given = Given(np.take_along_axis(states, chosen, axis=1), kept, covariates)
         return Predictive(self.law, given, np.broadcast_to(np.diff(strata), chosen.shape))

@@ -9,14 +9,14 @@ from collections.abc import Iterable
 
 from smcinfer.kernels.compiler.calls import BlockFunction
 from smcinfer.kernels.compiler.hints import unaliased, widest
-from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.kernels.compiler.jit import Floats, inline
 from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.models.compiler.blocks import HEADER, compile_source, data_arguments, is_observed
 from smcinfer.models.compiler.layout import Layout
 from smcinfer.models.compiler.program import BoundModel, Program
 from smcinfer.models.model import Model, spec_of, with_one_noise
-from smcinfer.models.roles import Sizes, argument_names
+from smcinfer.models.roles import Entries, Noises, Sizes, argument_names
 from smcinfer.models.spec import Function
 
 BRANCH_VALUES = 6  # that `TwoNormals.laws` gives
@@ -62,12 +62,28 @@ class LaneProgram(Program):
         return self._compiled(getattr(self._model, wanted), self._tried(wanted)[0].takes, wanted)
 
     def _compiled(self, function: Function, takes: tuple[str, ...], role: str) -> BlockFunction:
-        source = _source(takes, role, self._sizes, self.layout)
+        annotations = getattr(function, "__annotations__", {}).items()
+        indexed = {name for name, kind in annotations if kind is Entries or kind is Noises}
+        source = _source(takes, role, self._sizes, self.layout, indexed)
         hints = {"widest": widest, "unaliased": unaliased}
         return compile_source(function, takes, source, hints)
 
 
-def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> str:
+@inline
+def load_batch(model: BoundModel, packed: Floats, first: int) -> None:
+    """Give each lane a row of packed values, from the `first`. Spare lanes repeat the last."""
+    size = packed.shape[1]
+    for lane in range(LANES):
+        row = min(first + lane, len(packed) - 1)
+        for k in range(size):
+            model.packed[(1 + k) * LANES + lane] = packed[row, k]
+            model.packed[(1 + size) * LANES + lane * size + k] = packed[row, k]
+
+
+def _source(
+    takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout, indexed: set[str]
+) -> str:
+    """The `indexed` vectors go as tuples. As arrays they would be gathered, at twice the cost."""
     blockwise, own = "out" in takes, f"{(1 + layout.size) * LANES} + lane * {layout.size}"
     lines = [
         "unaliased()",
@@ -90,9 +106,13 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
         passed["out"] = f"out[i, {one}]" if role == "log_density" else f"out[i : i + 1, {one}]"
     else:
         passed |= {"x": "x[i, lane]", "noise": f"noise[{':' if sizes.noise > 1 else 0}, i, lane]"}
+        if "noise" in indexed and sizes.noise > 1:
+            passed["noise"] = _tuple_of(f"noise[{k}, i, lane]" for k in range(sizes.noise))
     for name, (start, stop, shape) in layout.places.items():
         if not shape:
             passed[name] = f"packed[{start}, lane]"
+        elif name in indexed:
+            passed[name] = _tuple_of(f"packed[{k}, lane]" for k in range(start, stop))
         elif len(shape) == 1 and not blockwise:
             passed[name] = f"packed[{start}:{stop}, lane]"
         else:
@@ -117,6 +137,10 @@ def _source(takes: tuple[str, ...], role: str, sizes: Sizes, layout: Layout) -> 
         ]
     body = [*lines, "for i in range(n):", *_indented(*each_row, *loop), "return True"]
     return "\n".join([HEADER, *_indented(*body)])
+
+
+def _tuple_of(entries: Iterable[str]) -> str:
+    return f"({', '.join(entries)},)"
 
 
 def _indented(*lines: str) -> list[str]:

@@ -30,7 +30,7 @@ class Layout:
             else:
                 raise ModelError(f"The constant {name} changed its shape with the parameters.")
 
-    def pack_column(self, name: str, values: list[Any], out: Floats) -> None:
+    def pack_column(self, name: str, values: list[Any] | Floats, out: Floats) -> None:
         """Put one value in each row of `out`, or a single value in all of them."""
         start, stop, shape = self.places[name]
         try:

@@ -93,18 +93,25 @@ class Program:
         return packed, covs
 
     def _pack_columns(self, params: dict[str, Any], packed: Floats) -> None:
-        """Only the model's `constants` is called row by row."""
+        """Only the `constants` of a user's model is called row by row."""
         spec, count, taken = self._spec, len(packed), {}
         for name, entries in {**spec.parameters.entries, **spec.family.groups}.items():
             values = np.column_stack([np.broadcast_to(params[entry], count) for entry in entries])
             if name in spec.constants_take:
                 shape = spec.parameters.shapes[name]
-                taken[name] = list(values.reshape(-1, *shape)) if shape else values[:, 0].tolist()
+                taken[name] = values.reshape(-1, *shape)
             start, stop, _ = self.layout.places[name]
             packed[:, start : start + len(entries)] = values[:, : stop - start]
         if spec.constants is None or not count:
             return
-        rows = zip(*taken.values(), strict=True) if taken else [()]
+        if spec.family.broadcasts_constants:
+            for name, entries in spec.constants(**taken).items():
+                self.layout.pack_column(
+                    name, np.column_stack(np.broadcast_arrays(*entries)), packed
+                )
+            return
+        columns = (column.tolist() if column.ndim == 1 else column for column in taken.values())
+        rows = zip(*columns, strict=True) if taken else [()]
         found = [spec.constants(**dict(zip(taken, row, strict=True))) for row in rows]
         for name in found[0]:
             self.layout.pack_column(name, [constants[name] for constants in found], packed)

@@ -18,7 +18,7 @@ import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.family import Transition, TwoNormals
-from smcinfer.models.roles import Noises
+from smcinfer.models.roles import Entries, Noises
 from smcinfer.models.sv import equations, jumps
 from smcinfer.models.sv import measure as realised
 from smcinfer.models.sv.errors import ERROR_LAWS
@@ -42,14 +42,14 @@ def model_functions(form: Form, terms: Terms) -> tuple[dict[str, Any], Transitio
         x: float,
         y: float,
         intercept: float = 0.0,
-        slopes: Any = 0.0,
+        slopes: Entries = 0.0,
         mean_terms: Any = 0.0,
-        gammas: Any = 0.0,
+        gammas: Entries = 0.0,
         variance_terms: Any = 0.0,
-        tails: Any = 0.0,
+        tails: Entries = 0.0,
         log_tick: float = -math.inf,
         log_realised: float = 0.0,
-        measure: Any = 0.0,
+        measure: Entries = 0.0,
     ) -> float:
         error = y - (intercept + mean_of(slopes, mean_terms))
         h = x + shift_of(gammas, variance_terms)
@@ -67,14 +67,14 @@ def model_functions(form: Form, terms: Terms) -> tuple[dict[str, Any], Transitio
         x: float,
         y: float,
         intercept: float = 0.0,
-        slopes: Any = 0.0,
+        slopes: Entries = 0.0,
         mean_terms: Any = 0.0,
-        gammas: Any = 0.0,
+        gammas: Entries = 0.0,
         variance_terms: Any = 0.0,
-        tails: Any = 0.0,
+        tails: Entries = 0.0,
         log_tick: float = -math.inf,
         log_realised: float = 0.0,
-        measure: Any = 0.0,
+        measure: Entries = 0.0,
     ) -> float:
         error = y - (intercept + mean_of(slopes, mean_terms))
         h = x + shift_of(gammas, variance_terms)
@@ -93,11 +93,11 @@ def model_functions(form: Form, terms: Terms) -> tuple[dict[str, Any], Transitio
         x: float,
         rng: np.random.Generator,
         intercept: float = 0.0,
-        slopes: Any = 0.0,
+        slopes: Entries = 0.0,
         mean_terms: Any = 0.0,
-        gammas: Any = 0.0,
+        gammas: Entries = 0.0,
         variance_terms: Any = 0.0,
-        tails: Any = 0.0,
+        tails: Entries = 0.0,
     ) -> float:
         error = draw_error(x + shift_of(gammas, variance_terms), rng, tails)
         return intercept + mean_of(slopes, mean_terms) + error
@@ -114,11 +114,11 @@ def model_functions(form: Form, terms: Terms) -> tuple[dict[str, Any], Transitio
             sigma: float,
             rho: float,
             intercept: float = 0.0,
-            slopes: Any = 0.0,
+            slopes: Entries = 0.0,
             mean_terms_prev: Any = 0.0,
-            gammas: Any = 0.0,
+            gammas: Entries = 0.0,
             variance_terms_prev: Any = 0.0,
-            tails: Any = 0.0,
+            tails: Entries = 0.0,
             log_tick_prev: float = -math.inf,
         ) -> Any:
             error = y_prev - (intercept + mean_of(slopes, mean_terms_prev))

@@ -49,8 +49,8 @@ class ErrorLaw(ABC):
     shock_name: ClassVar[str] = "eps[t]"
     has_normal_shock: ClassVar[bool] = True
 
-    def tails(self, values: Mapping[str, float], leverage: bool) -> tuple[float, ...]:
-        """The numbers that the compiled functions need, which are found once for a run."""
+    def tails(self, values: Mapping[str, Any], leverage: bool) -> tuple[Any, ...]:
+        """The numbers that the compiled functions need, for one run or as arrays for many."""
         return ()
 
     @abstractmethod

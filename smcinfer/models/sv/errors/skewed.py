@@ -58,7 +58,7 @@ def _constants(params: Mapping[str, Any]) -> tuple[Any, Any, Any]:
     """a, b and log c."""
     nu, skew, log_c = params["nu"], params["skew"], _T.log_peak(params)
     a = 4 * skew * np.exp(log_c) * (nu - 2) / (nu - 1)
-    return a, (1 + 3 * skew * skew - a * a) ** 0.5, log_c
+    return a, np.sqrt(1 + 3 * skew * skew - a * a), log_c
 
 
 class _Half(NamedTuple):
@@ -88,10 +88,10 @@ class SkewT(ErrorLaw):
     shock_name = "eps[t] sqrt((nu + 1) / (nu - 2 + eps[t]^2))"
     has_normal_shock = False
 
-    def tails(self, values: Mapping[str, float], leverage: bool) -> tuple[float, ...]:
+    def tails(self, values: Mapping[str, Any], leverage: bool) -> tuple[Any, ...]:
         nu, skew, (a, b, log_c) = values["nu"], values["skew"], _constants(values)
-        below, above = 1 / ((nu - 2) * (1 - skew) ** 2), 1 / ((nu - 2) * (1 + skew) ** 2)
-        return nu, skew, a, b, log_c + math.log(b), below, above
+        below, above = (1 / ((nu - 2) * np.square(width)) for width in (1 - skew, 1 + skew))
+        return nu, skew, a, b, log_c + np.log(b), below, above
 
     def log_density(self, errors: Floats, params: Draws) -> Floats:
         half = _Half.of(errors, params)

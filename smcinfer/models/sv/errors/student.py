@@ -24,13 +24,15 @@ _NODE_PROBABILITIES = special.ndtr(_NODES)
 _INTERPOLATE = np.linalg.inv(np.vander(_NODES / _LAST_NODE))
 
 
-def chi_polynomial(nu: float) -> Floats:
+def chi_polynomial(nu: float | Floats) -> Floats:
     """It turns a normal draw into a chi draw with nu + 1 degrees of freedom.
 
     It interpolates the exact quantiles, with a root mean square relative error below 2e-6.
     """
-    quantiles = np.sqrt(2 * special.gammaincinv((nu + 1) / 2, _NODE_PROBABILITIES))
-    return np.asarray(_INTERPOLATE @ quantiles)
+    shapes = (np.asarray(nu)[..., None, None] + 1) / 2
+    quantiles = np.sqrt(2 * special.gammaincinv(shapes, _NODE_PROBABILITIES))
+    # A product of matrices would round each nu's differently in different company.
+    return np.asarray((_INTERPOLATE * quantiles).sum(axis=-1))
 
 
 def _log_density(h: float, error: float, tails: Floats) -> float:
@@ -74,9 +76,9 @@ class StudentT(ErrorLaw):
     description = ", eps Student-t with nu degrees of freedom and variance 1"
     shock_name = "the normal part of eps[t]"
 
-    def tails(self, values: Mapping[str, float], leverage: bool) -> tuple[float, ...]:
+    def tails(self, values: Mapping[str, Any], leverage: bool) -> tuple[Any, ...]:
         nu = values["nu"]
-        chi = chi_polynomial(nu).tolist() if leverage else ()
+        chi = chi_polynomial(nu).T if leverage else ()
         return (nu, self.log_peak(values), 1.0 / (nu - 2.0), *chi)
 
     def log_density(self, errors: Floats, params: Draws) -> Floats:
