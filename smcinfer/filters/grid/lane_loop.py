@@ -76,7 +76,9 @@ class BankRecord(NamedTuple):
     stop: int
 
     def only(self, filters: slice) -> "BankRecord":
-        return self._make([*(field[filters] for field in self[:-2]), self.start, self.stop])
+        arrays = self.increments, self.places, self.draws, self.log_ratios
+        increments, places, draws, ratios = (array[filters] for array in arrays)
+        return BankRecord(increments, places, draws, ratios, self.due[filters], *self[-2:])
 
 
 @kernel
@@ -130,7 +132,7 @@ def _send_back(own: Floats, states: Floats, batch: Integers, t: int) -> None:
 
 @kernel
 def _draw(
-    rows: Floats, own: Floats, batch: Integers, t: int, record: BankRecord, kind: int
+    rows: Floats, own: Floats, batch: Integers, t: int, record: BankRecord, kind: np.int64
 ) -> None:
     """Record the quantiles of the predicted law, or for a `kind` of 1 of the filtered."""
     for sample in range(record.places.shape[1]):
@@ -219,8 +221,9 @@ class LaneGrids:
     ) -> None:
         """Replace each of the `states` by a later one. `record.due` says how far each has got."""
         if not hasattr(self._local, "buffers"):
-            self._local.buffers = *new_rows(), self._program.bind_lanes(), self._accuracy
+            self._local.buffers = *new_rows(), self._program.bind_lanes()
             self._local.table = np.empty((MOST_FILTERS, HEADER + 2 * LANE_NODES))
+        rows, own, model = self._local.buffers
         packed, _ = self._program.load_many(dict(columns), len(states))
         table = self._local.table[: len(states)]
         for row, state in zip(table, states, strict=True):
@@ -242,7 +245,9 @@ class LaneGrids:
             chosen = chosen[np.argsort(counts[chosen])]
             leg = min(max(t - int(origins[chosen[0]]), _SHORTEST_LEG), _LONGEST_LEG)
             times[chosen] = end = min(t + leg, int(times[times > t].min(initial=stop)))
-            _advance(*self._local.buffers, packed[chosen], table, chosen, t, end, record)
+            _advance(
+                rows, own, model, self._accuracy, packed[chosen], table, chosen, t, end, record
+            )
             check()
         sizes = (HEADER + 2 * counts).astype(int).tolist()
         for k in np.flatnonzero(taken).tolist():
