@@ -50,6 +50,7 @@ notebooks: $(VENV)/installed-dev
 benchmark: $(VENV)/installed-dev .venv-particles/installed-peer .venv-jax/installed-peer
 	$(BIN)/python -m benchmarks.filters
 	$(BIN)/python -m benchmarks.sampler
+	$(BIN)/python -m benchmarks.stochvol
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.smooth
 	$(BIN)/python -m benchmarks.online

@@ -13,14 +13,18 @@ ROOT = Path(__file__).parents[1]
 
 
 @contextmanager
-def one_core():
-    """Processes and threads started inside inherit the core."""
+def first_cores(count):
+    """Processes and threads started inside inherit these cores."""
     cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
+    os.sched_setaffinity(0, sorted(cores)[:count])
     try:
         yield
     finally:
         os.sched_setaffinity(0, cores)
+
+
+def one_core():
+    return first_cores(1)
 
 
 def peer(environment, script):

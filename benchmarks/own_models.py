@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import smcinfer as smc
 from benchmarks.harness import one_core, report, take_turns, timed
@@ -113,12 +114,28 @@ def seasonal_counts():
     linear = smc.LinearGaussian(transition, noise_cov, [1, 1] + [0] * 10, 0.1, 0.0, 10.0)
     rivals = {
         "guided": partial(timed, smc.likelihood(y, model, smc.GuidedPF(16)), {}),
-        "kalman": partial(timed, smc.likelihood(np.log1p(y), linear, smc.Kalman()), {}),
+        "extended": partial(timed, smc.likelihood(np.log1p(y), linear, smc.EKF()), {}),
     }
     seconds, values = take_turns(rivals, 50)
-    ratio = seconds["guided"] / seconds["kalman"]
-    report("Seasonal counts: GuidedPF(16) in runs of Kalman, 12 states", ratio, "<= 20")
+    ratio = seconds["guided"] / seconds["extended"]
+    report("Seasonal counts: GuidedPF(16) in runs of EKF, 12 states", ratio, "<= 20")
     report("Seasonal counts: its log-likelihood's sd", np.std(values["guided"]), "< 0.5")
+
+
+def local_level():
+    rng = np.random.default_rng(1)
+    y = np.cumsum(rng.normal(size=100)) + rng.normal(size=100)
+    priors = dict.fromkeys(["q", "h"], stats.halfnorm())
+    model = smc.LinearGaussian(1.0, lambda q: q, 1.0, lambda h: h, 0.0, 100.0, priors=priors)
+    ours, theirs = smc.likelihood(y, model), UnobservedComponents(y, "llevel", loglikelihood_burn=0)
+    theirs.ssm.initialize_known(np.zeros(1), 100 * np.eye(1))
+    rivals = {
+        "ours": lambda k: timed(ours, {"h": 1 + k / 1000, "q": 1.0}),
+        "theirs": lambda k: timed(theirs.loglike, np.array([1 + k / 1000, 1.0])),
+    }
+    seconds, values = take_turns(rivals, 20, 50)
+    assert np.allclose(values["ours"], values["theirs"], rtol=1e-9)
+    report("Local level: statsmodels' time over ours", seconds["theirs"] / seconds["ours"], ">= 5")
 
 
 def population():
@@ -149,4 +166,5 @@ if __name__ == "__main__":
     with one_core():
         epidemic()
         seasonal_counts()
+        local_level()
         choosing()

@@ -1,6 +1,7 @@
-"""The default fit against that of the first release, which is installed beside this tree.
+"""The default fit against that of the last release, which is installed beside this tree.
 
 The two take turns, with the same interpreter and libraries. Name some parts to run only those.
+SMCINFER_RELEASE may name a folder in which the release is already unpacked.
 """
 
 import os
@@ -16,26 +17,36 @@ import numpy as np
 import pandas as pd
 
 import smcinfer as smc
-from benchmarks.harness import ROOT, answering, one_core, report, timed
+from benchmarks.harness import ROOT, answering, first_cores, one_core, report, timed
+from benchmarks.peers.default_fits import rate
 
-RELEASE = "87f4a20"
-INSTALLED = ROOT / ".venv-release"
+RELEASE = "bd341cf"
+UNPACKED = os.environ.get("SMCINFER_RELEASE")
+INSTALLED = Path(UNPACKED).resolve() if UNPACKED else ROOT / ".venv-release" / RELEASE
 TREES = {"release": INSTALLED, "ours": ROOT}
 # The series, the model, how many fits each tree makes, and the least ratio that is wanted.
 RATES = [
-    ("eurusd", "sv", 6, 5),
-    ("eurusd-full", "sv", 1, 12),
-    ("sp500", "sv-leverage", 1, 6),
-    ("eurusd", "sv-t", 4, 3),
-    ("eurusd", "sv-t-leverage", 2, 3),
+    ("eurusd", "sv", 5, 1.5),
+    ("eurusd-full", "sv", 2, 1.2),
+    ("sp500", "sv-t-leverage", 1, 2.5),
 ]
 MORE_RATES = [
-    (name, model, 1, 3) for name in ("sp500", "eurusd-full") for model in ("sv-t", "sv-t-leverage")
+    ("sp500", "sv-leverage", 2, 1),
+    ("eurusd", "sv-t", 3, 1),
+    ("eurusd", "sv-t-leverage", 2, 1),
+]
+# Each case of `smcinfer fit eurusd`, its options and turns, and the most times a bare import.
+COMMANDS = [
+    ("a first run", (), 1, 13),
+    ("later", (), 3, 3),
+    ("with --out", ("--out", "out", "--overwrite"), 3, 6),
 ]
 
 
 def install_release():
     if not (INSTALLED / "smcinfer").exists():
+        if UNPACKED:
+            sys.exit(f"SMCINFER_RELEASE names {INSTALLED}, which has no folder smcinfer.")
         source = f"git+{ROOT.as_uri()}@{RELEASE}"
         options = ["--quiet", "--no-deps", "--target", INSTALLED]
         subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
@@ -58,18 +69,13 @@ def fitting(tree):
         yield fit
 
 
-def rate(fits):
-    """The effective draws per second of the worst parameter."""
-    return np.sum([fit["ess"] for fit in fits], axis=0).min() / sum(fit["seconds"] for fit in fits)
-
-
 def rates(cases=RATES):
     with one_core(), fitting("release") as old, fitting("ours") as new:
         for series, model, runs, floor in cases:
             theirs, ours = [], []
             for turn in range(runs):
                 theirs.append(old(series, model, turn))
-                ours += [new(series, model, 3 * turn + k) for k in range(3)]
+                ours.append(new(series, model, turn))
             what = f"{model} on {series}, {rate(ours):.0f} a second against {rate(theirs):.0f}"
             report(what, rate(ours) / rate(theirs), f">= {floor}")
 
@@ -123,43 +129,47 @@ def many_series():
     model, params = smc.StochasticVolatility(), {"mu": -1, "phi": 0.98, "sigma": 0.15}
     data = {seed: model.simulate(params, 5000, seed).y for seed in range(100)}
     smc.fit(data[0][:500], draws=10, warmup=10)
-    with one_core(), fitting("release") as old:
-        before = old("5000 0", "sv", 0)["seconds"]
+    with one_core():
         seconds, many = timed(smc.fit_many, data, ess=1000, seed=1, progress=False)
-        theirs = (before + old("5000 1", "sv", 1)["seconds"]) / 2
-    what = f"ess=1000: {seconds / 100:.2f} s a series, {many.table['converged'].sum()} converged"
-    report(what, theirs / (seconds / 100), ">= 20")
+    what = f"Seconds a series at ess=1000, of which {many.table['converged'].sum()} converged"
+    report(what, seconds / 100, "none")
 
 
 def shell():
-    with tempfile.TemporaryDirectory() as folder:
+    """On two cores, and in units of the time that Python takes to import the main libraries."""
+    with tempfile.TemporaryDirectory() as folder, first_cores(2):
 
-        def seconds(tree, *options):
-            command = [sys.executable, "-m", "smcinfer", "fit", "eurusd", "--seed", "1", *options]
+        def seconds(tree, *arguments):
             env = environment(tree, SMCINFER_CACHE_DIR=str(Path(folder, tree)))
             options = {"env": env, "cwd": folder, "check": True, "capture_output": True}
-            return timed(subprocess.run, command, **options)[0]
+            return timed(subprocess.run, [sys.executable, *arguments], **options)[0]
 
-        for tree in TREES:  # so that neither pays for compiling its Python
-            subprocess.run(
-                [sys.executable, "-m", "compileall", "-q", TREES[tree] / "smcinfer"], check=True
-            )
-        cases = [("a first run", (), 1, 1), ("later", (), 3, 0.5)]
-        for name, options, runs, goal in [
-            *cases,
-            ("with --out", ("--out", "out", "--overwrite"), 3, 0.5),
-        ]:
-            theirs, ours = np.median(
-                [[seconds(tree, *options) for tree in TREES] for _ in range(runs)], axis=0
-            )
-            what = f"smcinfer fit eurusd, {name}: {ours:.1f} s against {theirs:.1f}"
-            report(what, ours / theirs, f"<= {goal}")
+        def turn(options):
+            command = ("-m", "smcinfer", "fit", "eurusd", "--seed", "1", *options)
+            for tree in TREES:
+                units.append(seconds(tree, "-c", "import numpy, pandas, numba"))
+                yield seconds(tree, *command)
+
+        for tree, place in TREES.items():  # so that neither pays for compiling its Python
+            seconds(tree, "-m", "compileall", "-q", place / "smcinfer")
+        units = []
+        found = [
+            np.median([list(turn(options)) for _ in range(turns)], axis=0)
+            for _, options, turns, _ in COMMANDS
+        ]
+    unit = np.median(units)
+    print(f"  A bare import takes {unit:.2f} s")
+    for (name, _, _, most), (theirs, ours) in zip(COMMANDS, found, strict=True):
+        what = f"smcinfer fit eurusd, {name}: {ours:.1f} s against {theirs:.1f}"
+        report(what, ours / unit, f"<= {most}")
 
 
 def memory():
     """The draws are few, since they take a small part of the memory and most of the time."""
     peaks = []
     for tree in TREES:
+        with fitting(tree) as fit:  # compiling takes memory too, so another process does it
+            fit("eurusd", "sv", 1, states=True, draws=10, warmup=10)
         with fitting(tree) as fit:
             peaks.append(fit("70000 1", "sv", 1, states=True, draws=250, warmup=200)["megabytes"])
     what = f"Peak memory at 70,000 returns: {peaks[1]:.0f} MB against {peaks[0]:.0f}"

@@ -1,4 +1,4 @@
-"""Default fits by whichever smcinfer is first on the path: the first release, or this tree."""
+"""Default fits by whichever smcinfer is first on the path: the last release, or this tree."""
 
 import functools
 import resource
@@ -7,7 +7,6 @@ import warnings
 
 import numpy as np
 from scipy import stats
-from serve import serve
 
 import smcinfer as smc
 
@@ -41,9 +40,7 @@ def compiled(name):
         )
     else:
         model = smc.StochasticVolatility("t" if "-t" in name else "normal", "leverage" in name)
-    fit = smc.fit(series("eurusd"), model, draws=10, warmup=10, seed=0)
-    if name != "own":
-        fit.volatility(paths=10)
+    smc.fit(series("eurusd"), model, draws=10, warmup=10, seed=0, progress=False)
     return model
 
 
@@ -59,6 +56,8 @@ def prepare(series_name, model_name, options, states=False):
         return {
             "seconds": seconds,
             "ess": fit.summary()["ess_bulk"].tolist(),
+            "mean": fit.summary()["mean"].to_dict(),
+            "sd": fit.summary()["sd"].to_dict(),
             "converged": fit.converged,
             "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
         }
@@ -66,6 +65,13 @@ def prepare(series_name, model_name, options, states=False):
     return run
 
 
+def rate(fits):
+    """The effective draws per second of the worst parameter."""
+    return np.sum([fit["ess"] for fit in fits], axis=0).min() / sum(fit["seconds"] for fit in fits)
+
+
 if __name__ == "__main__":
+    from serve import serve
+
     warnings.simplefilter("ignore", smc.SmcinferWarning)
     serve(prepare)
