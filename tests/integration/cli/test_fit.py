@@ -48,6 +48,7 @@ def test_simulate_fit_and_forecast_work_together(run, tmp_path):
 
 
 @allow.noisy_likelihood
+@allow.wild_forecast
 def test_a_columns_name_stays_text(run, tmp_path, eurusd):
     name = "=[red]$\\bad{$"
     eurusd[:40].rename(name).to_csv("odd.csv")
