@@ -46,7 +46,8 @@ class LaneParticles(NamedTuple):
         noise: It is shaped (noise, particle, lane).
         sums: A few values for each lane, shaped (1, row, lane).
         interval: The steps from one resampling to the next.
-        branch_laws: As in `LaneProgram`. It fills `laws`.
+        branch_laws: As in `LaneProgram`. It fills `laws`, which is otherwise None, so that the
+            code for branches is compiled only for a model that has them.
     """
 
     particles: Floats
@@ -54,7 +55,7 @@ class LaneParticles(NamedTuple):
     sums: Floats
     interval: int
     branch_laws: int
-    laws: Floats
+    laws: Floats | None
 
 
 class Trace(NamedTuple):
@@ -83,7 +84,7 @@ def new_lane_particles(
 ) -> LaneParticles:
     shapes = [(WEIGHT + 1, count, LANES), (noise_dim, count, LANES), (1, _FAR + 1, LANES)]
     particles, noise, sums = map(aligned_zeros, shapes)
-    laws = aligned_zeros((count if branch_laws else 0, BRANCH_VALUES, LANES))
+    laws = aligned_zeros((count, BRANCH_VALUES, LANES)) if branch_laws else None
     return LaneParticles(particles, noise, sums, interval, branch_laws, laws)
 
 
@@ -185,16 +186,21 @@ def _resample(own: LaneParticles, stream: Stream, trace: Trace, number: int) -> 
 
 @kernel
 def _filter_window(
-    fitted: Floats, model: BoundModel, start: int, own: LaneParticles, stream: Stream, trace: Trace
+    fitted: Floats,
+    model: BoundModel,
+    start: int,
+    own: LaneParticles,
+    laws: Floats | None,
+    stream: Stream,
+    trace: Trace,
 ) -> None:
     times, scales = len(model.y) - 1, splat(fitted, 1.0)
     model.packed[0] = 0.0
     number, left = start // own.interval, own.interval - start % own.interval
     for t in range(start, min(start + WINDOW, times)):
         row, last = t - start + 1, t == times - 1
-        if own.branch_laws and t:
-            states, laws = own.particles[_STATE], own.laws
-            evaluate(model, own.branch_laws, t, len(laws), states, own.noise, laws)
+        if laws is not None and t:
+            evaluate(model, own.branch_laws, t, len(laws), own.particles[_STATE], own.noise, laws)
             draw_branches(
                 fitted, row, laws, stream, own.particles[_MOVED:], own.particles[_LOG_WEIGHT:]
             )
@@ -247,7 +253,7 @@ def filter_lanes(
             far = max(far, fit_window(guide, model, start, refitting))
             if not any_lane(far == 0.0):
                 break
-            _filter_window(guide.fitted, model, start, own, stream, trace)
+            _filter_window(guide.fitted, model, start, own, own.laws, stream, trace)
             record_reference(guide, model, start, trace.reference)
         store(sums, 0, _FAR, far)
         for lane in range(min(LANES, len(packed) - first)):
