@@ -1,6 +1,7 @@
 """`smcinfer fit`"""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ from smcinfer.cli.fit_columns import check_output, fit_columns
 from smcinfer.cli.forecast import forecast_files
 from smcinfer.cli.model_options import Parts, Prior
 from smcinfer.cli.output import check_folder, deliver, tell
+from smcinfer.cli.process import aside
 from smcinfer.errors import InputError, require_choice
 
 _FILES: dict[str, Callable[["smc.Fit"], Any]] = {
@@ -101,7 +103,7 @@ def fit(
         raise InputError(f"{saved} exists: add --resume to go on from it, or --overwrite.")
     check_folder(out, ["fit.nc", *files], overwrite or bool(resume and saved and saved.exists()))
 
-    with cluster(scheduler, workers) as where:
+    with _compiling_checks(y, model), cluster(scheduler, workers) as where:
         result = smc.fit(y, checkpoint=saved, **settings, **where)
     makers: dict[str, Callable[[], Any]] = {}
     if is_checkpointed(result):
@@ -114,6 +116,18 @@ def fit(
     deliver(printed, out, makers, result if result.finished else None, _CHAIN_PLOTS)
     if not result.finished:
         raise Exit(130)
+
+
+def _compiling_checks(y: Any, model: "smc.Model") -> AbstractContextManager[Any]:
+    """On a first run, another core compiles what the printout needs while this one compiles."""
+    from smcinfer.filters.estimator import bind
+    from smcinfer.inference.model_checks import one_step_residuals
+    from smcinfer.kernels.compiler.cache import is_first_run
+
+    def rehearse() -> None:
+        one_step_residuals(y, model, bind(y, model, smc.BPF()).guess())
+
+    return aside(rehearse) if is_first_run() else nullcontext()
 
 
 def _sampler_settings(

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import pickle
 import signal
@@ -102,6 +103,7 @@ def _forked(work: Callable[[], Any]) -> tuple[int, int]:
             return number, reading
         try:
             os.close(reading)
+            logging.disable()
             result = work()
             pickle.dump(None if raised else result, pipe)
             pipe.flush()

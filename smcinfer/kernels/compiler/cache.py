@@ -43,6 +43,15 @@ def _toolchain_digest() -> str:
     return digest.hexdigest()[:16]
 
 
+def _folder() -> Path:
+    return own_folder(cache_directory() / _toolchain_digest())
+
+
+def is_first_run() -> bool:
+    """Whether nothing has yet been compiled and kept with this toolchain."""
+    return not os.path.isdir(_folder())  # noqa: PTH112, as it raises nothing for a closed folder
+
+
 @functools.cache
 def _announce_compilation() -> None:
     _log.warning("Compiling for this machine; this takes a few seconds and is kept for next time.")
@@ -63,7 +72,7 @@ class DiskCache(NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         key = repr((self._identity, str(signature), field_names(signature), codegen.magic_tuple()))
         name = hashlib.sha256(key.encode()).hexdigest()[:32]
-        return own_folder(cache_directory() / _toolchain_digest()) / name
+        return _folder() / name
 
     def holds(self, signature: Any, context: Any) -> bool:
         return holds_entry(self._path(signature, context.codegen()))
