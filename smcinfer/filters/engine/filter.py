@@ -226,6 +226,10 @@ class FilterEvaluator(Evaluator):
         other._program = self._program
         return other
 
+    def share_program(self, other: "FilterEvaluator") -> None:
+        """Take the functions that one of the same model and filter has built for other data."""
+        self._program = other._program and other._program.with_data(self.padded)
+
     def program(self, values: dict[str, float], quietly: bool = False) -> Program:
         """The compiled model. On first use its functions are tried at these values.
 

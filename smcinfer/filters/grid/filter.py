@@ -98,6 +98,17 @@ class GridEvaluator(Evaluator):
         self._lanes: LaneGrids | None = None
         self._checked, self._warned = self._transition is not None, False
 
+    @property
+    def padded(self) -> Floats:
+        return self._bootstrap.padded
+
+    def with_data(self, y: Data) -> "GridEvaluator":
+        """The same on other data, without building the model's functions again."""
+        other = GridEvaluator(y, self.model, self.estimator)
+        other.accuracy = self.accuracy
+        other._bootstrap.share_program(self._bootstrap)
+        return other
+
     def run(self, values: dict[str, float], seed: int) -> float:
         """A search may stray to absurd values, so there it gives a lower bound and goes on."""
         state = self.advance(values, None, 0, len(self.y))

@@ -1,5 +1,6 @@
 """A model as the filters see it: block functions behind addresses, and a packed vector."""
 
+import copy
 import ctypes
 import math
 import threading
@@ -62,6 +63,12 @@ class Program:
             for role in ("initial", "move", "log_density", *roles):
                 if getattr(model, role.removesuffix(_ALONG)) is not None:
                     self._functions[role] = self._build(role)
+
+    def with_data(self, y: Floats) -> "Program | None":
+        """None if a function runs as Python, since its callback holds the first data."""
+        other = copy.copy(self)
+        other._y = y
+        return None if self.interpreted else other
 
     def bind(self) -> BoundModel:
         addresses = {role: function.address for role, function in self._functions.items()}
