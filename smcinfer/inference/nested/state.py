@@ -36,6 +36,7 @@ from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Observations
 
 _MOST_GRID_TERMS = 12_000  # beyond which bootstrap filters are the quicker
+_GUIDING_ESS = 200  # enough for a backtest's refit, whose draws only shape a proposal
 _MOST_MOVED = 0.4  # of a posterior, out of the 95% interval of the one that guided it
 
 Cloud: TypeAlias = ParameterParticles | Population
@@ -109,6 +110,7 @@ def begin(
         sampling = SamplerSettings(
             draws=max(2500, count),
             warmup=500,
+            ess=_GUIDING_ESS if settings.holds else None,
             seed=next_seed(rng),
             workers=workers,
             progress=progress,
