@@ -58,6 +58,7 @@ benchmark: $(VENV)/installed-dev .venv-particles/installed-peer .venv-jax/instal
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.high_dimensions
 	$(BIN)/python -m benchmarks.cluster
+	$(BIN)/python -m benchmarks.portfolio_scale
 
 reproduce: $(VENV)/installed
 	$(BIN)/python -m experiments $(FLAGS)
@@ -69,6 +70,7 @@ validate: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.online_accuracy
 	$(BIN)/python -m benchmarks.backtest_sizes
 	$(BIN)/python -m benchmarks.daily_job
+	$(BIN)/python -m benchmarks.portfolio_accuracy
 	$(BIN)/python -m benchmarks.plugins
 
 $(VENV)/installed: pyproject.toml

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from smcinfer.inference.pmmh.proposals.random_walk import RandomWalk
     from smcinfer.inference.pmmh.result import Fit
     from smcinfer.inference.pmmh.run import fit
+    from smcinfer.inference.portfolio.result import Portfolio
+    from smcinfer.inference.portfolio.run import portfolio
     from smcinfer.inference.single_run import FilterResult, run_filter
     from smcinfer.inference.studies.estimators import Comparison, compare
     from smcinfer.inference.studies.many import fit_many
@@ -77,6 +79,7 @@ _HOMES = {
     "NuPF": "filters.particle.nudged",
     "OptimalPF": "filters.particle.optimal",
     "PSPF": "filters.smoothed.presmoothed",
+    "Portfolio": "inference.portfolio.result",
     "ProperNuPF": "filters.particle.nudged_proper",
     "RPF": "filters.smoothed.regularised",
     "RandomWalk": "inference.pmmh.proposals.random_walk",
@@ -94,6 +97,7 @@ _HOMES = {
     "mle": "inference.mle.run",
     "nested": "inference.nested.run",
     "plugins": "plugins",
+    "portfolio": "inference.portfolio.run",
     "read_panel": "returns.panels",
     "read_range": "returns.ranges",
     "read_returns": "returns.reading",
@@ -131,6 +135,7 @@ __all__ = [
     "Nested",
     "NuPF",
     "OptimalPF",
+    "Portfolio",
     "ProperNuPF",
     "RandomWalk",
     "SmcinferWarning",
@@ -147,6 +152,7 @@ __all__ = [
     "mle",
     "nested",
     "plugins",
+    "portfolio",
     "read_panel",
     "read_range",
     "read_returns",

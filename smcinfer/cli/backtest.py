@@ -49,6 +49,7 @@ def backtest(
             help="The first forecast; without dates, the returns before it.  [default: half way]",
         ),
     ] = None,
+    weights: options.Weights = None,
     risk: options.Risk = None,
     horizon: Annotated[int, Option(help="Periods in each forecast. They do not overlap.")] = 1,
     window: Annotated[
@@ -87,7 +88,7 @@ def backtest(
     first = int(start) if start and start.isdigit() and y.index.name != "date" else start
     checkpoint = _checkpoint(out, resume, overwrite)
     settings: dict[str, Any] = {"horizon": horizon, "window": window, "refit": refit}
-    settings |= {"calibrate": calibrate, "param_particles": param_particles}
+    settings |= {"calibrate": calibrate, "param_particles": param_particles, "weights": weights}
     settings |= {"checkpoint": checkpoint, "resume": resume, "overwrite": overwrite}
     try:
         with cluster(scheduler, workers) as where:

@@ -10,13 +10,14 @@ from smcinfer.cli.options import Reading, read_data
 from smcinfer.cli.process import import_statistics
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+def reads_data(command: Callable[..., None], panel: bool = False) -> Callable[..., None]:
     """The command's first parameter gets the returns, and Typer sees `read_data`'s instead.
 
     A parameter named `parts` gets the `Parts` of its models, and Typer sees `ModelOptions`.
+    The returns are a table of all the series if the command is for a `panel`, or is given weights.
     """
     reading = dict(inspect.signature(read_data).parameters)
-    del reading["all_columns"]  # a command that can use it declares it
+    del reading["all_columns"], reading["panel"]  # which are for the command to decide
     _, *declared = inspect.signature(command).parameters.values()
     own = [each for each in declared if each.name != "parts"]
     extras = dict(inspect.signature(ModelOptions).parameters) if len(own) < len(declared) else {}
@@ -29,7 +30,8 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: arguments.pop(flag) for name, flag in flags.items()}
-        found = read_data(**given, all_columns=arguments.get("all_columns", False))
+        several = panel or arguments.get("weights") is not None
+        found = read_data(**given, all_columns=arguments.get("all_columns", False), panel=several)
         if extras:
             import_statistics()
             chosen = ModelOptions(**{name: arguments.pop(name) for name in extras})

@@ -67,6 +67,8 @@ def forecast(
 
     import_statistics()
     result: Any = smc.load(saved)
+    if isinstance(result, smc.Portfolio):
+        raise InputError(f"{saved} holds a portfolio: give it to smcinfer portfolio as --state.")
     files = forecast_files(horizon)
     check_folder(out, files, overwrite)
     if covariates is not None:

@@ -18,6 +18,7 @@ from smcinfer.cli.invocation import INVOCATION, Invocation
 from smcinfer.cli.mle import mle
 from smcinfer.cli.nested import nested
 from smcinfer.cli.output import tell
+from smcinfer.cli.portfolio import portfolio
 from smcinfer.cli.process import take_over
 from smcinfer.cli.returns import returns
 from smcinfer.cli.simulate import simulate
@@ -35,6 +36,7 @@ app.command()(compare)
 app.command()(mle)
 app.command()(nested)
 app.command()(backtest)
+app.command()(portfolio)
 app.command()(forecast)
 app.command()(returns)
 app.command()(simulate)

@@ -127,6 +127,9 @@ class Parts:
         return found
 
     def _reader(self, option: str) -> Any:
+        if getattr(self._reading.returns, "ndim", 1) > 1:
+            flag = option.replace("_", "-")
+            raise InputError(f"--{flag} is for one series: for a portfolio, use Python's models.")
         if self._reading.reader is None:
             raise InputError(f"--{option.replace('_', '-')} needs a file that has other columns.")
         return self._reading.reader

@@ -1,7 +1,6 @@
 """`smcinfer nested`"""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,10 +12,9 @@ from smcinfer.cli import options, state_options
 from smcinfer.cli.data import reads_data
 from smcinfer.cli.forecast import forecast_file, forecast_files, forecast_rows, possible_forecast
 from smcinfer.cli.invocation import INVOCATION
-from smcinfer.cli.model_options import Parts, Prior, parsed_priors
+from smcinfer.cli.model_options import Parts, Prior
 from smcinfer.cli.output import check_folder, deliver, tell, with_units
 from smcinfer.errors import InputError
-from smcinfer.report.files import linked_file, locked, require_writable_file
 
 _FILED_HORIZON = 20
 _FILES: dict[str, Callable[[Any], Any]] = {
@@ -45,10 +43,7 @@ def _predictions(result: Any) -> Any:
 def nested(
     y: Any,
     parts: Parts,
-    state: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Go on from this file if it exists, and update it."),
-    ] = None,
+    state: options.State = None,
     model_name: Annotated[str | None, Option("--model", help="As for fit.  [default: sv]")] = None,
     priors: Annotated[str | None, Option(help="stochvol (the default) or persistent.")] = None,
     prior: Prior = None,
@@ -82,9 +77,7 @@ def nested(
         bool | None,
         Option("--calibrate/--no-calibrate", help="Add risks at levels that adapt to past hits."),
     ] = None,
-    revise: Annotated[
-        bool, Option("--revise", help="If rows in the state have changed, go back to the first.")
-    ] = False,
+    revise: options.Revise = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -100,7 +93,7 @@ def nested(
     checked_position(position)
     check_folder(out, files, overwrite)
     variances = options.assignments("--jitter", jitter) or None
-    with _alone_with(state):
+    with state_options.alone_with(state):
         if state is not None and state.exists():
             given: dict[str, Any] = {"model": model_name, **parts.options}
             given |= {"moves": moves, "seed": seed}
@@ -124,24 +117,14 @@ def nested(
         _deliver(result, files, horizon, position, out, json)
 
 
-def _alone_with(state: Path | None) -> AbstractContextManager[None]:
-    if state is None:
-        return nullcontext()
-    require_writable_file(linked_file(state))
-    return locked(state, lambda: tell(f"Waiting for another job to finish with {state}"))
-
-
 def _loaded(state: Path, given: dict[str, Any], priors: str | None, prior: list[str] | None) -> Any:
-    from smcinfer.inference.result import model_record_of, required_model
-    from smcinfer.models.catalogue import priors_as_text
+    from smcinfer.inference.result import required_model
 
     result = smc.load(state)
     if not isinstance(result, smc.Nested):
         raise InputError(f"{state} is not the state of a nested filter, and was left as it is.")
     state_options.require_unchanged(state, given, state_options.made_with(result))
-    flag, saved = "prior" if prior else "priors", model_record_of(result).priors
-    wanted = priors_as_text(required_model(result), priors, parsed_priors(prior))
-    state_options.require_unchanged(state, {flag: saved | wanted}, {flag: saved})
+    state_options.require_same_priors(state, required_model(result), priors, prior)
     return result
 
 

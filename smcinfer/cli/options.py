@@ -14,7 +14,8 @@ Data = Annotated[
     str,
     Argument(
         metavar="DATA",
-        help="A CSV, Excel, Parquet or zip file, - for standard input, eurusd or eurusd-full.",
+        help="A CSV, Excel, Parquet or zip file, - for standard input, eurusd, eurusd-full or "
+        "euro-rates.",
     ),
 ]
 Column = Annotated[str | None, Option(help="A column's name, a ticker, or a position from 1.")]
@@ -76,7 +77,18 @@ Position = Annotated[
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the results and plots.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in that folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Weights = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A row for each ticker, with its weight or its amount of money."),
+]
+State = Annotated[
+    Path | None, Option(metavar="FILE", help="Go on from this file if it exists, and update it.")
+]
+Revise = Annotated[
+    bool, Option("--revise", help="If rows in the state have changed, go back to the first.")
+]
 
+_BUNDLED_PANEL = "euro-rates"
 _BUNDLED = ("eurusd", "eurusd-full")
 
 
@@ -110,8 +122,9 @@ def read_data(
     table: Table = None,
     *,
     all_columns: bool = False,
+    panel: bool = False,
 ) -> Reading:
-    """These parameters, but the last, become the options of each command marked `reads_data`."""
+    """All but the last two parameters become options of each command marked `reads_data`."""
     from smcinfer.returns.reading import Reader
     from smcinfer.returns.selection import select
 
@@ -119,6 +132,13 @@ def read_data(
         raise InputError("--all-columns needs a file, and takes the place of --column.")
     reading = {"date_order": date_order, "decimal": decimal, "sheet": sheet, "encoding": encoding}
     reading |= {"date_column": date_column, "date_format": date_format, "table": table}
+    if data == _BUNDLED_PANEL:
+        from smcinfer.returns.datasets import euro_rates_file
+
+        data, kind = str(euro_rates_file()), kind or "prices"
+    if panel:
+        reading |= {"start": start, "end": end, "missing": missing or None}  # type: ignore[dict-item]
+        return Reading(_read_panel(data, column, kind, demean=demean, **reading))
     if data not in _BUNDLED:
         reader = Reader(data, missing=missing or None, **reading)
         if all_columns:
@@ -132,6 +152,15 @@ def read_data(
             "--start, --end and --demean: --column and --kind are for files."
         )
     return Reading(select(smc.datasets.eurusd(full=data == "eurusd-full"), start, end, demean))
+
+
+def _read_panel(data: str, column: str | None, kind: str | None, **reading: Any) -> Any:
+    if data in _BUNDLED:
+        raise InputError(f"{data} is one series, and a portfolio needs more: try {_BUNDLED_PANEL}.")
+    columns = None if column is None else [name.strip() for name in column.split(",")]
+    returns = smc.read_panel(data, columns, kind, **reading)
+    print(returns.attrs["account"], file=sys.stderr)
+    return returns
 
 
 def _read_columns(reader: Any, kind: str | None, *selection: Any) -> dict[str, Any]:

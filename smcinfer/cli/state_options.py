@@ -1,11 +1,28 @@
 """The options with which a daily job's state was made, for later runs and for its report."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from smcinfer.cli.model_options import parsed_priors
+from smcinfer.cli.output import tell
 from smcinfer.errors import InputError
+from smcinfer.report.files import linked_file, locked, require_writable_file
 
 _PRIOR_SETS = ("stochvol", "persistent")
+
+
+def alone_with(state: Path | None) -> AbstractContextManager[None]:
+    if state is None:
+        return nullcontext()
+    require_writable_file(linked_file(state))
+    return locked(state, lambda: tell(f"Waiting for another job to finish with {state}"))
+
+
+def model_made_with(record: Any) -> dict[str, Any]:
+    from smcinfer.models.catalogue import options_of
+
+    return (options_of(record) or {"model": record.name}) | {"fix": record.fixed}
 
 
 def made_with(result: Any) -> dict[str, Any]:
@@ -13,11 +30,9 @@ def made_with(result: Any) -> dict[str, Any]:
     from smcinfer.filters.registry import describe_estimator
     from smcinfer.inference.nested.recorded import settings_of
     from smcinfer.inference.result import model_record_of
-    from smcinfer.models.catalogue import options_of
 
-    record, settings = model_record_of(result), settings_of(result)
-    return (options_of(record) or {"model": record.name}) | {
-        "fix": record.fixed,
+    settings = settings_of(result)
+    return model_made_with(model_record_of(result)) | {
         "estimator": describe_estimator(result.estimator)["name"],
         "moves": settings.moves,
         "particles": getattr(settings.estimator, "particles", None),
@@ -38,34 +53,53 @@ def require_unchanged(state: Path, given: dict[str, Any], saved: dict[str, Any])
             )
 
 
+def require_same_priors(
+    state: Path, model: Any, priors: str | None, prior: list[str] | None
+) -> None:
+    from smcinfer.models.catalogue import priors_as_text
+    from smcinfer.models.records import ModelRecord
+
+    flag, saved = "prior" if prior else "priors", ModelRecord.of(model).priors
+    wanted = priors_as_text(model, priors, parsed_priors(prior))
+    require_unchanged(state, {flag: saved | wanted}, {flag: saved})
+
+
 def as_arguments(result: Any) -> dict[str, list[str]]:
     """For each flag, the words that make the same result with no state. Defaults are left out."""
     from smcinfer.inference.nested.recorded import settings_of
     from smcinfer.inference.states.predictive import RISKS
 
     settings, values = settings_of(result), made_with(result)
-    usual = {"model": "sv", "lags": 0, "param_particles": 1000, "first": 50, "risk": RISKS}
-    usual["mean"] = "constant" if values.get("lags") or values.get("regressors") else "zero"
+    usual = {"param_particles": 1000, "first": 50, "risk": RISKS}
     if settings.automatic:
         usual |= {name: values[name] for name in ("estimator", "moves", "particles")}
+    words = unusual_arguments(result.model, values | {"risk": settings.risks}, usual)
+    return words | {"--calibrate": ["--calibrate"] * settings.calibrate}
+
+
+def unusual_arguments(
+    model: Any, values: dict[str, Any], usual: dict[str, Any]
+) -> dict[str, list[str]]:
+    """The words for these values of options, and for the model's priors."""
+    mean = "constant" if values.get("lags") or values.get("regressors") else "zero"
+    usual = usual | {"model": "sv", "lags": 0, "mean": mean}
     words = {
         _flag(name): [_flag(name), _as_text(value)]
-        for name, value in (values | {"risk": settings.risks}).items()
+        for name, value in values.items()
         if value != usual.get(name) and value not in (None, [], {})
     }
-    return words | _prior_arguments(result) | {"--calibrate": ["--calibrate"] * settings.calibrate}
+    return words | _prior_arguments(model)
 
 
-def _prior_arguments(result: Any) -> dict[str, list[str]]:
+def _prior_arguments(model: Any) -> dict[str, list[str]]:
     """The set that is closest, and each prior that is neither in it nor scaled by the data."""
-    from smcinfer.inference.result import model_record_of
     from smcinfer.models.catalogue import named_model, options_of
     from smcinfer.models.records import ModelRecord
 
-    record = model_record_of(result)
+    record = ModelRecord.of(model)
     if (options := options_of(record)) is None:
         return {}
-    measure = result.model.covariates["realised"] if options["realised"] else None
+    measure = model.covariates["realised"] if options["realised"] else None
     scaled, unlike = record.seen.priors if record.seen else [], {}
     for name in _PRIOR_SETS:
         usual = ModelRecord.of(named_model(options["model"], name, realised=measure)).priors

@@ -10,12 +10,14 @@ from smcinfer.filters.estimator import Estimator
 from smcinfer.inference.mle.result import MLEResult, read_mle
 from smcinfer.inference.nested.result import Nested, read_nested
 from smcinfer.inference.pmmh.result import Fit, read_fit
+from smcinfer.inference.portfolio import saving as portfolios
+from smcinfer.inference.portfolio.result import Portfolio
 from smcinfer.models.catalogue import rebuild_model, refit_warnings
 from smcinfer.models.model import Model, settled, with_saved_covariates
 from smcinfer.models.records import ModelRecord
 from smcinfer.report import storage
 
-Loaded: TypeAlias = Fit | MLEResult | Nested
+Loaded: TypeAlias = Fit | MLEResult | Nested | Portfolio
 _READERS: dict[str, Callable[[storage.Saved, Model | None, Estimator | None], Loaded]] = {
     "fit": read_fit,
     "mle": read_mle,
@@ -36,6 +38,8 @@ def load(
     """Read what `save` wrote. Files hold no code, so pass a `model` or `estimator` of your own."""
     path = storage.result_file(path)
     with storage.read(path) as saved:
+        if saved.kind == portfolios.KIND:
+            return Portfolio(portfolios.read_book(saved, model))
         if saved.kind not in _READERS:
             raise InputError(f"{path} holds a {saved.kind}, which this smcinfer cannot open.")
         record = ModelRecord.from_saved(saved.settings["model"])

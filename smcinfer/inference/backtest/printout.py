@@ -54,12 +54,13 @@ class Findings:
 
     def tables(self) -> list[Table]:
         if not self.risks:
-            return [self._scores()]
+            return [self._scores(), *self._joint()]
         note = wording.note(self.count * min(map(chance_of, self.risks)))
         note += f"\n{wording.CALIBRATION} Judge it by its losses." * bool(self.calibrated)
         losses = "Lower mean losses are better. The tick loss judges the VaR, and FZ0 the ES too."
         return [
             self._scores(),
+            *self._joint(),
             Table(self._by_risk(wording.cells), note),
             Table(self._by_risk(self._losses), losses),
         ]
@@ -89,6 +90,23 @@ class Findings:
         ][: 1 + (self.count > BASEL_PERIODS)]:
             cells[title] = list(map(_zone, zones, hits))
         return Table(cells, f"The zones are those of the {text.risk_words(risk)} value at risk.")
+
+    def _joint(self) -> list[Table]:
+        if "joint_log_score" not in self.table:
+            return []
+        table = self.table.drop(list(self.calibrated)).dropna(subset="joint_log_score")
+        sds = table["minimum_variance_volatility"]
+        gaps = zip(table["joint_difference"], table["joint_error"], strict=True)
+        cells = {
+            "joint log score": [number(score, 1) for score in table["joint_log_score"]],
+            "less best (se)": [_gap(gap, error, 1) for gap, error in gaps],
+            "least volatility": [number(sd, text.decimals_for(sds.min() / 100)) for sd in sds],
+        }
+        note = (
+            "The joint score is of all the series' returns. The least volatility is the sd that "
+            "each model's portfolio of minimum variance turned out to have."
+        )
+        return [Table(pd.DataFrame(cells, table.index.rename(None)), note)]
 
     def _by_risk(self, cells_of: Callable[[dict[str, float]], dict[str, str]]) -> pd.DataFrame:
         rows, names = [], []

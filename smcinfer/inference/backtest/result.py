@@ -1,7 +1,7 @@
 """The result of a backtest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from smcinfer.inference.backtest.entrants import Entrant
 from smcinfer.inference.backtest.printout import Findings
 from smcinfer.inference.backtest.recording import CALIBRATED, Record, Study
 from smcinfer.inference.backtest.table import judged_days, league
-from smcinfer.inference.calls import call_code
+from smcinfer.inference.calls import Given, call_code
 from smcinfer.inference.result import Result
 from smcinfer.inference.states.outcomes import both_sides
 from smcinfer.inference.states.predictive import risk_name
@@ -54,6 +54,7 @@ class Backtest(Result):
     _options: dict[str, Any] = field(default_factory=dict)  # the arguments not at their defaults
     _methods: dict[str, str] = field(default_factory=dict)
     _coming: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row per model
+    _panel: str = ""  # the data, if `y` is of a portfolio of them
 
     @property
     def table(self) -> pd.DataFrame:
@@ -65,6 +66,10 @@ class Backtest(Result):
         p-values such as `kupiec_p_1`; and the mean losses `tick_loss_1` and `fz_loss_1`, each with
         a difference and an error, such as `tick_difference_1` and `tick_error_1`. `zone` is
         Basel's, and `latest_zone` is that of the `latest_hits`, in the last 250 forecasts.
+
+        For a portfolio those are of its return. `joint_log_score` is of all its series' returns,
+        with `joint_difference` and `joint_error`, and `minimum_variance_volatility` is the realised
+        sd of the portfolio to which the model gave the least variance.
         """
         return self._findings.table.copy()
 
@@ -112,6 +117,7 @@ class Backtest(Result):
         steps = "one step" if horizon == 1 else f"{horizon} steps, which do not overlap"
         return {
             "Data": text.describe_data(self.y),
+            "Portfolio": self._panel and f"{self._panel}, with the weights restored every period",
             "Forecasts": f"{len(days)} of {steps}, {label(days[0])} to {label(days[-1])}, each "
             f"from the data before it; seed {self.seed}",
             "Methods": "\n".join(f"{name}: {words}" for name, words in self._methods.items()),
@@ -145,7 +151,7 @@ class Backtest(Result):
         }
         call = call_code(
             "backtest",
-            text.describe_data(self.y),
+            self._panel or text.describe_data(self.y),
             models=self._models,
             start=_start(self.y, self.daily[self.best].index[0]),
             risks=self.risks,
@@ -172,6 +178,10 @@ def _start(y: Observations, first: Any) -> int | str:
     """The argument that puts the first forecast there. With dates, a number could be a year."""
     dates, position = dates_of(y.index), int(y.index.isin([first]).argmax())
     return position if dates is None else label(dates[position])
+
+
+def of_a_portfolio(result: Backtest, panel: str) -> Backtest:
+    return replace(result, _options=result._options | {"weights": Given("weights")}, _panel=panel)
 
 
 def assembled(

@@ -2,6 +2,8 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,10 +13,12 @@ import pandas as pd
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
 from smcinfer.inference.backtest.checkpoint import Checkpoint, saved_seed
 from smcinfer.inference.backtest.entrants import by_name, entrants
+from smcinfer.inference.backtest.portfolios import portfolio_entrants
 from smcinfer.inference.backtest.recording import Record, Study, recording
-from smcinfer.inference.backtest.result import Backtest, assembled
+from smcinfer.inference.backtest.result import Backtest, assembled, of_a_portfolio
 from smcinfer.inference.forecasters.contract import Forecaster, Plan
 from smcinfer.inference.pmmh.checkpoints import is_resuming
+from smcinfer.inference.portfolio.holdings import Holdings
 from smcinfer.inference.states.predictive import RISKS, checked_risks
 from smcinfer.limits import require_within
 from smcinfer.models.model import Model
@@ -46,6 +50,7 @@ def backtest(
     checkpoint: str | PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    weights: Any = None,
 ) -> Backtest:
     """Forecast each return from those before it, and test the forecasts.
 
@@ -66,15 +71,23 @@ def backtest(
         checkpoint: A file in which the work so far is saved every few seconds, and at Ctrl-C.
         resume: Go on from that file, if it exists, to exactly the results of an unbroken run.
         overwrite: Replace that file if it exists.
+        weights: Those of a portfolio, as for `Portfolio.risk`, if `y` has a column for each series.
+            Every model is then fitted to each series, and joined by the copula of `portfolio`. The
+            first SV model is also fitted to the portfolio's own returns, as the simplest rival.
     """
-    y, named = as_observations(y), by_name(models)
+    holdings = None if weights is None else Holdings.of(y, weights)
+    y, named = as_observations(y) if holdings is None else holdings.returns, by_name(models)
     path = None if checkpoint is None else Path(checkpoint)
     resumed = path if is_resuming(path, resume, overwrite) else None
     seed = saved_seed(resumed) if resumed and seed is None else seed
     plan = planned(y, start, (require_count("horizon", horizon),), window, refit, seed)
+    if holdings is not None:
+        holdings = holdings.from_start(plan.start, horizon)
+        plan = replace(plan, y=holdings.returns)
     study = Study(plan, checked_risks(risks), bool(calibrate))
     require_within("particles", require_count("param_particles", param_particles, 2))
-    field = entrants(named, study, param_particles, workers if executor is None else workers or 1)
+    enter = entrants if holdings is None else partial(portfolio_entrants, holdings)
+    field = enter(named, study, param_particles, workers if executor is None else workers or 1)
     concerns = [sentence for entrant in field.values() for sentence in entrant.concerns]
     if horizon > 1 and plan.units.simple and plan.units.doubt:
         concerns.append(plan.units.doubt)
@@ -95,14 +108,18 @@ def backtest(
     doubts = [f"{name}: {line}" for name, record in work.records.items() for line in record.doubts]
     for sentence in doubts:
         warn(sentence)
-    return assembled(study, horizon, field, work.records, concerns + doubts, param_particles)
+    result = assembled(study, horizon, field, work.records, concerns + doubts, param_particles)
+    return result if holdings is None else of_a_portfolio(result, holdings.describe())
 
 
 def planned(
     y: Any, start: Any, horizons: tuple[int, ...], window: Any, refit: Any, seed: int | None
 ) -> Plan:
     if y.ndim > 1:
-        raise InputError(f"A backtest is of one series of returns, and the data have {y.shape[1]}.")
+        raise InputError(
+            f"A backtest is of one series of returns, and the data have {y.shape[1]}: for a "
+            "portfolio of them, give its weights."
+        )
     if "demeaned" in y.attrs.get("units", ""):
         raise InputError("Demeaning uses later returns, which a backtest must not see.")
     first = _first_forecast(y, start)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from smcinfer.inference.backtest import coverage
 from smcinfer.inference.backtest.losses import fz_loss, tick_loss
+from smcinfer.inference.portfolio.forecaster import JOINT_SCORE, MINIMUM_VARIANCE
 from smcinfer.inference.states.outcomes import chance_of
 from smcinfer.inference.states.predictive import risk_name
 
@@ -41,6 +42,7 @@ def league(judged: Mapping[str, pd.DataFrame], risks: Sequence[float]) -> pd.Dat
         columns |= {risk_name(str(stem), risk): column for stem, column in figures.items()}
     table = pd.DataFrame(columns).rename_axis("model")
     table = table[sorted(table, key=lambda name: str(name).startswith(_LATER))]
+    table = table.assign(**_jointly(judged))
     if (zoned := zone_risk(risks)) is None:
         return table
     hits = [days[risk_name("hit", zoned)].to_numpy() for days in judged.values()]
@@ -51,6 +53,19 @@ def league(judged: Mapping[str, pd.DataFrame], risks: Sequence[float]) -> pd.Dat
         latest_hits=[each.sum() for each in latest],
         latest_zone=list(map(zone, latest)),
     )
+
+
+def _jointly(judged: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The figures of the models that forecast all the series of a portfolio, if there are any."""
+    joint = {name: days for name, days in judged.items() if JOINT_SCORE in days}
+    if not joint:
+        return {}
+    scores, gains = (
+        pd.DataFrame({name: days[column] for name, days in joint.items()}).dropna()
+        for column in (JOINT_SCORE, MINIMUM_VARIANCE)
+    )
+    gaps = _less_the_best(scores, scores.sum().idxmax(), ("joint_difference", "joint_error"))
+    return {JOINT_SCORE: scores.sum(), **gaps, "minimum_variance_volatility": gains.std()}
 
 
 def _at_risk(judged: Mapping[str, pd.DataFrame], risk: float) -> pd.DataFrame:

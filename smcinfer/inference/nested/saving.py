@@ -125,7 +125,7 @@ def _read_bank(arrays: dict[str, Floats], count: int, states: int, inner: Estima
     return Bank(*(_require_shape(arrays[name], part.shape) for name, part in expected.items()))
 
 
-def _read_grids(joined: Floats, count: int) -> np.ndarray:
+def read_grids(joined: Floats, count: int) -> np.ndarray:
     grids, start = np.empty(count, object), 0
     for k in range(count):
         header = _require_shape(joined[start : start + grid.HEADER], (grid.HEADER,))
@@ -143,7 +143,7 @@ def _read_population(
     inner = rebuild_estimator(written["estimator"])
     if isinstance(inner, GridFilter):
         samples = _require_shape(arrays["samples"], (count, 1, SAMPLES))
-        rows: tuple[np.ndarray, ...] = _read_grids(arrays["grids"], count), samples
+        rows: tuple[np.ndarray, ...] = read_grids(arrays["grids"], count), samples
     else:
         rows = tuple(_read_bank(arrays, count, states, inner))
     return Population(

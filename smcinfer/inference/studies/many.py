@@ -143,7 +143,7 @@ def _in_turn(job: _Job, series: Mapping[Hashable, Any], progress: bool) -> _Outc
         try:
             yield name, _fit(job, y, progress, f"{name} ({number} of {len(series)}):")
         except Exception as error:
-            yield name, _cause(error)
+            yield name, cause_of(error)
 
 
 def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: Any) -> _Outcomes:
@@ -158,7 +158,7 @@ def _sent(job: _Job, series: Mapping[Hashable, Any], progress: bool, executor: A
                     result = outcome(future)
                     object.__setattr__(result, "model", settled(job.model, result.y))
                 except Exception as error:
-                    result = _cause(error)
+                    result = cause_of(error)
                 yield names[number], result
 
 
@@ -174,7 +174,7 @@ def _fit_on_worker(job: _Job, y: Data) -> Fit:
     return result
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     if isinstance(error, InputError | ModelError):
         return str(error)
     return f"{type(error).__name__}: {error}"

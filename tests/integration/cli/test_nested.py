@@ -91,7 +91,11 @@ def test_a_second_job_waits_for_the_first(run, tmp_path):
             waiting.wait(60)
             smc.nested(smc.datasets.eurusd()[:9], param_particles=30, start=0).save("state.nc")
 
-    with ThreadPoolExecutor(1) as other, mock.patch("smcinfer.cli.nested.tell") as tell:
+    with (
+        ThreadPoolExecutor(1) as other,
+        mock.patch("smcinfer.cli.nested.tell") as tell,
+        mock.patch("smcinfer.cli.state_options.tell", tell),
+    ):
         tell.side_effect = lambda _: waiting.set()
         job = other.submit(first_job)
         entered.wait(60)

@@ -1,0 +1,140 @@
+"""A table of returns, in which each series keeps its own calendar."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, warn
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.returns.layout.names import listed
+from smcinfer.series.containers import as_pandas, dates_of, indexed_by_date
+from smcinfer.series.continuation import continued
+from smcinfer.series.observations import as_observations
+from smcinfer.series.spacing import note_first_price
+
+ENDED_AFTER = 10  # rows without a return, which is more than any holiday
+_KEPT = ("units", "source", "account")
+
+
+def as_panel(returns: Any) -> pd.DataFrame:
+    """A float copy, oldest first. Rows without dates are numbered. Text leaves its column empty."""
+    if isinstance(returns, str) or hasattr(returns, "__fspath__"):
+        raise InputError("The returns must be a table; read a file with smcinfer.read_panel.")
+    table = as_pandas(returns)
+    try:
+        table = indexed_by_date(table if isinstance(table, pd.DataFrame) else pd.DataFrame(table))
+    except (TypeError, ValueError):
+        raise InputError("The returns must be a table with a column for each series.") from None
+    if table.columns.has_duplicates:
+        raise InputError(f"Two columns are named {table.columns[table.columns.duplicated()][0]}.")
+    rows = as_observations(pd.Series(np.arange(len(table)), table.index))
+    dates, index = dates_of(rows.index), rows.index
+    if not isinstance(index, pd.PeriodIndex):
+        index = pd.RangeIndex(len(rows)) if dates is None else dates.rename(index.name)
+    panel = pd.DataFrame(_numbers(table)[rows.to_numpy(int)], index, list(table.columns))
+    panel.attrs = {key: table.attrs[key] for key in _KEPT if key in table.attrs}
+    return panel
+
+
+def _numbers(table: pd.DataFrame) -> Floats:
+    if all(kind == np.float64 for kind in table.dtypes):
+        return table.to_numpy()
+    values = np.full(table.shape, np.nan)
+    for k, (name, column) in enumerate(table.items()):
+        try:
+            values[:, k] = column.to_numpy(np.float64, na_value=np.nan)
+        except (TypeError, ValueError):
+            warn(f"{name} holds something other than numbers, so it is taken as empty.")
+    return values
+
+
+def own_series(panel: pd.DataFrame) -> dict[Hashable, "pd.Series[float]"]:
+    """Each on the dates that it has, one period to a row."""
+    series = {}
+    for name, values in zip(panel.columns, panel.to_numpy().T, strict=True):
+        present = ~np.isnan(values)
+        series[name] = y = pd.Series(values[present], panel.index[present], name=name)
+        y.attrs = {key: panel.attrs[key] for key in ("units",) if key in panel.attrs}
+    return series
+
+
+def paired(present: np.ndarray) -> np.ndarray:
+    """Which returns cover the same period as most others of their row.
+
+    One that follows its market's holiday spans two of the others' periods. It tells of its own
+    volatility, but to set it beside their second would understate the correlation.
+    """
+    rows = np.arange(len(present))[:, None]
+    latest = np.maximum.accumulate(np.where(present, rows, -1), axis=0)
+    before = np.vstack([np.full_like(latest[:1], -1), latest[:-1]])
+    spans, kept = np.where(before < 0, 1, rows - before), present.copy()
+    for t in np.flatnonzero((present & (spans > 1)).any(axis=1)):
+        kept[t] &= spans[t] == np.bincount(spans[t, present[t]]).argmax()
+    return kept
+
+
+def has_ended(present: np.ndarray) -> np.ndarray:
+    return np.asarray(~present[-ENDED_AFTER:].any(axis=0))
+
+
+def continued_panel(old: pd.DataFrame, returns: Any, whole: bool, revise: bool) -> pd.DataFrame:
+    """`old` with what the returns add, where each series is continued as it would be alone."""
+    new, dated = as_panel(returns), not isinstance(old.index, pd.RangeIndex)
+    if type(new.index) is not type(old.index) or (
+        (getattr(old.index, "tz", None) is None) != (getattr(new.index, "tz", None) is None)
+    ):
+        raise InputError("The new data must have the same kind of dates as the old.")
+    if old.columns.intersection(new.columns).empty:
+        raise InputError(f"The new data have none of the series {listed(_texts(old.columns))}.")
+    if zone := getattr(old.index, "tz", None):
+        new = new.tz_convert(zone)
+    if not dated and not (whole := whole or revise):
+        new.index += len(old)
+    if len(absent := old.columns.difference(new.columns, sort=False)):
+        warn(f"The new data lack {listed(_texts(absent))}, which stay as they were.")
+    index, names = old.index.union(new.index), old.columns.union(new.columns, sort=False)
+    before, after = (each.reindex(index, columns=names).to_numpy() for each in (old, new))
+    joined = np.where(np.isnan(before), after, before)
+    began = getattr(returns, "attrs", {}).get("first_prices", {})
+    for k in np.flatnonzero(_needs_checks(before, after, index, names, began, whole)):
+        ours, theirs = (own_series(each[[names[k]]])[names[k]] for each in (old, new))
+        if began.get(names[k]):
+            note_first_price(theirs, pd.Timestamp(began[names[k]]))
+        try:
+            y = continued(ours, theirs, whole, revise, rounded=True)
+        except InputError as error:
+            raise InputError(f"{names[k]}: {error}") from None
+        if dated or whole:
+            joined[:, k] = (y if dated else y.set_axis(theirs.index)).reindex(index)
+    panel = pd.DataFrame(joined, index.rename(old.index.name), names)
+    panel = panel.dropna(how="all") if dated else panel.reset_index(drop=True)
+    panel.attrs = new.attrs | old.attrs | {k: v for k, v in new.attrs.items() if k != "units"}
+    return panel
+
+
+def _needs_checks(
+    before: Floats,
+    after: Floats,
+    index: pd.Index,
+    names: pd.Index,
+    began: Mapping[Hashable, str | None],
+    whole: bool,
+) -> np.ndarray:
+    """The series that do more than repeat their last rows and add some. The one with most data
+    is checked in any case, for what concerns all: the units, the frequency and a gap."""
+    had, has, rows = ~np.isnan(before), ~np.isnan(after), np.arange(len(index))[:, None]
+    last, first = len(index) - 1 - had[::-1].argmax(axis=0), has.argmax(axis=0)
+    overlap = (rows <= last) & (rows >= (0 if whole else first))
+    needed = (overlap & (before != after) & (had | has)).any(axis=0)
+    for k in np.flatnonzero(first > last):
+        if date := began.get(names[k]):
+            needed[k] |= pd.Timestamp(date) != index[last[k]]
+    shared = had.any(axis=0) & has.any(axis=0)
+    needed[np.argmax(shared * np.count_nonzero(np.abs(np.r_[before, after]) > 0, axis=0))] = True
+    return np.asarray(needed & shared)
+
+
+def _texts(names: pd.Index) -> list[str]:
+    return [str(name) for name in names]

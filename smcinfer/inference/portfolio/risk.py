@@ -1,0 +1,177 @@
+"""The risk of positions held to the horizon, from joint paths on which each is revalued."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smcinfer.errors import InputError, require_count, warn
+from smcinfer.inference.forecasters.laws import Simulated
+from smcinfer.inference.portfolio.book import Book, Margins, names_of
+from smcinfer.inference.portfolio.copula import unit_diagonal
+from smcinfer.inference.portfolio.paths import LEAST_PATHS, joint_returns
+from smcinfer.inference.seeds import FORECAST, generator
+from smcinfer.inference.states.forecast import checked_position
+from smcinfer.inference.states.outcomes import chance_of
+from smcinfer.inference.states.predictive import risk_name
+from smcinfer.inference.states.tables import units_of
+from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.limits import require_memory
+from smcinfer.returns.weights import FRACTIONS, MONEY, read_weights
+from smcinfer.series.calendar import following_dates
+from smcinfer.series.spacing import periods_per_year
+from smcinfer.series.units import ReturnUnits
+
+BATCHES = 10  # independent ones, whose spread gives the Monte Carlo errors
+_MOST_PATHS = 200_000
+_DRAWS, _LATER_DRAWS = 10_000_000, 1_000_000  # in a period, by default; later ones cost more
+_NEARBY = 0.5  # of the tail's paths, on each side of the value at risk, share it out
+_ROUGH = 0.1  # a relative error
+_HEADINGS = {MONEY: "amount", FRACTIONS: "weight"}
+_MOST_GROWTH = 50.0  # in log price
+
+
+def gains_of(units: ReturnUnits, totals: Floats) -> Floats:
+    """For each unit of a position: a share of its value, or for a level its change."""
+    if math.isnan(units.whole):
+        return totals
+    return np.asarray(units.gain(np.minimum(totals, _MOST_GROWTH * units.whole)))
+
+
+def weights_of(weights: Any, names: pd.Index) -> "pd.Series[float]":
+    """Numbers without tickers follow the order of the columns. What it gives it also takes."""
+    if isinstance(weights, pd.Series) and (units := weights.attrs.get("units")) in _HEADINGS:
+        weights = weights.rename(_HEADINGS[units])
+    if isinstance(weights, list | tuple | np.ndarray):
+        if np.shape(weights) != (len(names),):
+            raise InputError(f"Give {len(names)} weights in the columns' order, or name them.")
+        weights = pd.Series(weights, names)
+    return read_weights(weights, list(names))
+
+
+class Positions(NamedTuple):
+    """A gain times `amounts` is in the `units`. `held` are places among the fitted series."""
+
+    weights: "pd.Series[float]"
+    held: np.ndarray
+    amounts: Floats
+    units: str
+
+    @classmethod
+    def of(cls, margins: Margins, weights: Any, position: float | None) -> "Positions":
+        given, whole = weights_of(weights, margins.returns.columns), margins.units.whole
+        for name in given.index[(given != 0) & given.index.isin(list(margins.failures))]:
+            raise InputError(
+                f"{name} is held, but could not be fitted, so the risk is not known. "
+                f"{margins.failures[name]} For the risk of the rest, give it a weight of zero."
+            )
+        scale, units = 1.0 if math.isnan(whole) else whole, units_of(margins.returns)
+        if given.attrs["units"] == MONEY:
+            if position is not None:
+                raise InputError("The weights are amounts of money already: leave out position.")
+            scale, units = 1.0, MONEY
+        elif (value := checked_position(position)) is not None:
+            scale, units = value, MONEY
+        held = np.flatnonzero(given[margins.names])
+        own = given[margins.names[held]]
+        if len(ended := own.index.intersection(margins.ended)):
+            warn(f"{names_of(ended)} is held, but has no recent return: its risk is out of date.")
+        if margins.units.doubt:
+            warn(margins.units.doubt)
+        return cls(own, held, scale * own.to_numpy(), units)
+
+
+def path_count(paths: int | None, series: int, horizon: int) -> int:
+    if paths is None:
+        paths = min((_DRAWS if horizon == 1 else _LATER_DRAWS) // series, _MOST_PATHS)
+    return BATCHES * max(-(-require_count("paths", paths) // BATCHES), LEAST_PATHS)
+
+
+def simulated_totals(
+    book: Book, chosen: np.ndarray, horizon: int, paths: int
+) -> Iterator[tuple[int, int, Floats]]:
+    """The batch, the period, and the returns up to it, shaped (series, path)."""
+    tables, units = book.tables(chosen), book.margins.units
+    for batch in range(BATCHES):
+        rng, totals = generator(book.margins.settings.seed, FORECAST, batch), 0.0
+        periods = joint_returns(book, chosen, tables, horizon, paths // BATCHES, rng)
+        for step, returns in enumerate(periods):
+            totals = units.added(totals, returns)
+            yield batch, step, np.asarray(totals)
+
+
+def _error(estimates: Any) -> Floats:
+    """Of the figure from all the paths, given those from each batch."""
+    return np.asarray(np.std(estimates, axis=0, ddof=1) / math.sqrt(BATCHES))
+
+
+class Outcomes:
+    """The positions' simulated gains."""
+
+    def __init__(self, book: Book, positions: Positions, horizon: int, paths: int | None) -> None:
+        count, horizon = len(positions.held), require_count("horizon", horizon)
+        self.paths = paths = path_count(paths, count, horizon)
+        require_memory(f"{paths:,} paths of {horizon:,} periods", 24 * paths * (count + horizon))
+        self._book, self.positions, self.horizon = book, positions, horizon
+        self._gains = np.empty((horizon, BATCHES, paths // BATCHES))
+        self._parts = np.empty((count, BATCHES, paths // BATCHES))  # at the horizon
+        for batch, step, totals in simulated_totals(book, positions.held, horizon, paths):
+            parts = positions.amounts[:, None] * gains_of(book.margins.units, totals)
+            self._gains[step, batch], self._parts[:, batch] = parts.sum(axis=0), parts
+
+    def table(self, risks: Sequence[float]) -> pd.DataFrame:
+        gains, dates = self._gains.reshape(self.horizon, -1), self._book.margins.dates
+        columns: dict[str, Any] = {"volatility": np.diff(gains, axis=0, prepend=0.0).std(axis=1)}
+        if (per_year := periods_per_year(dates)) is not None:
+            columns["annualised"] = columns["volatility"] * math.sqrt(per_year)
+        figures = np.array(Simulated(gains).losses(np.tile(risks, (self.horizon, 1))))
+        batches = [Simulated(each).losses(np.tile(risks, (BATCHES, 1))) for each in self._gains]
+        errors = np.hypot(_error(np.transpose(batches, (2, 1, 0, 3))), self._of_margins() * figures)
+        for stems, values in ((("var", "es"), figures), (("var_error", "es_error"), errors)):
+            for k, risk in enumerate(risks):
+                columns |= {risk_name(stem, risk): values[j, :, k] for j, stem in enumerate(stems)}
+        columns |= {"horizon_volatility": gains.std(axis=1), "origin": dates[-1]}
+        rough = _error(self._gains.var(axis=2).T) > 2 * _ROUGH * gains.var(axis=1)
+        if rough.any() or (errors[1] > _ROUGH * np.abs(figures[1])).any():
+            warn(
+                "The portfolio's volatility or expected shortfall rests on a few extreme draws, "
+                "and may be infinite. Judge the value at risk by its own error."
+            )
+        if (ahead := following_dates(dates, self.horizon)) is not None:
+            columns["date"] = ahead
+        table = pd.DataFrame(columns, pd.RangeIndex(1, self.horizon + 1, name="horizon"))
+        table.attrs = {"units": self.positions.units, "per_year": per_year, "paths": self.paths}
+        return table
+
+    def contributions(self, risks: Sequence[float]) -> pd.DataFrame:
+        """Euler's: a position's size times the slope of the risk in it. They sum to the risk."""
+        gains, parts = self._gains[-1].ravel(), self._parts.reshape(len(self._parts), -1)
+        columns = {"weight": self.positions.weights.to_numpy()}
+        columns["volatility"] = parts @ (gains - gains.mean()) / len(gains) / gains.std()
+        limits, shortfalls = Simulated(gains[None]).losses(np.array([risks]))
+        rising, batches = np.argsort(gains), np.arange(len(gains)) // self._gains.shape[2]
+        for risk, limit, shortfall in zip(risks, limits[0], shortfalls[0], strict=True):
+            sign, count = np.sign(risk - 0.5), max(round(chance_of(risk) * len(gains)), 2)
+            worst, width = rising[::-1] if risk > 0.5 else rising, math.ceil(_NEARBY * count)
+            for stem, paths, total in (
+                ("var", worst[count - width : count + width], limit),
+                ("es", worst[:count], shortfall),
+            ):
+                losses = sign * parts[:, paths]
+                shares = losses.mean(axis=1) / losses.sum(axis=0).mean()
+                columns[risk_name(stem, risk)] = shares * total
+            sums = (losses - (shares * limit)[:, None]) @ np.eye(BATCHES)[batches[paths]]
+            columns[risk_name("es_error", risk)] = _error(sums.T * BATCHES / count)
+            columns[risk_name("share", risk)] = shares
+        table = pd.DataFrame(columns, self.positions.weights.index.rename("series"))
+        table.attrs = {"units": self.positions.units, "paths": self.paths}
+        return table
+
+    def _of_margins(self) -> float:
+        """The relative error that comes from keeping few draws of each series' parameters."""
+        margins, held = self._book.margins, self.positions.held
+        sizes = self.positions.amounts * margins.coming("sd", held)
+        shares = sizes * (unit_diagonal(self._book.q[np.ix_(held, held)]) @ sizes)
+        return float(np.linalg.norm(shares / shares.sum() * margins.coming("error", held)))
