@@ -8,11 +8,13 @@ y <- scan("stdin", quiet = TRUE)
 invisible(loadNamespace("stochvol"))
 set.seed(as.integer(arguments[3]))
 
-# It keeps no path of the volatility, since a fit of ours keeps none.
+# It keeps no path of the volatility, since a fit of ours keeps none. By default it samples an
+# approximate posterior, which is close enough without leverage but shrinks rho by over 2 sds.
 seconds <- system.time(fit <- suppressMessages(stochvol::svsample(
   y, draws = as.integer(arguments[2]), burnin = 1000, keeptime = "last", quiet = TRUE,
   priormu = c(0, 100), priorphi = c(5, 1.5), priorsigma = 1,
-  priornu = if (has_t) 0.1 else 0, priorrho = if (has_leverage) c(4, 4) else NA
+  priornu = if (has_t) 0.1 else 0, priorrho = if (has_leverage) c(4, 4) else NA,
+  expert = list(correct_model_misspecification = has_leverage)
 )))[["elapsed"]]
 
 cat(seconds, "\n")
