@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from smcinfer.doubts import Doubt, Kind
-from smcinfer.errors import InputError
+from smcinfer.errors import InputError, ModelError
 from smcinfer.filters.choice import Choice
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter, runs_compiled
-from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
+from smcinfer.filters.estimator import Estimator, Evaluator, bind, checked_estimator, traits_of
 from smcinfer.filters.gaussian.kalman import Kalman
 from smcinfer.filters.gaussian.update import missing_parts
 from smcinfer.filters.grid.filter import GridFilter
@@ -15,6 +15,7 @@ from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.smoothed.presmoothed import PSPF
 from smcinfer.filters.trial import contest
+from smcinfer.filters.trial.atoms import has_atoms
 from smcinfer.filters.trial.check import check
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
@@ -25,6 +26,12 @@ _NOT_TRIED = Doubt(
     "GuidedPF could not be checked against another filter, since this model runs as Python or is "
     "too large. If its states have several modes the likelihood is too low",
     "compare it with BPF's",
+)
+_BLENDED = Doubt(
+    Kind.BIAS,
+    "The model's state is discrete, and a continuous filter blends its values into others that "
+    "cannot occur, so the likelihood and its curvature are wrong",
+    "leave the estimator out",
 )
 
 
@@ -55,26 +62,62 @@ def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
 
 def choose_smooth(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
     """One that is continuous in the parameters under a fixed seed."""
-    if estimator is None:
-        spec = spec_of(checked_model(model))
-        spec.require_noise_alone("A smooth likelihood")
-        if spec.family.transition is not None and len(spec.family.transition.branches) > 1:
-            # A particle's branch flips as the parameters move.
-            return Choice(bind(y, model, GridFilter()))
-        usual = choose(y, model)
-        smooth = _smooth_form(usual.evaluator.estimator, usual.evaluator.model)
-        same_filter = type(smooth) is type(usual.evaluator.estimator)
-        return Choice(bind(y, model, smooth), usual.doubts if same_filter else ())
-    found = bind(y, model, estimator)
-    if not estimator.continuous:
+    if estimator is not None and not checked_estimator(estimator).continuous:
         raise InputError(
-            f"{estimator} jumps as the parameters move, which defeats an optimiser: "
-            'use PSPF, or GuidedPF or BPF with resampling="continuous".'
+            f"{estimator} jumps as the parameters move, which defeats an optimiser: leave the "
+            "estimator out."
             if runs_compiled(estimator)
             else f"{estimator} does not say that it is continuous in the parameters, as an "
             "optimiser needs: set continuous = True in its class if it is."
         )
-    return _named(found)
+    choice = choose_for_maximising(y, model, estimator)
+    if not choice.evaluator.estimator.continuous:
+        raise ModelError(
+            "A smooth likelihood is needed, and no filter gives one for this model: use "
+            "smcinfer.mle or smcinfer.fit."
+        )
+    return choice
+
+
+def choose_for_maximising(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
+    """A continuous one where that suits the model, and otherwise an unbiased one."""
+    if estimator is not None:
+        return _named_for_maximising(bind(y, model, estimator))
+    spec = spec_of(checked_model(model))
+    if spec.family.transition is not None and len(spec.family.transition.branches) > 1:
+        # A particle's branch flips as the parameters move.
+        return Choice(bind(y, model, GridFilter()))
+    usual = choose(y, model)
+    found = usual.evaluator
+    if spec.sizes.seeded or _has_discrete_state(found):
+        return usual
+    smooth = _smooth_form(found.estimator, found.model)
+    if isinstance(smooth, PSPF) and missing_parts(found.model):
+        return usual
+    same_filter = type(smooth) is type(found.estimator)
+    return Choice(bind(y, model, smooth), usual.doubts if same_filter else (), usual.favoured)
+
+
+def _named_for_maximising(found: Evaluator) -> Choice:
+    estimator = found.estimator
+    if not (estimator.continuous or estimator.unbiased):
+        raise InputError(
+            f"{estimator} is biased and jumps as the parameters move, so its maximum is not the "
+            "likelihood's: leave the estimator out."
+            if runs_compiled(estimator)
+            else f"{estimator} says neither that it is continuous in the parameters nor that it is "
+            "unbiased: set continuous = True or unbiased = True in its class if it is."
+        )
+    choice = _named(found)
+    if isinstance(estimator, BPF | GuidedPF | PSPF) and estimator.continuous:
+        return replace(choice, doubts=[*choice.doubts, *[_BLENDED] * _has_discrete_state(found)])
+    return choice
+
+
+def _has_discrete_state(evaluator: Evaluator) -> bool:
+    if _suits_guide(evaluator.model) or isinstance(evaluator.estimator, Kalman):
+        return False
+    return has_atoms(evaluator)
 
 
 def _smooth_form(usual: Estimator, model: Model) -> Estimator:

@@ -59,7 +59,7 @@ class Spec:
         if self.sizes.seeded:
             raise ModelError(
                 f"{user} needs a model whose only randomness is `noise`, and this one draws from "
-                "`rng`: use BPF, with fit or nested."
+                "`rng`: use BPF(), or leave the estimator out."
             )
 
     def with_constants(self, values: dict[str, Any]) -> dict[str, Any]:

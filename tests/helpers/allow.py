@@ -46,6 +46,7 @@ noisy_likelihood = warning(
 )
 biased_likelihood = warning("posterior is approximate")
 degenerate_particles = warning("parameter particles degenerated")
+usual_interval = warning("far from a parabola")
 simulation_error = warning("simulation error is large")
 split_like_return = warning("looks like an unadjusted split")
 uneven_dates = warning("dates have a gap", "keep to one frequency")

@@ -32,6 +32,10 @@ class Exact(smc.Estimator):
         return -np.sum((y.to_numpy() - params["level"]) ** 2 / 4 + np.log(4 * np.pi) / 2)
 
 
+class Unknown(Exact):
+    unbiased = continuous = False
+
+
 @dataclass
 class Averaging(smc.Estimator):
     particles: int = 50
@@ -107,7 +111,7 @@ def test_a_subclass_of_a_built_in_filter_keeps_its_name_and_its_own_likelihood(t
     [
         (lambda: smc.run_filter(Y, MODEL, {"level": 0}, Exact()), "gives only a likelihood"),
         (lambda: smc.nested(Y, MODEL, Exact()), "gives only a likelihood"),
-        (lambda: smc.mle(Y, MODEL, Averaging()), "set continuous = True"),
+        (lambda: smc.mle(Y, MODEL, Unknown()), "set continuous = True or unbiased = True"),
     ],
 )
 def test_it_is_refused_where_more_is_needed(call, cause):

@@ -36,10 +36,14 @@ class PathDrawer:
         size = self._times * evaluator.particles * (8 * evaluator.model.state_dim + 4)
         require_memory(f"Tracing {evaluator.particles:,} particles back in time", size)
         self._record = new_record(evaluator.model.state_dim, evaluator.particles, 0, self._times)
+        self._last: tuple[dict[str, float], int, float] | None = None
 
     def __call__(self, values: dict[str, float], seed: int, uniform: float) -> tuple[Floats, float]:
         """The path, shaped (time, state), and the run's log-likelihood."""
-        total = self._evaluator.observe(values, seed, self._record).log_likelihood
+        if self._last is None or self._last[:2] != (values, seed):  # one run can give many paths
+            outcome = self._evaluator.observe(values, seed, self._record)
+            self._last = values, seed, outcome.log_likelihood
+        total = self._last[2]
         _require_alive(total, values)
         cumulative = np.cumsum(self._evaluator.runner_at(values).particle_set.weights)
         path = np.empty(self._record.history.shape[:2])

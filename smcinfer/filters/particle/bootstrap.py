@@ -57,7 +57,7 @@ class BPF(Filter):
         if self.continuous and model.state_dim != 1:
             raise ModelError(
                 f"BPF's continuous resampling needs a scalar state, and this model's has "
-                f"{model.state_dim} dimensions: use PSPF."
+                f"{model.state_dim} dimensions: leave the estimator out."
             )
         return ()
 

@@ -1,6 +1,5 @@
-"""Finding a surface's maximum with any optimiser, and examining it."""
+"""Finding a surface's maximum with any optimiser, and its curvature there."""
 
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import optimize
 
-from smcinfer.errors import InputError, ModelError
+from smcinfer.errors import InputError
 from smcinfer.filters.search import climb
 from smcinfer.inference.mle.surface import Surface, curvature, gradient
 from smcinfer.kernels.compiler.jit import Floats
@@ -21,7 +20,6 @@ _WORST = 1e10  # stands for zero likelihood, since optimisers stumble on infinit
 _NEEDS_NO_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _NEEDS_CURVATURE = ("newton-cg", "dogleg", "trust-ncg", "trust-krylov", "trust-exact")
 _TOLERANCES = {"nelder-mead": 1e-3, "powell": 1e-8, "slsqp": 1e-5, "tnc": 1e-4}
-_FAR_OUT, _FLAT = 8.0, 0.02
 
 
 class Optimum(NamedTuple):
@@ -29,6 +27,7 @@ class Optimum(NamedTuple):
     value: float
     succeeded: bool
     message: str
+    error: float = 0.0  # of the value, if runs at one position differ
 
 
 def require_optimizer(optimizer: Optimizer) -> None:
@@ -93,35 +92,7 @@ def approach(surface: Surface, start: Floats) -> tuple[Floats, Floats]:
     (first,) = surface.points([tuple(start)], [0])
     near, sds, _ = climb(surface, first, steps, np.random.default_rng(0))
     # A transformed parameter that the data hardly limit would otherwise leap to its bound.
-    bounded = [support.bounded for support in surface.supports.values()]
-    return np.array(near), np.where(bounded, np.minimum(sds, 1.0), sds)
-
-
-def search(surface: Surface, start: Floats, optimizer: Optimizer) -> tuple[Optimum, Floats]:
-    """An optimum from one start, and the rough standard errors."""
-    if surface(start) == -math.inf:
-        return Optimum(start, -math.inf, False, "the likelihood is zero at the start"), start * 0
-    near, sds = approach(surface, start)
-    return maximise(surface, near, np.diag(sds), optimizer), sds
-
-
-def on_boundary(surface: Surface, best: Optimum) -> list[int]:
-    """The axes along which the likelihood stays as high, or higher, all the way to a limit."""
-
-    def height(position: Floats) -> float:
-        try:
-            return surface(position)
-        except ModelError:  # so far out, a model may diverge
-            return -math.inf
-
-    found = []
-    for axis, support in enumerate(surface.supports.values()):
-        u, unit = best.position[axis], np.eye(len(best.position))[axis]
-        outwards = (best.position + side * _FAR_OUT * unit for side in (-1, 1))
-        rounded = support.bounded and math.isfinite(support.low + support.high) and abs(u) > 15
-        if rounded or (support.bounded and max(map(height, outwards)) > best.value - _FLAT):
-            found.append(axis)
-    return found
+    return np.array(near), np.where(surface.bounded, np.minimum(sds, 1.0), sds)
 
 
 def standard_axes(surface: Surface, at: Floats, axes: Floats) -> Floats | None:

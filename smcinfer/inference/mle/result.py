@@ -10,22 +10,20 @@ import xarray as xr
 from scipy import stats
 
 from smcinfer.errors import InputError, require_between, require_choice, require_count
-from smcinfer.filters.estimator import Estimator, bind
+from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.registry import describe_estimator, rebuild_estimator
 from smcinfer.inference.calls import Given
-from smcinfer.inference.mle.optimum import Optimum, maximise, quiet_optimisers, require_optimizer
-from smcinfer.inference.mle.surface import Surface
+from smcinfer.inference.mle.intervals import profile_intervals, profile_values
+from smcinfer.inference.mle.optimum import require_optimizer
+from smcinfer.inference.mle.smooth import USUAL_OPTIMIZER
 from smcinfer.inference.outlines import series_outline
-from smcinfer.inference.result import (
-    Contents,
-    required_model,
-)
+from smcinfer.inference.result import Contents
+from smcinfer.inference.seeds import STATES, generator
 from smcinfer.inference.states.draws import Run
 from smcinfer.inference.states.result import STATE_PLOTS, HiddenStates
 from smcinfer.models.model import Model, spec_of
 from smcinfer.models.records import ModelRecord
 from smcinfer.models.support import WHOLE_LINE, Support
-from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.report import storage, text
 from smcinfer.report.html.outline import Outline, Table
 from smcinfer.series.observations import Observations
@@ -34,8 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLAIN_FIELDS = ("llf", "llf_error", "converged", "warnings", "optimizer", "seed")
-_PROFILE_REACH, _PROFILE_STEP = 2.5, 0.6  # standard errors
-_MOST_FURTHER, _LEVELLED = 8, 0.003
+_PATHS_PER_RUN = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +45,7 @@ class MLEResult(HiddenStates):
         llf: The simulated log-likelihood at the estimate, and `llf_error` its sd over seeds.
         converged: Whether this is a strict maximum, inside the bounds.
         warnings: Each reason to doubt the result, as a sentence.
-        starts: Where each start ended.
+        starts: Where each start ended, and so each rival maximum that was found.
     """
 
     params: "pd.Series[float]"
@@ -75,7 +72,6 @@ class MLEResult(HiddenStates):
     @property
     def nobs(self) -> int:
         """The number of times that have an observation."""
-        """The times that the likelihood covers."""
         scored = self.y if self.model is None else spec_of(self.model).scored(self.y)
         return int(pd.DataFrame(scored).notna().any(axis=1).sum())
 
@@ -93,12 +89,21 @@ class MLEResult(HiddenStates):
         """The covariance of the estimates, from the observed information."""
         return self._cov.copy()
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, in columns 0 and 1. Near a bound, `profile` is the better guide.
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
+        """Confidence intervals, in columns 0 and 1.
 
-        One that would leave the support is taken on the log or logit scale instead.
+        Args:
+            method: "wald" uses the standard errors, on the log or logit scale where the interval
+                would otherwise leave the support. "profile" follows each profile likelihood down
+                to its limit, which allows for the simulation error. It takes longer, and holds
+                where the log-likelihood is no parabola. An end that runs to a bound is given as
+                that bound, with a warning, and is listed in `attrs["at_bound"]`.
         """
-        width = stats.norm.isf(require_between("alpha", alpha, 0, 1) / 2) * self.bse
+        require_choice("method", method, ("wald", "profile"))
+        z = stats.norm.isf(require_between("alpha", alpha, 0, 1) / 2)
+        if method == "profile":
+            return profile_intervals(self, z)
+        width = z * self.bse
         table = pd.DataFrame({0: self.params - width, 1: self.params + width})
         for name, (lower, upper) in zip(table.index, table.to_numpy().tolist(), strict=True):
             support = Support(*self._bounds.get(name, WHOLE_LINE))
@@ -119,44 +124,8 @@ class MLEResult(HiddenStates):
 
     def profile(self, name: str, points: int = 9) -> "pd.Series[float]":
         """The log-likelihood at values of one parameter, maximised over the others."""
-        return self._profile(name, points, math.inf)
-
-    def _profile(self, name: str, points: int, level: float) -> "pd.Series[float]":
-        """Further points are added at each end, until it falls to that level or stays flat."""
         require_choice("name", name, list(self.params.index))
-        surface = Surface(bind(self.y, required_model(self), self.estimator), self.seed)
-        best, axis = surface.position_of(self.params), self.params.index.get_loc(name)
-        slopes = surface.slopes(best)
-        cov = self._cov.to_numpy() / np.outer(slopes, slopes)
-        unknown = np.flatnonzero(np.isnan(np.diag(cov)))
-        cov = np.nan_to_num(cov)
-        cov[unknown, unknown] = 1.0
-        # The others follow the ridge that the Hessian predicts, and are then let go.
-        ridge = cov[axis] / math.sqrt(cov[axis, axis])
-        others = np.delete(np.arange(len(best)), axis)
-        axes = np.eye(len(best))[:, others] @ np.linalg.cholesky(
-            (cov - np.outer(ridge, ridge))[np.ix_(others, others)]
-        )
-        reaches = np.linspace(-_PROFILE_REACH, _PROFILE_REACH, require_count("points", points, 3))
-        starts = [best + reach * ridge for reach in reaches]
-
-        def onwards(side: int) -> list[Optimum]:
-            trail, step = [found[0 if side < 0 else -1]], side * _PROFILE_STEP
-            while trail[-1].value > level and len(trail) <= _MOST_FURTHER:
-                trail.append(maximise(surface, trail[-1].position + step * ridge, axes, "L-BFGS-B"))
-                if abs(trail[-1].value - trail[-2].value) < _LEVELLED:
-                    break
-                step *= 1.5
-            return trail[1:]
-
-        threads = thread_count(surface.evaluator, surface.values_at(best))
-        with Workers(threads, len(starts), True, f"profile of {name}") as pool, quiet_optimisers():
-            surface.check = pool.check
-            found = pool.map_each(lambda u: maximise(surface, u, axes, "L-BFGS-B"), starts)
-            below, above = pool.map_each(onwards, [-1, 1])
-        found = [*reversed(below), *found, *above]
-        index = pd.Index([surface.values_at(each.position)[name] for each in found], name=name)
-        return pd.Series([each.value for each in found], index, name="llf")
+        return profile_values(self, name, require_count("points", points, 3), math.inf)
 
     def plot(self, kind: str = "profile", horizon: int = 20) -> "Figure":
         """A figure: "profile", "residuals", or "volatility" with a forecast up to `horizon`."""
@@ -168,7 +137,8 @@ class MLEResult(HiddenStates):
             return self._plot_states(kind, title, horizon)
         if self.params.empty:
             raise InputError("Every parameter is fixed, so there is no profile to plot.")
-        profiles = [self._profile(name, 9, self.llf - DROP - 0.1) for name in self.params.index]
+        level = self.llf - DROP - 0.1
+        profiles = [profile_values(self, name, 9, level) for name in self.params.index]
         return plot_profiles(profiles, self.summary(), self.llf, title)
 
     def _contents(self) -> Contents:
@@ -188,11 +158,15 @@ class MLEResult(HiddenStates):
         return Contents("mle", {"estimates": estimates}, settings)
 
     def _runs(self, count: int) -> list[Run]:
-        return [Run(self.params.to_dict() | self._model_record.fixed, self.seed)] * count
+        values = self.params.to_dict() | self._model_record.fixed
+        seeds = generator(self.seed, STATES, 0, 0).bit_generator.random_raw(count).tolist()
+        return [Run(values, seeds[number // _PATHS_PER_RUN]) for number in range(count)]
 
     def _lines(self) -> dict[str, str]:
         exact = self.estimator.unbiased and not self.llf_error > 1e-9
         kind = "which gives the exact" if exact else "a smooth approximation of the"
+        if not self.estimator.continuous:
+            kind = "an unbiased estimate of the"
         return text.setting_lines(self._model_record, self.y) | {
             "Priors": "",
             "Filter": f"{self.estimator}, {kind} likelihood",
@@ -217,7 +191,7 @@ class MLEResult(HiddenStates):
             f"{self._figures()} lower and upper are the ends of a 95% interval, and "
             "simulation_error is the estimate's sd over seeds."
         )
-        optimizer = self.optimizer
+        optimizer = self.optimizer if self.estimator.continuous else USUAL_OPTIMIZER
         try:
             require_optimizer(optimizer)
         except InputError:  # it is the name of the user's function

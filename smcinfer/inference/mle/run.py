@@ -1,47 +1,52 @@
-"""`mle`: maximum likelihood on a simulated likelihood that is smooth in the parameters."""
+"""`mle`: maximum likelihood on a simulated likelihood."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import InputError, describe_values, require_count, resolve_seed, warn
+from smcinfer.errors import (
+    InputError,
+    ModelError,
+    describe_values,
+    require_count,
+    resolve_seed,
+    warn,
+)
 from smcinfer.filters.choice import Choice
-from smcinfer.filters.defaults import choose_smooth
-from smcinfer.filters.estimator import Estimator
-from smcinfer.filters.pilot import with_noise
+from smcinfer.filters.defaults import choose_for_maximising
+from smcinfer.filters.estimator import Estimator, Evaluator
 from smcinfer.inference.data_checks import choice_concerns
-from smcinfer.inference.mle import optimum
-from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum
+from smcinfer.inference.mle import boundary, optimum
+from smcinfer.inference.mle.intervals import wald_warnings
+from smcinfer.inference.mle.noisy import NoisyRoute, NoisySurface, require_few_parameters
+from smcinfer.inference.mle.optimum import Optimizer, Optimum
+from smcinfer.inference.mle.peaks import are_parted, find_peaks
 from smcinfer.inference.mle.result import MLEResult, new_result
-from smcinfer.inference.mle.surface import Surface, gradient
+from smcinfer.inference.mle.route import Route, Summit
+from smcinfer.inference.mle.smooth import USUAL_OPTIMIZER, SmoothRoute
+from smcinfer.inference.mle.surface import Surface
 from smcinfer.inference.result import measure_warnings
-from smcinfer.inference.seeds import REPEATS, START, generator, next_seed
+from smcinfer.inference.seeds import START, WARMUP, generator
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
 from smcinfer.models.records import ModelRecord
 from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Data
 
-# In standard errors.
-_WANTED_ERROR, _WORRYING_ERROR, _STATIONARY = 0.06, 0.3, 0.2
-_ROUGH = (
-    "abnormal",
-    "precision",
-    "line search",
-    "linear search",
-    "linesearch",
-    "bad approximation",
-)
+_WORRYING_ERROR = 0.3  # in standard errors
+_WORRYING_SD = 2.0  # of a run's log-likelihood
+_RIVAL = 3.0  # the gap in log-likelihood within which another maximum is reported
+_Search = tuple[Optimum, Floats]
 
 
 def mle(
     y: Data,
     model: Model | None = None,
     estimator: Estimator | None = None,
-    optimizer: Optimizer = "L-BFGS-B",
+    optimizer: Optimizer = USUAL_OPTIMIZER,
     seed: int | None = None,
     *,
     start: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None,
@@ -50,21 +55,24 @@ def mle(
     workers: int | None = None,
     progress: bool = True,
 ) -> MLEResult:
-    """Maximise a simulated likelihood, with its random numbers held fixed.
+    """Maximise the likelihood of any model, after a search of the whole prior for its peaks.
 
     Args:
-        estimator: A continuous one. By default it is `Kalman` where that is exact, and otherwise
-            the smooth mode of the filter that `fit` would choose, or `PSPF` where that has none.
-            SV with jumps and leverage gets `GridFilter`. Without a particle count, enough are taken
-            to make the simulation error small beside the standard error.
-        optimizer: A method of `scipy.optimize.minimize`, or a function `(loss, x0)` that returns
-            the best x, or a result with `x`. Its coordinates are unbounded, and scaled.
-        start: Values for some or all parameters, or a list of them. By default the model's guess,
-            and for SV also the quasi-likelihood fit of the log squared returns.
+        estimator: A continuous one is optimised with its random numbers held fixed. Any other
+            must be unbiased, and a response surface is fitted through many runs of it. The default
+            is the filter that `fit` would choose, in its continuous form where that suits the
+            model. Without a particle count, enough are taken to make the simulation error small
+            beside the standard error.
+        optimizer: For a continuous estimator, a method of `scipy.optimize.minimize`, or a function
+            `(loss, x0)` that returns the best x, or a result with `x`. Its coordinates are
+            unbounded, and scaled.
+        start: Values for some or all parameters, or a list of them, in place of the wide search.
+            SV has two starts of its own instead: a guess, and the quasi-likelihood fit of the log
+            squared returns.
         starts: How many in all; any more that are needed are scattered around the first.
-        repeats: Other seeds from which the simulation error is measured.
+        repeats: Other seeds from which a continuous estimator's simulation error is measured.
     """
-    choice, seed = choose_smooth(y, model, estimator), resolve_seed(seed)
+    choice, seed = choose_for_maximising(y, model, estimator), resolve_seed(seed)
     result = maximised(
         choice,
         seed,
@@ -83,7 +91,7 @@ def mle(
 def maximised(
     choice: Choice,
     seed: int,
-    optimizer: Optimizer = "L-BFGS-B",
+    optimizer: Optimizer = USUAL_OPTIMIZER,
     *,
     start: Any = None,
     starts: int | None = None,
@@ -97,134 +105,196 @@ def maximised(
     evaluator = choice.evaluator
     if evaluator.y.isna().all(axis=None):
         raise InputError("Every observation is missing, so there is no likelihood to maximise.")
-    choosing = evaluator.is_tunable
-    if choosing:
-        evaluator = evaluator.with_particles(max(evaluator.particles, 128))
-    surface = Surface(evaluator, seed)
-    origins = _origins(surface, start, starts)
-    threads = thread_count(evaluator, surface.values_at(origins[0]), workers)
+    if not evaluator.estimator.continuous:
+        require_few_parameters(evaluator)
+        if optimizer != USUAL_OPTIMIZER:
+            concerns.append(f"optimizer has no effect, as {evaluator.estimator} is not continuous.")
+    given = _given_starts(evaluator, start)
+    count = None if starts is None else require_count("starts", starts)
+    threads = thread_count(evaluator, given[0], workers)
 
-    with (
-        Workers(threads, len(origins) + repeats, progress, "maximising") as pool,
-        optimum.quiet_optimisers(),
-    ):
-        surface.check = pool.check
-        searches = pool.map_each(lambda u: optimum.search(surface, u, optimizer), origins)
-        best, sds = max(searches, key=lambda found: found[0].value)
-        if best.value == -math.inf:
-            raise InputError(
-                f"The likelihood is zero at {describe_values(surface.values_at(origins[0]))}: "
-                "give another start."
-            )
-        edges = optimum.on_boundary(surface, best)
-        rough = np.delete(np.diag(sds), edges, axis=1)
-        axes = optimum.standard_axes(surface, best.position, rough)
-        shifts, values = _repeat(surface, best, axes, repeats, pool)
-        error = 0.0 if axes is None else _simulation_error(shifts, axes)
-        if choosing and axes is not None and error > _WANTED_ERROR:
-            surface = Surface(with_noise(evaluator, error, _WANTED_ERROR), seed)
-            best = optimum.maximise(surface, best.position, axes, optimizer)
-            axes = optimum.standard_axes(surface, best.position, axes)
-            shifts, values = _repeat(surface, best, axes, repeats, pool)
-
-    surface = Surface(surface.evaluator, seed)  # free of the pool, which has stopped
-    names, slopes = list(surface.supports), surface.slopes(best.position)
-    slopes[edges] = np.nan
-    root = slopes[:, None] * (np.full((len(names), 1), np.nan) if axes is None else axes)
-    cov = root @ root.T
-    cov[edges], cov[:, edges] = np.nan, np.nan
-    errors = np.abs(slopes) * shifts.std(axis=0, ddof=1)
-    problems = _problems(surface, best, axes, [names[axis] for axis in edges])
-    notes = concerns + problems + surface.evaluator.troubles(surface.values_at(best.position), seed)
-    if np.any(errors > _WORRYING_ERROR * np.sqrt(np.diag(cov))):
-        notes.append("The simulation error is large beside the standard error: use more particles.")
-    result = new_result(
-        pd.DataFrame(cov, names, names),
-        ModelRecord.of(evaluator.model),
-        params=pd.Series(surface.values_at(best.position), dtype=float)[names],
-        simulation_error=pd.Series(errors, names),
-        llf=best.value,
-        llf_error=float(np.std(values, ddof=1)),
-        converged=not problems,
-        warnings=notes,
-        starts=pd.DataFrame(
-            [surface.values_at(o.position) | {"llf": o.value} for o, _ in searches]
-        ),
-        y=evaluator.y,
-        model=evaluator.model,
-        estimator=surface.evaluator.settled_estimator(),
-        optimizer=optimizer
-        if isinstance(optimizer, str)
-        else getattr(optimizer, "__name__", "own"),
-        seed=seed,
-    )
+    with Workers(threads, repeats, progress, "maximising") as pool, optimum.quiet_optimisers():
+        if start is None and len(given) == 1 and count != 1 and evaluator.parameters.free:
+            given = _with_peaks(choice, given[0], seed, pool)
+        route = _route(choice, seed, optimizer, given[0], pool)
+        searches = _searches(route, _origins(route.surface, given, count), pool)
+        best, axes, edges = boundary.examined(route, *_highest(route.surface, searches))
+        summit = route.summit(best, _holding(axes, edges), repeats, pool)
+        result = _result(summit, edges, [found for found, _ in searches])
+        result.warnings[:0] = concerns
+        result.warnings.extend(_rival_warnings(route.surface, best, searches))
+        if result.converged:
+            summit.route.surface = summit.route.surface.forgiving()
+            result.warnings.extend(wald_warnings(result, summit.route, summit.best))
     result.warnings.extend(measure_warnings(result))
     return result
 
 
-def _origins(surface: Surface, start: Any, count: int | None) -> list[Floats]:
-    evaluator = surface.evaluator
+def _given_starts(evaluator: Evaluator, start: Any) -> list[dict[str, float]]:
     given = list(start) if isinstance(start, list | tuple) else [{} if start is None else start]
     if not given or not all(hasattr(entry, "keys") for entry in given):
         raise InputError("start must be a dict of parameters, or a list of them.")
+    parameters, guess = evaluator.parameters, evaluator.guess()
     if start is None:
         found = evaluator.spec.family.starts(evaluator.y.to_numpy())
-        given[:0] = [{k: v for k, v in entry.items() if k in surface.supports} for entry in found]
-    guess = evaluator.guess()
-    origins = [surface.position_of(evaluator.parameters.complete(guess | dict(e))) for e in given]
-    count = len(origins) if count is None else require_count("starts", count)
+        given[:0] = [{k: v for k, v in entry.items() if k in parameters.free} for entry in found]
+    return [parameters.complete(guess | dict(entry)) for entry in given]
+
+
+def _with_peaks(
+    choice: Choice, guess: dict[str, float], seed: int, pool: Workers
+) -> list[dict[str, float]]:
+    """An optimiser is cheap enough to run from the guess too, which owes nothing to the priors."""
+    evaluator = choice.evaluator
+    evaluator.run(guess, seed)  # the search would pass over a fault in the model
+    peaks = find_peaks(evaluator, choice.guess(), generator(seed, WARMUP), pool)
+    return [*peaks, guess] if evaluator.estimator.continuous or not peaks else peaks
+
+
+def _route(
+    choice: Choice, seed: int, optimizer: Optimizer, near: dict[str, float], pool: Workers
+) -> Route:
+    evaluator = choice.evaluator
+    choosing = evaluator.is_tunable or choice.particles > 0  # a trial's count is only the least
+    if evaluator.estimator.continuous:
+        if choosing:
+            evaluator = evaluator.with_particles(max(evaluator.particles, 128))
+        smooth = Surface(evaluator, seed)
+        smooth.check = pool.check
+        return SmoothRoute(smooth, optimizer, choosing)
+    noisy = NoisySurface(evaluator, seed)
+    noisy.check, noisy.spread = pool.check, lambda f, runs: pool.map_brief(_applied, f, runs)
+    noisy(noisy.position_of(near))  # later runs would pass over a fault in the model
+    noisy = noisy.forgiving()
+    return NoisyRoute(noisy, optimum.approach(noisy, noisy.position_of(near))[0], choosing)
+
+
+def _applied(function: Any, item: Any) -> Any:
+    return function(item)
+
+
+def _origins(surface: Surface, given: list[dict[str, float]], count: int | None) -> list[Floats]:
+    origins, count = [surface.position_of(values) for values in given], count or len(given)
     spreads = [
         min(prior.spread, 1.0 + abs(u))
-        for prior, u in zip(evaluator.parameters.free.values(), origins[0], strict=True)
+        for prior, u in zip(surface.evaluator.parameters.free.values(), origins[0], strict=True)
     ]
     scatter = generator(surface.seed, START).normal(origins[0], spreads, (count, len(spreads)))
     return [*origins, *scatter][:count]
 
 
-def _repeat(
-    surface: Surface, best: Optimum, axes: Floats | None, repeats: int, pool: Workers
-) -> tuple[Floats, list[float]]:
-    """Under other seeds: the optimum's shift, by one Newton step, and the likelihood here."""
+def _searches(route: Route, origins: list[Floats], pool: Workers) -> list[_Search]:
+    """A model that fails from some starts is excused, since a search can stray far."""
+    failures: list[ModelError] = []
 
-    def repeat(number: int) -> tuple[Floats, float]:
-        other = Surface(surface.evaluator, next_seed(generator(surface.seed, REPEATS, number)))
-        shift = best.position * np.nan if axes is None else axes @ _slope(other, best, axes)
-        return shift, other(best.position)
+    def search(origin: Floats) -> _Search:
+        try:
+            if route.surface.level(origin).value > -math.inf:
+                return route.search(origin)
+        except ModelError as failure:
+            failures.append(failure)
+        return Optimum(origin, -math.inf, False, ""), np.eye(len(origin))
 
-    shifts, values = zip(*pool.map_each(repeat, range(repeats)), strict=True)
-    return np.array(shifts), list(values)
+    pool.add_total(len(origins))
+    # The noisy route has already given the threads to its runs.
+    each = pool.map_each if isinstance(route, SmoothRoute) else map
+    found = list(each(search, origins))
+    if max(best.value for best, _ in found) > -math.inf:
+        return found
+    if failures:
+        raise failures[0]
+    raise InputError(
+        f"The likelihood is zero at {describe_values(route.surface.values_at(origins[0]))}: "
+        "give another start."
+    )
 
 
-def _simulation_error(shifts: Floats, axes: Floats) -> float:
-    """The largest, in standard errors."""
-    errors = shifts.std(axis=0, ddof=1) / np.linalg.norm(axes, axis=1).clip(1e-300)
-    return float(errors.max(initial=0.0))
+def _highest(surface: Surface, searches: list[_Search]) -> _Search:
+    """Among separate maxima that are equally high, as when labels can swap, the priors decide."""
+    best = max(searches, key=lambda found: found[0].value)
+    top, free = best[0], surface.evaluator.parameters.free
+    level = [
+        (other, axes)
+        for other, axes in searches
+        if other.value > top.value - boundary.margin(top.error, other.error)
+        and _are_separate(surface, top, other)
+    ]
+
+    def log_prior(found: _Search) -> float:
+        values = surface.values_at(found[0].position)
+        return sum(float(prior.distribution.logpdf(values[name])) for name, prior in free.items())
+
+    return max([best, *level], key=log_prior) if level else best
 
 
-def _slope(function: Callable[[Floats], float], best: Optimum, axes: Floats) -> Floats:
-    step = CURVATURE_STEP / 2
-    return gradient(function, best.position, step * axes) / step
+def _are_separate(surface: Surface, one: Optimum, other: Optimum) -> bool:
+    return one is not other and are_parted(
+        surface.forgiving(), one.position, other.position, surface.sd
+    )
 
 
-def _problems(surface: Surface, best: Optimum, axes: Floats | None, edges: list[str]) -> list[str]:
-    found = []
+def _rival_warnings(surface: Surface, best: Optimum, searches: list[_Search]) -> list[str]:
+    modes = [best]
+    for other, _ in sorted(searches, key=lambda found: -found[0].value):
+        if other.value > best.value - _RIVAL and all(
+            _are_separate(surface, mode, other) for mode in modes
+        ):
+            modes.append(other)
+    return [
+        f"Another maximum fits about as well, with a log-likelihood of {rival.value:.2f} at "
+        f"{describe_values({name: values[name] for name in surface.supports})}. The standard "
+        "errors and intervals leave it out."
+        for rival in modes[1:]
+        for values in [surface.values_at(rival.position)]
+    ]
+
+
+def _holding(axes: Floats, edges: list[int]) -> Floats:
+    """Axes for the other parameters, with these held."""
+    if not edges:
+        return axes
+    others, inverse = np.delete(np.eye(len(axes)), edges, axis=1), np.linalg.inv(axes)
+    information = (inverse @ others).T @ (inverse @ others)
+    return others @ np.linalg.cholesky(np.linalg.inv(information))
+
+
+def _result(summit: Summit, edges: list[int], ends: list[Optimum]) -> MLEResult:
+    surface, best, problems = summit.route.surface, summit.best, summit.problems
+    evaluator, values = surface.evaluator, surface.values_at(best.position)
+    names, slopes = list(surface.supports), surface.slopes(best.position)
+    slopes[edges] = np.nan
+    root = np.full((len(names), 1), np.nan) if summit.axes is None else summit.axes
+    cov = np.outer(slopes, slopes) * (root @ root.T)
+    errors = np.abs(slopes) * summit.errors
     if edges:
-        found.append(
-            f"The maximum is on the boundary for {' and '.join(edges)}, where standard errors "
-            "do not hold; fix it, or use a simpler model."
+        unsure = ", or too near it for the simulation to tell" if surface.sd else ""
+        problems = [
+            f"The maximum is on the boundary for {' and '.join(names[k] for k in edges)}{unsure}. "
+            "Standard errors do not hold there: fix it, or use a simpler model.",
+            *problems,
+        ]
+    notes = problems + evaluator.troubles(values, surface.seed)
+    if np.any(errors > _WORRYING_ERROR * np.sqrt(np.diag(cov))):
+        notes.append("The simulation error is large beside the standard error: use more particles.")
+    if surface.sd > _WORRYING_SD:
+        notes.append(
+            f"A run's log-likelihood has an sd of {surface.sd:.2g}, so the maximum may be too low, "
+            f"and drawn towards values at which the filter is quieter: name "
+            f"{type(evaluator.estimator).__name__} with more particles."
         )
-    if axes is None:
-        found.append(
-            "The Hessian is not negative definite, so this is no strict maximum and there are no "
-            "standard errors; the data may not identify every parameter."
-        )
-    distance = math.nan if axes is None else float(np.linalg.norm(_slope(surface, best, axes)))
-    # A line search gives up at the surface's own roughness, which is no failure at the top.
-    excused = distance < _STATIONARY and any(word in best.message.lower() for word in _ROUGH)
-    if not best.succeeded and not excused:
-        found.append(f"The optimiser failed ({best.message.rstrip('.:') or 'it gave no reason'}).")
-    elif distance >= _STATIONARY:
-        found.append(
-            f"The optimiser stopped about {distance:.1f} standard errors from the maximum."
-        )
-    return found
+    return new_result(
+        pd.DataFrame(cov, names, names),
+        ModelRecord.of(evaluator.model),
+        params=pd.Series(values, dtype=float)[names],
+        simulation_error=pd.Series(errors, names),
+        llf=best.value,
+        llf_error=summit.llf_error,
+        converged=not problems,
+        warnings=notes,
+        starts=pd.DataFrame([surface.values_at(end.position) | {"llf": end.value} for end in ends]),
+        y=evaluator.y,
+        model=evaluator.model,
+        estimator=evaluator.settled_estimator(),
+        optimizer=summit.route.name,
+        seed=surface.seed,
+    )

@@ -1,9 +1,10 @@
 """A simulated log-likelihood under one seed, as a function on the whole real line."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,10 +16,21 @@ from smcinfer.models.parameters import Position
 from smcinfer.models.support import Support
 
 
-class Surface:
-    """The priors play no part, except that a model without `bounds` takes their supports."""
+class Level(NamedTuple):
+    value: float
+    error: float
 
-    lanes = 1
+
+class Surface:
+    """The priors play no part, except that a model without `bounds` takes their supports.
+
+    Attributes:
+        sd: Of the values at one position, which only a `NoisySurface` has.
+        bounded: For each parameter, whether it has a bound.
+        medians: The priors' medians as a position, which is well inside the bounds.
+    """
+
+    lanes, sd = 1, 0.0
 
     def __init__(self, evaluator: Evaluator, seed: int) -> None:
         self.evaluator, self.seed = evaluator, seed
@@ -26,6 +38,25 @@ class Surface:
         parameters = evaluator.parameters
         self._fixed = parameters.fixed
         self.supports = {name: Support(*parameters.limits[name]) for name in parameters.free}
+        self.bounded = np.array([support.bounded for support in self.supports.values()], bool)
+        self.medians = self.position_of({k: v.quantile(0.5) for k, v in parameters.free.items()})
+        self._excused: tuple[type[Exception], ...] = ()
+
+    def using(self, evaluator: Evaluator) -> Self:
+        other = copy.copy(self)
+        other.evaluator = evaluator
+        return other
+
+    def forgiving(self) -> Self:
+        """For values that the user never asked for, where a failure only rules them out."""
+        other = copy.copy(self)
+        other._excused = (Exception,)  # the model's own code may raise anything
+        return other
+
+    def strict(self) -> Self:
+        other = copy.copy(self)
+        other._excused = ()
+        return other
 
     def values_at(self, position: Sequence[float] | Floats) -> dict[str, float]:
         pairs = zip(self.supports.items(), position, strict=True)
@@ -49,12 +80,32 @@ class Surface:
         pairs = zip(self.supports.values(), position, strict=True)
         return np.array([support.slope(u) for support, u in pairs])
 
+    def is_inside(self, position: Sequence[float] | Floats) -> bool:
+        """Far out, a value rounds to its bound."""
+        values = self.values_at(position)
+        return self.holds([values[name] for name in self.supports])
+
     def __call__(self, position: Sequence[float] | Floats) -> float:
+        return self.run(position, self.seed)
+
+    def run(self, position: Sequence[float] | Floats, seed: int) -> float:
         if self.check:
             self.check()
         values = self.values_at(position)
-        inside = self.holds([values[name] for name in self.supports])
-        return self.evaluator.run(values, self.seed) if inside else -math.inf
+        if not self.holds([values[name] for name in self.supports]):
+            return -math.inf
+        try:
+            with np.errstate(all="ignore" if self._excused else None):
+                return self.evaluator.run(values, seed)
+        except self._excused:
+            return -math.inf
+
+    def heights(self, positions: Floats) -> Floats:
+        return np.array([self(position) for position in positions])
+
+    def level(self, position: Floats) -> Level:
+        """The log-likelihood as precisely as a comparison needs it."""
+        return Level(self(position), 0.0)
 
     def points(self, positions: Sequence[Position], seeds: Sequence[int]) -> list[Point]:
         """The seeds are ignored, since a surface has one of its own."""

@@ -62,11 +62,6 @@ def test_a_filter_that_needs_noise_alone_refuses(estimator):
         smc.likelihood(Y, immigration_death(), estimator)
 
 
-def test_mle_refuses():
-    with pytest.raises(smc.ModelError, match="smooth likelihood needs"):
-        smc.mle(Y, immigration_death())
-
-
 def test_an_impossible_draw_says_what_and_when():
     model = immigration_death(move=lambda x, rng, t: rng.binomial(x, 0.3 * t))
     with pytest.raises(smc.ModelError, match="p that does not lie from 0 to 1 at time step 4"):

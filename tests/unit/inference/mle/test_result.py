@@ -45,6 +45,7 @@ def test_an_interval_stays_inside_the_support(tmp_path):
     assert smc.load(tmp_path / "mle.nc").summary().equals(best.summary())
 
 
+@allow.usual_interval
 def test_a_profile_plot_goes_on_to_the_95_percent_line_or_says_that_there_is_none(eurusd):
     """Near a unit root, the profile of mu is far wider than its standard error says."""
     model = smc.StochasticVolatility("t", fixed={"sigma": 0.04, "nu": 4.0})

@@ -68,7 +68,7 @@ def test_with_everything_fixed_it_is_the_likelihood(eurusd):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"estimator": smc.BPF(100)}, r"BPF\(100\) jumps"),
+        ({"starts": 0}, "starts must be"),
         ({"estimator": smc.NuPF(100)}, "jumps"),
         ({"optimizer": "magic"}, "optimizer must be"),
         ({"start": {"phi": 3}}, "outside"),

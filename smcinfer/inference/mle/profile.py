@@ -1,0 +1,154 @@
+"""The profile likelihood of one parameter, and the interval that it gives.
+
+The interval holds the values whose signed root, r = sqrt(2 (maximum - profile)), is below the
+normal quantile z. Simulation error widens it: with the error in standard errors as e, the limit is
+z sqrt(1 + e^2) (Ionides, Breto, Park, Smith & King 2017).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smcinfer.inference.mle.boundary import higher_point, margin
+from smcinfer.inference.mle.optimum import Optimum
+from smcinfer.inference.mle.route import Route
+from smcinfer.kernels.compiler.jit import Floats
+
+_MOST_STEPS, _CLOSE = 40, 0.003
+_AT_A_BOUND, _WELL_BEYOND = 14.0, 4.0  # on the transformed scale, from the median and the estimate
+_ENDLESS = 1000.0  # standard errors
+_MOST_FURTHER, _FURTHER_STEP, _LEVELLED = 8, 0.6, 0.003
+_STRIDE = 1.5  # standard errors
+_FAR = 1.5  # the ratio of signed roots at which an interval misleads
+
+
+class _Point(NamedTuple):
+    top: Optimum
+    axes: Floats  # across the ridge there
+    slope: Floats  # of the ridge, per unit of the parameter
+
+
+class Profile:
+    """All is on the transformed scale, and `cov` has NaN where there is no standard error.
+
+    Attributes:
+        highest: The highest point met, which is the estimate unless that was no maximum.
+    """
+
+    def __init__(self, route: Route, best: Optimum, cov: Floats, axis: int) -> None:
+        self._route, self._surface, self._axis = route, route.surface, axis
+        self._best = self.highest = best
+        unknown, cov = np.flatnonzero(np.isnan(np.diag(cov))), np.nan_to_num(cov)
+        cov[unknown, unknown] = 1.0
+        self._edges = [int(k) for k in unknown if k != axis and self._surface.bounded[k]]
+        self._sd, others = math.sqrt(cov[axis, axis]), np.delete(np.arange(len(cov)), axis)
+        slope = cov[axis] / cov[axis, axis]
+        across = np.linalg.cholesky((cov - np.outer(slope, cov[axis]))[np.ix_(others, others)])
+        self._origin = _Point(best, np.eye(len(cov))[:, others] @ across, slope)
+
+    def trail(self, reaches: Floats, level: float) -> list[Optimum]:
+        """At so many standard errors, on one side; and on until it falls to `level` or is flat."""
+        found = [self._origin]
+        for reach in reaches:
+            found.append(self._next(found[-1], self._place(self._origin) + reach * self._sd))
+        step = math.copysign(_FURTHER_STEP * self._sd, reaches[-1])
+        for _ in range(_MOST_FURTHER):
+            if found[-1].top.value <= level:
+                break
+            found.append(self._next(found[-1], self._place(found[-1]) + step))
+            if abs(found[-1].top.value - found[-2].top.value) < _LEVELLED:
+                break
+            step *= 1.5
+        return [point.top for point in found[1:]]
+
+    def walk_uphill(self) -> None:
+        """To each side, for as long as the profile rises. `highest` keeps what is found."""
+        for side in (-1, 1):
+            last, step = self._origin, side * _STRIDE * self._sd
+            while not self._has_run_out(last, side):
+                point = self._next(last, self._place(last) + step)
+                if point.top.value < last.top.value + margin(last.top.error, point.top.error):
+                    break
+                last = point
+
+    def end(self, side: int, wanted: float) -> float:
+        """Where the signed root first reaches `wanted`. It is infinite if it never does."""
+        inner, step, centre = self._origin, 0.6 * wanted * self._sd, self._place(self._origin)
+        outer: _Point | None = None
+        for _ in range(_MOST_STEPS):
+            if outer is None and self._has_run_out(inner, side):
+                break
+            u = self._place(inner) + side * step
+            if outer is not None:
+                u = self._between(inner, outer, wanted)
+            point = self._next(inner, u)
+            root, rise = self._root(point.top), self._root(point.top) - self._root(inner.top)
+            if abs(root - wanted) < max(_CLOSE, 2 * min(point.top.error, 0.3) / wanted):
+                return centre + (u - centre) * wanted / root
+            if root < wanted:
+                step *= min((wanted - root) / max(rise, 1e-9), 2.0)
+                inner, outer = point, None if outer and u == self._place(outer) else outer
+            elif outer and u == self._place(outer):  # the profile drops at a cliff
+                return u
+            else:
+                outer = point
+        return side * math.inf if outer is None else self._place(outer)
+
+    def misleads(self, u: float, wanted: float) -> bool:
+        """Whether the signed root at an interval's end is far from what it should be.
+
+        The ridge that the Hessian predicts, and one Newton step, settle most cases cheaply.
+        """
+        surface, (_, axes, slope) = self._surface, self._origin
+        start = self._best.position + (u - self._place(self._origin)) * slope
+        sides = surface.heights(np.vstack([start, start + axes.T, start - axes.T])).clip(-1e100)
+        above, below = np.split(sides[1:], 2)
+        step = (above - below) / 2 / np.maximum(2 * sides[0] - above - below, 0.5)
+        nearer = start + axes @ step.clip(-3, 3)
+        start = nearer if axes.size and surface(nearer) > sides[0] else start
+        value, error = surface.level(start)
+        top, least, most = Optimum(start, value, True, "", error), wanted / _FAR, wanted * _FAR
+
+        def is_beyond(root: float, side: int) -> bool:
+            fall = self._best.value - top.value
+            return side * (fall - root**2 / 2) > margin(self._best.error, top.error)
+
+        if is_beyond(most, 1) and axes.size:
+            top = self._route.maximise(start, axes)[0]
+        return is_beyond(least, -1) or is_beyond(most, 1)
+
+    def _place(self, point: _Point) -> float:
+        return float(point.top.position[self._axis])
+
+    def _root(self, top: Optimum) -> float:
+        return math.sqrt(2 * max(self._best.value - top.value, 0.0))
+
+    def _between(self, inner: _Point, outer: _Point, wanted: float) -> float:
+        """Once they are close the outer is tried again, in case its search had left the ridge."""
+        near, far = self._place(inner), self._place(outer)
+        if abs(far - near) < 0.01 * min(abs(far - self._place(self._origin)), self._sd):
+            return far
+        low, high = self._root(inner.top), min(self._root(outer.top), 3 * wanted)
+        return near + float(np.clip((wanted - low) / (high - low), 0.1, 0.9)) * (far - near)
+
+    def _has_run_out(self, point: _Point, side: int) -> bool:
+        u, axis = self._place(point), self._axis
+        gone = side * (u - self._place(self._origin))
+        if not self._surface.bounded[axis]:
+            return gone > _ENDLESS * self._sd
+        return gone > _WELL_BEYOND and side * (u - self._surface.medians[axis]) > _AT_A_BOUND
+
+    def _next(self, last: _Point, u: float) -> _Point:
+        """The other parameters follow the ridge so far, or else stay, and are then let go."""
+        shift = u - self._place(last)
+        ways = np.array([last.slope, np.eye(len(last.slope))[self._axis]])
+        starts = last.top.position + shift * ways
+        starts[:, self._axis] = u
+        top, axes = self._route.maximise(starts[self._surface.heights(starts).argmax()], last.axes)
+        if (inside := higher_point(self._surface, top, self._edges)) is not None:
+            top, axes = self._route.maximise(inside, self._origin.axes)
+        if top.value > self.highest.value:
+            self.highest = top
+        slope = (top.position - last.top.position) / shift if shift else last.slope
+        return _Point(top, axes, slope)
