@@ -4,7 +4,7 @@ It is counted from the sizes and never timed, so that every choice which rests o
 """
 
 from smcinfer.filters.engine.filter import FilterEvaluator
-from smcinfer.filters.estimator import Evaluator
+from smcinfer.filters.estimator import Evaluator, PanelEvaluator
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.optimal import OptimalPF
 
@@ -12,6 +12,8 @@ _WITH_RNG, _AS_PYTHON = 30.0, 1e4  # times a compiled move of normal noise
 
 
 def run_cost(evaluator: Evaluator, particles: float | None = None) -> float:
+    if isinstance(evaluator, PanelEvaluator):
+        return sum(run_cost(part, particles) for part in evaluator.parts)
     n, k = evaluator.spec.sizes.state, evaluator.spec.sizes.noise
     fixed, each = 100.0, (n + k + 4.0) * (_WITH_RNG if evaluator.spec.sizes.seeded else 1.0)
     if evaluator.lanes > 1:

@@ -13,6 +13,7 @@ from smcinfer.filters.grid.filter import GridFilter
 from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.filters.guided.filter import GuidedPF
 from smcinfer.filters.particle.bootstrap import BPF
+from smcinfer.filters.pilot import MOST_PARTICLES
 from smcinfer.filters.smoothed.presmoothed import PSPF
 from smcinfer.filters.trial import contest
 from smcinfer.filters.trial.atoms import has_atoms
@@ -21,6 +22,7 @@ from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data
 
+_MOST_UNITS_CHECKED = 16
 _NOT_TRIED = Doubt(
     Kind.GUIDE,
     "GuidedPF could not be checked against another filter, since this model runs as Python or is "
@@ -44,13 +46,25 @@ def choose(y: Data, model: Model | None, estimator: Estimator | None = None) -> 
         return _named(bind(y, model, estimator))
     if spec_of(checked_model(model)).family.is_linear_gaussian:
         return Choice(bind(y, model, Kalman()))
+    if checked_model(model).units is not None:
+        return _for_a_panel(bind(y, model, BPF()))
     return _chosen(y, model, kalman=True)
+
+
+def _for_a_panel(panel: Evaluator) -> Choice:
+    """The trial is held on the longest unit. The units' variances add up, so each needs more."""
+    own = choose(panel.longest.y, panel.longest.model)
+    evaluator = bind(panel.y, panel.model, own.evaluator.estimator)
+    particles = min(own.particles * len(panel.parts), MOST_PARTICLES)
+    if not evaluator.is_tunable and particles > evaluator.particles:
+        evaluator = evaluator.with_particles(particles)
+    return Choice(evaluator, own.doubts, particles=particles)
 
 
 def choose_for_sampling(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
     """The filter that was named; or the default one, in batches where that is possible."""
     choice = choose(y, model, estimator)
-    return choice if estimator else replace(choice, evaluator=in_lanes(choice.evaluator))
+    return choice if estimator else replace(choice, evaluator=choice.evaluator.mapped(in_lanes))
 
 
 def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
@@ -62,21 +76,28 @@ def default_filter(y: Data, model: Model | None) -> FilterEvaluator:
 
 def choose_smooth(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
     """One that is continuous in the parameters under a fixed seed."""
-    if estimator is not None and not checked_estimator(estimator).continuous:
-        raise InputError(
-            f"{estimator} jumps as the parameters move, which defeats an optimiser: leave the "
-            "estimator out."
-            if runs_compiled(estimator)
-            else f"{estimator} does not say that it is continuous in the parameters, as an "
-            "optimiser needs: set continuous = True in its class if it is."
-        )
-    choice = choose_for_maximising(y, model, estimator)
-    if not choice.evaluator.estimator.continuous:
+    if estimator is None:
+        choice = choose_for_maximising(y, model, None)
+        if choice.evaluator.estimator.continuous:
+            return choice
         raise ModelError(
             "A smooth likelihood is needed, and no filter gives one for this model: use "
-            "smcinfer.mle or smcinfer.fit."
+            "smcinfer.mle or smcinfer.fit, and leave the estimator out."
         )
-    return choice
+    cause, reason = None, "jumps as the parameters move, which defeats an optimiser"
+    try:
+        if checked_estimator(estimator).continuous:
+            return _named_for_maximising(bind(y, model, estimator))
+    except ModelError as error:
+        cause, reason = error, "does not suit this model"
+    if not runs_compiled(estimator) and cause is None:
+        raise InputError(
+            f"{estimator} does not say that it is continuous in the parameters, as an optimiser "
+            "needs: set continuous = True in its class if it is."
+        )
+    choose_smooth(y, model, None)  # if there is none to advise, this says so
+    refusal = InputError if cause is None else ModelError
+    raise refusal(f"{estimator} {reason}: leave the estimator out.") from cause
 
 
 def choose_for_maximising(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
@@ -117,7 +138,7 @@ def _named_for_maximising(found: Evaluator) -> Choice:
 def _has_discrete_state(evaluator: Evaluator) -> bool:
     if _suits_guide(evaluator.model) or isinstance(evaluator.estimator, Kalman):
         return False
-    return has_atoms(evaluator)
+    return has_atoms(evaluator.longest)
 
 
 def _smooth_form(usual: Estimator, model: Model) -> Estimator:
@@ -153,6 +174,7 @@ def _guided_on_trial(
     """The guided filter on the same model and data, unless it is impossible or too slow to try."""
     if evaluator.spec.sizes.seeded:
         return None
+    evaluator = evaluator.longest
     named = evaluator.particles if isinstance(evaluator.estimator, GuidedPF) else 0
     guided = bind_filter(evaluator.y, evaluator.model, GuidedPF(named if named > 16 else None))
     try:
@@ -181,8 +203,11 @@ def doubts_at(choice: Choice, values: dict[str, float]) -> list[Doubt]:
     used = choice.evaluator
     if any(doubt.kind is Kind.GUIDE for doubt in choice.doubts) or not _needs_checking(used):
         return []
-    guided = _guided_on_trial(used, values)
-    return check(guided, values, used if used.lanes > 1 else None).doubts if guided else []
+    for part in used.parts[:: -(-len(used.parts) // _MOST_UNITS_CHECKED)]:
+        guided = _guided_on_trial(part, values)
+        if guided and (doubts := check(guided, values, part if part.lanes > 1 else None).doubts):
+            return doubts
+    return []
 
 
 def better_estimator(evaluator: Evaluator, values: dict[str, float]) -> str:

@@ -66,7 +66,7 @@ class Likelihood:
 
     @cached_property
     def _in_lanes(self) -> Evaluator:
-        return in_lanes(self._evaluator.with_particles(self._evaluator.particles))
+        return self._evaluator.with_particles(self._evaluator.particles).mapped(in_lanes)
 
     def estimate(
         self, params: Mapping[str, float] | None = None, runs: int = 100, seed: int | None = None

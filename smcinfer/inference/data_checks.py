@@ -5,11 +5,11 @@ import numpy as np
 from smcinfer.doubts import sentences
 from smcinfer.errors import InputError
 from smcinfer.filters.choice import Choice
-from smcinfer.filters.estimator import Evaluator
+from smcinfer.filters.estimator import Evaluator, PanelEvaluator
 from smcinfer.models.model import covariate_concerns, order_concerns
 from smcinfer.models.prior_text import prior_concerns
+from smcinfer.models.timing import time_concerns
 from smcinfer.returns.concerns import concerns
-from smcinfer.series.spacing import spacing_concerns
 
 
 def choice_concerns(choice: Choice) -> list[str]:
@@ -30,10 +30,13 @@ def _of_observations(evaluator: Evaluator) -> list[str]:
     if len(y) > 1 and observed.size > 1 and observed.min() == observed.max():
         raise InputError(f"The data are constant (every value is {observed[0]:g}).")
     if evaluator.spec.family.law is None:
-        order = order_concerns(evaluator.model, evaluator.y)
-        return [*order, *spacing_concerns(evaluator.y)]
+        each = [
+            order_concerns(part.model, part.y) + time_concerns(part.model, part.y)
+            for part in evaluator.parts
+        ]
+        return evaluator.of_units(each) if isinstance(evaluator, PanelEvaluator) else each[0]
     units, name = evaluator.y.attrs.get("units", ""), getattr(evaluator.y, "name", None)
     explained = evaluator.spec.family.explains
     found = concerns(y, units=units, index=evaluator.y.index, name=name, explained=explained)
     found += covariate_concerns(evaluator.model, evaluator.y)
-    return spacing_concerns(evaluator.y) + found
+    return time_concerns(evaluator.model, evaluator.y) + found

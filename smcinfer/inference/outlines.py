@@ -66,7 +66,7 @@ def series_outline(
         account=y.attrs.get("account", ""),
         tables=[table],
         plots=shown,
-        forecast=result.forecast,
+        forecast=partial(result.forecast, 1) if record.units else result.forecast,
         call=call_code(function, text.describe_data(y), model=record, **arguments),
     )
 

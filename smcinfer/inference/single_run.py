@@ -11,7 +11,7 @@ import pandas as pd
 from smcinfer.errors import describe_values, resolve_seed, warn
 from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.engine.loop import new_record
-from smcinfer.filters.estimator import Estimator, Evaluator, bind
+from smcinfer.filters.estimator import Estimator, Evaluator, PanelEvaluator, bind, unit_seed
 from smcinfer.filters.grid.filter import GridEvaluator
 from smcinfer.filters.grid.workspace import TOTAL, new_grid_record
 from smcinfer.filters.particle.bootstrap import BPF
@@ -22,6 +22,7 @@ from smcinfer.models.records import ModelRecord
 from smcinfer.report import text
 from smcinfer.report.html.outline import Outline, Plot, Table
 from smcinfer.series.observations import Data, Observations, label
+from smcinfer.series.panels import joined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,6 +110,8 @@ def run_filter(
 ) -> FilterResult:
     """Run a filter (by default `BPF`) once, keeping its output at every time."""
     evaluator = bind(y, model, BPF() if estimator is None else estimator)
+    if isinstance(evaluator, PanelEvaluator):
+        return _by_unit(evaluator, evaluator.parameters.complete(params), resolve_seed(seed))
     if isinstance(evaluator, GridEvaluator):
         return _on_the_grid(evaluator, evaluator.parameters.complete(params), resolve_seed(seed))
     evaluator = bind_filter(y, model, evaluator.estimator, "run_filter")
@@ -131,6 +134,29 @@ def run_filter(
         seed,
         troubles,
         _Inputs.of(evaluator, values),
+    )
+
+
+def _by_unit(panel: PanelEvaluator, values: dict[str, float], seed: int) -> FilterResult:
+    runs = {
+        unit.label: run_filter(unit.y, unit.model, values, panel.estimator, unit_seed(seed, k))
+        for k, unit in enumerate(panel.units)
+    }
+    level, index = str(panel.spec.units), panel.y.index
+    states, sds, ess, increments = (
+        joined({label: getattr(run, name) for label, run in runs.items()}, level, index)
+        for name in ("states", "state_sd", "ess", "increments")
+    )
+    return FilterResult(
+        sum(run.log_likelihood for run in runs.values()),
+        states,
+        sds,
+        ess,
+        increments,
+        panel.settled_estimator(),
+        seed,
+        panel.of_units([run.warnings for run in runs.values()]),
+        _Inputs.of(panel, values),
     )
 
 

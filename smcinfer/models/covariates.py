@@ -11,6 +11,7 @@ from smcinfer.errors import InputError
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.series.containers import as_pandas, dates_of, holds_dates, indexed_by_date
 from smcinfer.series.observations import Observations, label
+from smcinfer.series.panels import require_last_series
 
 
 class Covariates:
@@ -33,6 +34,11 @@ class Covariates:
         self.table, self._takers = table, takers
         self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(takers, ())
 
+    @property
+    def takes_rows(self) -> bool:
+        """Whether a user has any further rows to give."""
+        return not self.table.columns.empty
+
     def rows(self, y: Observations) -> Floats:
         """A row of covariates for each observation. A value may be NaN if nothing will read it."""
         first = np.arange(len(y)) == 0
@@ -54,9 +60,13 @@ class Covariates:
 
     def next_index(self, past: Observations | None, count: int) -> pd.Index:
         """The labels of so many times after these observations, or from the table's start."""
-        index, start = self.table.index, 0 if past is None else len(past)
+        start = 0 if past is None else len(past)
         if self.table.columns.empty:
             return pd.RangeIndex(start, start + count)
+        return self._rows_after(past, count)
+
+    def _rows_after(self, past: Observations | None, count: int) -> pd.Index:
+        index = self.table.index
         if past is not None:
             _require_same_kind(index, past.index, "The covariates", "the observations")
             last = past.index[-1]
@@ -65,6 +75,7 @@ class Covariates:
                 index = index[index > last].sort_values()
             else:  # with no order of their own, the labels follow the table's
                 index = index[np.cumsum(index.isin([last])) > 0][1:]
+                require_last_series(past.index, index[:count])
         if len(index) < count:
             after = "" if past is None else f" after {label(past.index[-1])}"
             raise InputError(
@@ -225,4 +236,4 @@ def _kind(index: pd.Index) -> str:
 
 
 def _listed(table: pd.DataFrame) -> str:
-    return ", ".join(map(str, table.columns))
+    return ", ".join(map(str, table.columns)) or "times"

@@ -11,13 +11,16 @@ import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, require_count
 from smcinfer.models.compiler.python_rng import ModelGenerator
-from smcinfer.models.covariates import Covariates, as_table, extended, numeric
+from smcinfer.models.covariates import Covariates, extended
 from smcinfer.models.family import Family
+from smcinfer.models.indexed import UNIT, Indexed, taken_covariates
 from smcinfer.models.law import ReturnLaw
 from smcinfer.models.parameters import Parameters
+from smcinfer.models.priors import JOINT
 from smcinfer.models.roles import RESERVED, ROLES, Sizes, argument_names, asks_for, names_taken
 from smcinfer.models.simulation import (
     ROLES_DRAWN,
+    PanelSimulator,
     PriorPredictive,
     Simulation,
     Simulator,
@@ -36,7 +39,8 @@ class Model:
     listed here. `noise` is standard normal, `t` counts observations from 0, and `y_prev` is the
     observation before time t (NaN if missing). A size of 1 gives a float, and a larger one an
     array. A function that takes `out` is handed whole blocks of shape (size, particles) and fills
-    `out`. `rng` has the samplers of a NumPy generator, for moves that are not normal.
+    `out`. `rng` has the samplers of a NumPy generator, for moves that are not normal. `dt` is the
+    time since the previous row, in days if the data are dated, and NaN at the first row.
 
     Attributes:
         priors: A scipy distribution for each parameter, or a list of them for a vector.
@@ -57,6 +61,8 @@ class Model:
         bounds: The open interval where a parameter makes sense; by default its prior's support.
         noise_dim: Normal draws per particle and step; by default `state_dim`.
         description: Printed above a fit's summary.
+        units: The level of the data's index that names independent series, each with a state of
+            its own. Functions may then take `unit`, which numbers the sorted labels from 0.
     """
 
     initial: Function
@@ -80,6 +86,7 @@ class Model:
     state_names: Sequence[str] | None = None
     name: str = "custom model"
     description: str = ""
+    units: str | None = None
     _spec: Spec = field(init=False)
 
     def __post_init__(self) -> None:
@@ -87,8 +94,10 @@ class Model:
             if not str(name).isidentifier() or keyword.iskeyword(name) or name in RESERVED:
                 raise ModelError(
                     f"{name!r} cannot name a parameter: use a Python name other than "
-                    f"{', '.join(sorted(RESERVED))}."
+                    f"{', '.join(sorted(RESERVED))}.{f' {JOINT}' * isinstance(name, tuple)}"
                 )
+        if not isinstance(self.units, str | None):
+            raise ModelError(f"units must name a level of the data's index, not {self.units!r}.")
         for role in (*ROLES, "constants", "guess"):
             function = getattr(self, role)
             required = role in ("initial", "move", "log_density")
@@ -100,7 +109,7 @@ class Model:
         )
         functions = [getattr(self, role) for role in (*ROLES, "constants", "observation_cov")]
         parameters.require_taken(names_taken(functions, parameters.without_prior))
-        covariates = family.covariates or self._taken_covariates(parameters)
+        covariates = family.covariates or taken_covariates(self, parameters)
         sizes = Sizes(
             require_count("state_dim", self.state_dim),
             require_count("observation_dim", self.observation_dim),
@@ -108,6 +117,7 @@ class Model:
             tuple(covariates.shapes.items()) if covariates else (),
             seeded=any(asks_for(draw, "rng") for draw in (self.initial, self.move)),
             measures=covariates.measures if covariates else 0,
+            whole=(UNIT,) * (isinstance(covariates, Indexed) and UNIT in covariates.derived),
         )
         if sizes.seeded and not any(asks_for(draw, "noise") for draw in (self.initial, self.move)):
             sizes = sizes._replace(noise=0)
@@ -124,6 +134,7 @@ class Model:
             observation_cov=self.observation_cov,
             guess=self.guess,
             covariates=covariates,
+            units=self.units,
         )
         copies: dict[str, Any] = {
             "priors": dict(self.priors),
@@ -147,7 +158,8 @@ class Model:
     ) -> Simulation:
         """Draw `length` observations, with the states behind them.
 
-        A model with covariates is drawn at their first rows, and takes their index.
+        A model with covariates is drawn at their first rows, and takes their index. A panel has
+        `length` rows for each unit that its covariates name.
         """
         simulator = simulator_of(self, require_count("length", length))
         y, states = simulator.draw([self._spec.parameters.complete(params)], _generator(seed))
@@ -169,30 +181,6 @@ class Model:
             paths_table(states, simulator.index, self.state_names),
             pd.DataFrame(params, columns=list(parameters.free)).rename_axis("path"),
         )
-
-    def _taken_covariates(self, parameters: Parameters) -> Covariates | None:
-        """The columns that the functions name. The others may hold anything."""
-        if self.covariates is None:
-            return None
-        table = as_table(self.covariates)
-        takers = {
-            name: roles
-            for name in table.columns
-            if name != "y"  # a table may well hold the observations too
-            and (roles := [role for role in ROLES if asks_for(getattr(self, role), name)])
-        }
-        for name in takers:
-            if name in RESERVED or name in parameters.shapes:
-                raise ModelError(
-                    f"The covariate {name!r} has a name that the model's functions already use "
-                    "for something else: rename the column."
-                )
-        if not takers:
-            raise ModelError(
-                "None of the model's functions has an argument named after a column of the "
-                f"covariates, which are {', '.join(map(repr, table.columns))}."
-            )
-        return Covariates(numeric(table[list(takers)]), takers)
 
     def _family(self) -> Family:
         """A built-in model replaces this to say what else is known about it."""
@@ -238,15 +226,16 @@ def unsettled(model: Model) -> Model:
 
 def simulator_of(
     model: Model, length: int, past: Observations | None = None, index: pd.Index | None = None
-) -> Simulator:
+) -> Simulator | PanelSimulator:
     if model.observe is None:
         raise ModelError(
             "The model cannot be simulated, because it has no observe function: give it one that "
             "draws y, such as `observe=lambda x, rng: rng.normal(x)`."
         )
-    return Simulator(
-        {role: getattr(model, role) for role in ROLES_DRAWN}, model._spec, length, past, index
-    )
+    functions = {role: getattr(model, role) for role in ROLES_DRAWN}
+    if model.units is not None:
+        return PanelSimulator(functions, model._spec, length)
+    return Simulator(functions, model._spec, length, past, index)
 
 
 def with_more_covariates(model: Model, more: Any, seen: pd.Index) -> Model:
@@ -254,7 +243,7 @@ def with_more_covariates(model: Model, more: Any, seen: pd.Index) -> Model:
     if more is None:
         return model
     covariates = model._spec.covariates
-    if covariates is None or covariates.table.columns.empty:
+    if covariates is None or not covariates.takes_rows:
         raise InputError("Covariates were given, but the model takes none.")
     return _with_covariates(model, covariates.with_table(covariates.extended_table(more, seen)))
 
@@ -297,12 +286,15 @@ def with_one_noise(model: Model, initial: Function, move: Function) -> Model:
     return other
 
 
-def _with_covariates(model: Model, covariates: Covariates) -> Model:
-    other = copy.copy(model)
-    vars(other).update(
-        covariates=covariates.table, _spec=replace(model._spec, covariates=covariates)
-    )
+def with_spec(model: Model, spec: Spec) -> Model:
+    """The model with other covariates or units."""
+    other, table = copy.copy(model), spec.covariates.table if spec.covariates else None
+    vars(other).update(covariates=table, units=spec.units, _spec=spec)
     return other
+
+
+def _with_covariates(model: Model, covariates: Covariates) -> Model:
+    return with_spec(model, replace(model._spec, covariates=covariates))
 
 
 def order_concerns(model: Model, y: Observations) -> list[str]:

@@ -16,6 +16,10 @@ from smcinfer.models.support import WHOLE_LINE, Support
 _NODES = np.cos(np.linspace(0.0, np.pi, 33))
 _DEGREE = 10
 _TOLERANCE = 1e-10
+JOINT = (
+    "Priors are independent, so write a joint or conditional one as a function of independent "
+    'parameters, as "A hierarchical prior" does in the manual\'s page "Write a model".'
+)
 
 
 class Prior(Support):
@@ -30,6 +34,8 @@ class Prior(Support):
             usable = low < high and not np.isposinf(densities).all()
         except (AttributeError, TypeError, ValueError):
             usable = False
+        if not usable and not hasattr(distribution, "support") and _may_be_joint(distribution):
+            raise InputError(f"The prior of {name} is not a distribution of one number. {JOINT}")
         if not usable:
             raise InputError(
                 f"The prior of {name} must be one continuous scipy distribution with valid "
@@ -133,6 +139,10 @@ class Prior(Support):
 
     def _with_cut(self, text: str) -> str:
         return f"{text} cut to ({self.low:g}, {self.high:g})" if self.truncated else text
+
+
+def _may_be_joint(given: Any) -> bool:
+    return callable(given) or hasattr(given, "rvs")
 
 
 def format_version_of(text: str) -> int:

@@ -35,6 +35,7 @@ class ModelRecord:
         priors: The prior of each free parameter, as text.
         built_in: `Family.saved`, from which `catalogue.rebuild_model` makes the model again.
         covariates: The model's table, if it has one. A file keeps it apart from the rest.
+        units: The level of the index that names a panel's units.
     """
 
     name: str
@@ -44,6 +45,7 @@ class ModelRecord:
     state_names: list[str]
     built_in: dict[str, Any]
     covariates: pd.DataFrame | None = field(default=None, compare=False)
+    units: str | None = None
 
     @classmethod
     def of(cls, model: Model) -> "ModelRecord":
@@ -56,6 +58,7 @@ class ModelRecord:
             state_names=list(model.state_names or ()),
             built_in=dict(spec.family.saved),
             covariates=saved_covariates(model),
+            units=model.units,
         )
 
     def describes(self, model: Model) -> bool:
@@ -87,17 +90,19 @@ class ModelRecord:
     def format_version(self) -> int:
         """The oldest saved format that can hold the model and its priors."""
         least = self.built_in.get(FORMAT, 3 if FROM_DATA in self.built_in else 1)
-        return max([least, *map(format_version_of, self.priors.values())])
+        return max([least, 4 if self.units else 1, *map(format_version_of, self.priors.values())])
 
     def to_saved(self) -> dict[str, Any]:
         values = {name: value for name, value in vars(self).items() if name != "covariates"}
         built_in = values.pop("built_in")
+        if self.units is None:  # earlier releases would take it for a built-in model's setting
+            del values["units"]
         return values | built_in
 
     @classmethod
     def from_saved(cls, saved: Mapping[str, Any]) -> "ModelRecord":
         names = [each.name for each in fields(cls) if each.name != "built_in"]
-        saved = {"covariates": None, **saved}
+        saved = {"covariates": None, "units": None, **saved}
         rest = {key: value for key, value in saved.items() if key not in names}
         return cls(**{name: saved[name] for name in names}, built_in=rest)
 

@@ -21,6 +21,7 @@ class Sizes(NamedTuple):
         covariates: The name and shape of each. In a row of data they follow the observation.
         seeded: Whether the model takes `rng`, which is seeded from one more row of the noise.
         measures: So many of the first covariates are observations too, as `Covariates` says.
+        whole: The covariates that are given as integers, so that they can serve as an index.
     """
 
     state: int
@@ -29,6 +30,7 @@ class Sizes(NamedTuple):
     covariates: tuple[tuple[str, tuple[int, ...]], ...] = ()
     seeded: bool = False
     measures: int = 0
+    whole: tuple[str, ...] = ()
 
     @property
     def observed(self) -> int:

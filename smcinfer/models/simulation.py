@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smcinfer.errors import ModelError, describe_values, warn
+from smcinfer.errors import InputError, ModelError, describe_values, warn
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.limits import require_memory
 from smcinfer.models.compiler.interpreted import Interpreted
 from smcinfer.models.compiler.rebinding import USE_RNG, has_own_randomness
 from smcinfer.models.spec import Spec
 from smcinfer.series.observations import Observations
+from smcinfer.series.panels import has_units, joined, unit_labels
 
 ROLES_DRAWN = ("initial", "move", "observe")
 
@@ -117,6 +118,32 @@ class Simulator:
                     f"with {describe_values(params)}."
                 )
         return y, x[1:, :, 0]
+
+
+class PanelSimulator:
+    """Draws a whole series for each unit that the covariates name, one after another."""
+
+    def __init__(
+        self, functions: Mapping[str, Callable[..., Any]], spec: Spec, length: int
+    ) -> None:
+        level = str(spec.units)
+        if spec.covariates is None or not has_units(spec.covariates.table.index, level):
+            raise InputError(
+                f"To simulate a panel, name its units and times: give the model "
+                f"covariates=pd.DataFrame(index=rows), where rows has the level {level!r}."
+            )
+        self._units = {
+            label: Simulator(functions, spec.for_unit(label, number), length)
+            for number, label in enumerate(unit_labels(spec.covariates.table.index, level))
+        }
+        times = {label: pd.Series(0, unit.index) for label, unit in self._units.items()}
+        self.index: pd.Index = joined(times, level).index
+
+    def draw(
+        self, params: Sequence[dict[str, float]], rng: np.random.Generator, last_states: Any = None
+    ) -> tuple[Floats, Floats]:
+        y, states = zip(*(unit.draw(params, rng) for unit in self._units.values()), strict=True)
+        return np.concatenate(y, axis=1), np.concatenate(states, axis=1)
 
 
 def paths_table(paths: Floats, index: pd.Index, names: Sequence[Any] | None) -> pd.DataFrame:

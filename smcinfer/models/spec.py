@@ -1,7 +1,7 @@
 """A checked model as the rest of the package uses it. `model.spec_of` gives it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ from smcinfer.errors import InputError, ModelError
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.covariates import Covariates
 from smcinfer.models.family import Family
+from smcinfer.models.indexed import Indexed
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import RESERVED, Sizes, argument_names
 from smcinfer.models.vectors import flattened
@@ -30,6 +31,26 @@ class Spec:
     observation_cov: Any
     guess: Function | None
     covariates: Covariates | None
+    units: str | None = None
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """What the functions take from the data's index."""
+        return self.covariates.derived if isinstance(self.covariates, Indexed) else ()
+
+    def for_unit(self, label: Hashable, number: int) -> "Spec":
+        """That of one unit of a panel, as a series on its own."""
+        covariates = self.covariates
+        if isinstance(covariates, Indexed):
+            covariates = covariates.for_unit(str(self.units), label, number)
+        return replace(self, covariates=covariates, units=None)
+
+    def require_one_series(self, user: str) -> None:
+        if self.units is not None:
+            raise InputError(
+                f"{user} follows a single series, and this model is of a panel, with "
+                f"units={self.units!r}. A panel can be given to fit, mle, likelihood or run_filter."
+            )
 
     def padded_data(self, y: Observations) -> Floats:
         """The data as the functions read them, in the layout of `BoundModel.y`."""

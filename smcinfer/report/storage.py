@@ -19,6 +19,7 @@ import xarray as xr
 from smcinfer.errors import InputError
 from smcinfer.report.files import is_scratch, linked_file, replacing
 from smcinfer.report.netcdf_checks import require_proportionate, require_self_contained
+from smcinfer.series.containers import as_datetimes, holds_dates
 from smcinfer.series.observations import in_saved_order
 from smcinfer.version import __version__
 
@@ -33,16 +34,30 @@ class Saved(NamedTuple):
     settings: dict[str, Any]
 
 
-def observed_group(y: "pd.Series | pd.DataFrame") -> dict[str, xr.Dataset]:
-    """The data, with zone-aware dates in UTC."""
-    index = y.index.to_timestamp() if isinstance(y.index, pd.PeriodIndex) else y.index
-    if isinstance(index, pd.DatetimeIndex):
-        times = (index.tz_convert(None) if index.tz else index).to_numpy()
-    else:
-        numeric = index.dtype.kind in "iuf"
-        times = np.array(index.tolist() if numeric else [str(time) for time in index])
+def observed_group(y: "pd.Series | pd.DataFrame", levels: bool = False) -> dict[str, xr.Dataset]:
+    """The data. With `levels`, each level of their index is a further coordinate."""
+    coordinates: dict[str, Any] = {"time": _stored(y.index)}
+    for number, level in enumerate(_levels(y.index) if levels else ()):
+        coordinates[f"level_{number}"] = ("time", _stored(level))
     dimensions = ("time", "series")[: y.ndim]
-    return {"observed_data": xr.Dataset({"y": (dimensions, y.to_numpy())}, {"time": times})}
+    return {"observed_data": xr.Dataset({"y": (dimensions, y.to_numpy())}, coordinates)}
+
+
+def _stored(index: pd.Index) -> np.ndarray:
+    """With zone-aware dates in UTC."""
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if isinstance(index, pd.DatetimeIndex):
+        return (index.tz_convert(None) if index.tz else index).to_numpy()
+    return np.array(index.tolist() if index.dtype.kind in "iuf" else [str(time) for time in index])
+
+
+def _levels(index: pd.Index) -> list[pd.Index]:
+    """Each as its plain values, which a categorical one hides."""
+    levels = [index.get_level_values(k) for k in range(index.nlevels) if index.nlevels > 1]
+    return [
+        as_datetimes(each) if holds_dates(each) else pd.Index(each.tolist(), name=each.name)
+        for each in levels
+    ]
 
 
 def _zone_name(zone: tzinfo | str) -> str:
@@ -53,29 +68,41 @@ def _zone_name(zone: tzinfo | str) -> str:
     return str(zone if offset is None else timezone(offset))
 
 
-def _describe_labels(y: "pd.Series | pd.DataFrame") -> dict[str, Any]:
-    index = y.index
+def _describe_index(index: pd.Index) -> dict[str, Any]:
     return {
-        "columns": [y.name] if isinstance(y, pd.Series) else list(y.columns),
         "index_name": index.name,
         "zone": _zone_name(index.tz) if isinstance(index, pd.DatetimeIndex) and index.tz else None,
         "unit": index.unit if isinstance(index, pd.DatetimeIndex) else None,
         "period": index.freqstr if isinstance(index, pd.PeriodIndex) else None,
-        "units": y.attrs.get("units"),
-        "source": y.attrs.get("source"),
     }
 
 
-def _restore_data(group: xr.Dataset, labels: dict[str, Any]) -> "pd.Series | pd.DataFrame":
-    index: Any = pd.Index(group["time"].to_numpy(), name=labels["index_name"])
+def _describe_labels(y: "pd.Series | pd.DataFrame", levels: bool) -> dict[str, Any]:
+    return {
+        "columns": [y.name] if isinstance(y, pd.Series) else list(y.columns),
+        **_describe_index(y.index),
+        "units": y.attrs.get("units"),
+        "source": y.attrs.get("source"),
+    } | ({"levels": [_describe_index(level) for level in _levels(y.index)]} if levels else {})
+
+
+def _restore_index(stored: xr.DataArray, labels: dict[str, Any]) -> pd.Index:
+    index: Any = pd.Index(stored.to_numpy(), name=labels["index_name"])
     if labels["unit"]:
         index = index.as_unit(labels["unit"])
     if labels["zone"]:
         index = index.tz_localize("UTC")
         with suppress(KeyError, ValueError):  # in a zone unknown here, the instants are still right
             index = index.tz_convert(_zone_name(labels["zone"]))
-    if labels["period"]:
-        index = index.to_period(labels["period"])
+    return index.to_period(labels["period"]) if labels["period"] else index
+
+
+def _restore_data(group: xr.Dataset, labels: dict[str, Any]) -> "pd.Series | pd.DataFrame":
+    index = _restore_index(group["time"], labels)
+    if levels := labels.get("levels"):
+        index = pd.MultiIndex.from_arrays(
+            [_restore_index(group[f"level_{k}"], level) for k, level in enumerate(levels)]
+        )
     values = group["y"].to_numpy()
     names = [tuple(name) if isinstance(name, list) else name for name in labels["columns"]]
     y: Any = pd.Series(values, index, name=names[0]) if values.ndim == 1 else None
@@ -99,18 +126,21 @@ def write(
     covariates: pd.DataFrame | None = None,
 ) -> None:
     """`version` is the oldest format that holds this result, so that older releases can open it."""
+    levels = "units" in settings.get("model", {})  # a panel's index must come back whole
     if covariates is not None:
-        group = observed_group(covariates)["observed_data"].rename(y="covariates")
+        group = observed_group(covariates, levels)["observed_data"].rename(y="covariates")
         groups, version = groups | {"constant_data": group}, max(version, 3)
-        settings = settings | {"covariates": _describe_labels(covariates)}
+        settings = settings | {"covariates": _describe_labels(covariates, levels)}
+    settings = settings | {"data": _describe_labels(y, levels)}
+    groups = groups | observed_group(y, levels)
     header = {
         "inference_library": "smcinfer",
         "inference_library_version": __version__,
         "smcinfer_format_version": version,
         "smcinfer_kind": kind,
-        "smcinfer_settings": json.dumps(settings | {"data": _describe_labels(y)}, default=_plain),
+        "smcinfer_settings": json.dumps(settings, default=_plain),
     }
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=header)} | groups | observed_group(y))
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=header)} | groups)
     # Built in memory, because HDF5 recovers badly from a failed write. Copied, because a view
     # that outlives such a failure makes Python 3.13 print a BufferError.
     content = bytes(tree.to_netcdf(engine=_ENGINE))

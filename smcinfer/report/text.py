@@ -9,6 +9,7 @@ from smcinfer.errors import describe_values
 from smcinfer.models.prior_text import spelt_out
 from smcinfer.models.records import ModelRecord
 from smcinfer.series.observations import label
+from smcinfer.series.panels import unit_labels
 
 
 def labelled(lines: Mapping[str, str]) -> str:
@@ -97,9 +98,16 @@ def setting_lines(model: ModelRecord, y: "pd.Series | pd.DataFrame") -> dict[str
     return {
         "Model": f"{model.name}\n{model.description}".strip(),
         "Data": describe_data(y),
+        "Units": _describe_units(y.index, model.units) if model.units else "",
         "Priors": "\n".join([*priors, model.from_data.get("note", "")]).strip(),
         "Fixed": describe_values(model.fixed) if model.fixed else "",
     }
+
+
+def _describe_units(index: pd.Index, level: str) -> str:
+    numbered = [f"{number}: {name}" for number, name in enumerate(unit_labels(index, level))]
+    shown = numbered if len(numbered) <= 6 else [*numbered[:4], "...", numbered[-1]]
+    return f"{len(numbered)} by {level} ({', '.join(shown)})"
 
 
 def model_lines(models: Mapping[str, ModelRecord]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from smcinfer.series.observations import Observations, label
 from smcinfer.series.rounding import beyond_rounding
 from smcinfer.series.spacing import (
     first_price_date,
+    numbering_concerns,
     show_step,
     spacing_concerns,
     steps_of,
@@ -54,11 +55,17 @@ def begins_with(whole: Observations, first: Observations) -> bool:
 
 
 def continued(
-    old: Observations, new: Observations, whole: bool, revise: bool = False, rounded: bool = False
+    old: Observations,
+    new: Observations,
+    whole: bool,
+    revise: bool = False,
+    rounded: bool = False,
+    uneven: bool = False,
 ) -> Observations:
     """`old` followed by what `new` adds.
 
-    Where they overlap they must agree. With `revise`, the new rows prevail instead.
+    Where they overlap they must agree. With `revise`, the new rows prevail instead. A gap is
+    warned of, unless the times may be `uneven`.
     """
     if not len(old):
         return new
@@ -91,7 +98,9 @@ def continued(
     if alike < len(new):
         for sentence in mismatches(old, new.iloc[alike:]):
             warn(sentence)
-    for sentence in _skipped(old, new, repeated) if repeated < len(new) else ():
+    for sentence in (
+        _skipped(old, new, repeated, rounded) if repeated < len(new) and not uneven else ()
+    ):
         warn(sentence)
     later = old[old.index > new.index[-1]] if dated[0] and not whole else old.iloc[:0]
     added = new.set_axis(old.columns, axis=1) if old.ndim > 1 else new.rename(old.name)
@@ -133,9 +142,11 @@ def _require_no_lost_return(old: Observations, new: Observations) -> None:
     )
 
 
-def _skipped(old: Observations, new: Observations, repeated: int) -> list[str]:
+def _skipped(old: Observations, new: Observations, repeated: int, of_returns: bool) -> list[str]:
     """Returns do not show where they begin, so the step to the first is held to the old steps."""
     before, after = dates_of(old.index), dates_of(new.index[repeated:])
+    if before is None and not numbering_concerns(old.index, of_returns):
+        return numbering_concerns(old.index.append(new.index[repeated:]), of_returns)
     if (
         before is None
         or after is None

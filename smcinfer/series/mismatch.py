@@ -5,7 +5,7 @@ import numpy as np
 from smcinfer.errors import warn
 from smcinfer.series.containers import dates_of
 from smcinfer.series.observations import Data, Observations, as_observations
-from smcinfer.series.spacing import show_step, spacing_concerns, steps_of, usual_step
+from smcinfer.series.spacing import show_step, steps_of, usual_step
 
 # Percent and fractions differ by 100 times. Calm and crisis differ by up to about 10.
 _OTHER_UNITS = 25
@@ -15,7 +15,7 @@ _RECENT = 20
 def other_observations(fitted: Observations, y: Data) -> Observations:
     """Data to filter under a fit to other data, with a warning for each way they do not suit it."""
     new = as_observations(y)
-    for sentence in [*mismatches(fitted, new), *spacing_concerns(new)]:
+    for sentence in mismatches(fitted, new):
         warn(sentence)
     return new
 

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from smcinfer.errors import InputError
 from smcinfer.series.containers import dates_of
 from smcinfer.series.observations import Observations, label
 
 # Lengths of time are in days. Markets close for up to 13 of them at the lunar new year.
 _LONGEST_HOLIDAY = 14.0
 _FAR = 3.5  # times the usual spacing
+_UNEVEN = 1.5  # the same for numbers, which have no weekends
 _INTRADAY = 0.75
 _YEAR, _TRADING_DAYS = 365.25, 252
 _FIRST_PERIOD = "first_period"
@@ -19,6 +21,27 @@ def steps_of(dates: pd.DatetimeIndex) -> np.ndarray:
     return np.diff((dates.tz_convert(None) if dates.tz else dates).to_numpy()) / np.timedelta64(
         1, "D"
     )
+
+
+def time_steps(index: pd.Index) -> np.ndarray | None:
+    """From each row to the next: in days if they are dated, and otherwise in the index's units."""
+    if (dates := dates_of(index)) is not None:
+        return steps_of(dates)
+    if isinstance(index, pd.TimedeltaIndex):
+        return np.diff(index / pd.Timedelta(days=1))
+    return np.diff(index.to_numpy(float, na_value=np.nan)) if index.dtype.kind in "iuf" else None
+
+
+def evenly_after(index: pd.Index, count: int) -> pd.Index:
+    """So many later times, as far apart as these usually are."""
+    steps, ahead = time_steps(index), np.arange(1, count + 1)
+    if isinstance(index, pd.PeriodIndex):
+        return pd.period_range(index[-1] + 1, periods=count)
+    if steps is None or not steps.any() or index.dtype.kind not in "iufmM":
+        raise InputError("The next times cannot be told from the data's: give them as covariates=.")
+    rising = np.flatnonzero(steps > 0)
+    usual = rising[np.argsort(steps[rising])[(len(rising) - 1) // 2]]
+    return pd.Index(index[-1] + pd.Index(ahead) * (index[usual + 1] - index[usual]))
 
 
 def usual_step(steps: np.ndarray) -> float:
@@ -84,6 +107,52 @@ def spacing_concerns(y: Observations) -> list[str]:
             "Each step counts as one period: keep to one frequency."
         ]
     return []
+
+
+def numbering_concerns(index: pd.Index, of_returns: bool = False) -> list[str]:
+    """A sentence if numeric times fall, repeat or are uneven. Returns may pass over weekends.
+
+    They are never reordered, since the row numbers of a table that was put right fall too.
+    """
+    steps = time_steps(index) if index.dtype.kind in "iuf" else None
+    if steps is None or not len(steps):
+        return []
+    if (falling := steps < 0).any():
+        at = int(falling.argmax())
+        return [
+            f"The data's index falls from {index[at]} to {index[at + 1]}, but the rows are taken "
+            "as they come, oldest first. If it holds times, use sort_index(); if only row numbers, "
+            "use reset_index(drop=True)."
+        ]
+    if (repeated := steps == 0).any():
+        return [
+            f"The data's index has {index[int(repeated.argmax())]} more than once, but each row "
+            "counts as one period: keep one row for each time, or use reset_index(drop=True)."
+        ]
+    if (dates := _spelt_dates(index)) is not None:
+        return spacing_concerns(pd.Series(0.0, dates))
+    if np.isnan(steps).any():
+        return ["One of the times in the data's index is missing."]
+    usual = usual_step(steps)
+    ratios = np.maximum(steps / usual, usual / steps)
+    if not (uneven := int((ratios > (2 * _FAR if of_returns else _UNEVEN)).sum())):
+        return []
+    at, own_model = int(ratios.argmax()), "" if of_returns else ", or let the model take dt"
+    others = f", the most uneven of {uneven} steps" if uneven > 1 else ""
+    return [
+        f"The data's index goes from {index[at]} to {index[at + 1]}{others}, where a step of "
+        f"{usual:g} is usual. It counts as one period: add a row of NaN for each absent time, "
+        f"as reindex does{own_model}."
+    ]
+
+
+def _spelt_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """Whole numbers such as 201612 and 20161230 jump at each new year or month."""
+    form = {6: "%Y%m", 8: "%Y%m%d"}.get(len(str(index[0])))
+    if form is None or index.dtype.kind == "f" or isinstance(index, pd.RangeIndex):
+        return None
+    dates = pd.to_datetime(index.astype(str), format=form, errors="coerce")
+    return None if dates.hasnans else dates
 
 
 def intraday_concerns(index: pd.Index | None) -> list[str]:

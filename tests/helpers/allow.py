@@ -31,7 +31,7 @@ def during(*marks):
         yield
 
 
-short_series = warning(r"only \d+ returns?, so the prior matters")
+short_series = warning(r"only \d+ returns?, so the prior matters", "far from a parabola")
 short_chains = warning(
     "chains have not converged",
     "too few effective draws",

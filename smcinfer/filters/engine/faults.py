@@ -3,7 +3,8 @@
 import numpy as np
 
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.model import Model
+from smcinfer.models.indexed import DT
+from smcinfer.models.model import Model, spec_of
 from smcinfer.models.roles import asks_for
 
 
@@ -23,6 +24,8 @@ def explain_nan(model: Model, data: Floats, t: int, states: Floats, where: str) 
             f"There y_prev is NaN, as it is at the start and after a gap: let {role} test for it "
             "with np.isnan."
         )
+    elif not t and asks_for(getattr(model, role), DT) and DT in spec_of(model).derived:
+        advice = f"There dt is NaN, as no time comes before the first: let {role} test for t == 0."
     elif in_state:
         advice = (
             f"A value has probably left the domain of a function in {role}, such as a negative "

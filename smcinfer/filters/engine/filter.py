@@ -26,7 +26,7 @@ from smcinfer.kernels.compiler.generator import DrawError
 from smcinfer.kernels.resampling import SCHEMES
 from smcinfer.limits import require_memory, require_within
 from smcinfer.models.compiler.program import BoundModel, Program
-from smcinfer.models.model import Model
+from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data, label
 
 
@@ -93,7 +93,8 @@ class Filter(Estimator):
         self, y: Data, model: Model, params: Mapping[str, float], seed: int
     ) -> float:
         """One run of the filter. For many runs, `smcinfer.likelihood` sets up only once."""
-        evaluator = self._evaluator(y, model)
+        is_panel = getattr(model, "units", None) is not None
+        evaluator = bind(y, model, self) if is_panel else self._evaluator(y, model)
         return evaluator.run(evaluator.parameters.complete(params), resolve_seed(seed))
 
     @abstractmethod
@@ -155,6 +156,8 @@ def bind_filter(
     y: Data, model: Model | None, estimator: Estimator, user: str = "This"
 ) -> "FilterEvaluator":
     """`bind` for a `user` that needs each step of a filter, and not just its likelihood."""
+    if isinstance(model, Model):
+        spec_of(model).require_one_series(user)
     if isinstance(estimator, Filter) and runs_compiled(estimator):
         return estimator._evaluator(y, model)
     evaluator = bind(y, model, estimator)

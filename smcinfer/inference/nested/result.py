@@ -36,6 +36,7 @@ from smcinfer.models.model import (
     spec_of,
 )
 from smcinfer.models.records import ModelRecord
+from smcinfer.models.timing import allows_uneven_times
 from smcinfer.report import arviz_bridge, storage
 from smcinfer.report.html.outline import Outline
 from smcinfer.report.vectors import assembled
@@ -101,7 +102,8 @@ class Nested(Recorded):
             as_observations(y) if np.size(y) else None,
             spec_of(model).family.law is not None,
         )
-        data = self.y if new is None else continued(self.y, new, whole, revise, rounded)
+        uneven = allows_uneven_times(model, self.y)
+        data = self.y if new is None else continued(self.y, new, whole, revise, rounded, uneven)
         kept = rows_alike(self.y, data) if revise else len(self.y)
         model, kept = with_revised_covariates(model, covariates, data.iloc[:kept], revise)
         if new is not None:

@@ -120,7 +120,7 @@ def _checked_inner(evaluator: Evaluator, moves: str, jittered: bool) -> Estimato
     if not inner.online:
         raise InputError(
             f"{inner} looks at later data, which an online method does not have: "
-            "use GridFilter, BPF, NuPF or PSPF."
+            "use BPF, or leave the estimator out."
         )
     if moves == "exact" and not inner.unbiased:
         raise InputError(

@@ -47,6 +47,7 @@ def checking_groups(
         smoothed: Gives a path of the states for each run, if the predictive groups are wanted.
     """
     y, model = result.y, required_model(result)
+    spec_of(model).require_one_series("Each of ArviZ's further groups")
     require_memory(f"{len(runs):,} draws at each of {len(y):,} times", 32 * len(runs) * y.size)
     observed = storage.observed_group(y)["observed_data"]
     dimensions, places = observed["y"].dims, {name: like[name] for name in ("chain", "draw")}

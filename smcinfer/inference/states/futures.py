@@ -13,9 +13,12 @@ from smcinfer.inference.result import SeriesResult, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.compiler.python_rng import ModelGenerator
-from smcinfer.models.model import simulator_of, with_more_covariates
+from smcinfer.models.covariates import as_table
+from smcinfer.models.indexed import DT
+from smcinfer.models.model import simulator_of, spec_of, with_more_covariates
 from smcinfer.models.simulation import Simulation, paths_table
 from smcinfer.series.observations import Data, Observations, as_observations
+from smcinfer.series.panels import require_last_series
 
 _STATISTICS = ["mean", "sd", "lower", "upper"]
 AnyResult = TypeVar("AnyResult", bound=SeriesResult)
@@ -57,6 +60,10 @@ class Futures(SeriesResult):
         columns = _STATISTICS if names is None else pd.MultiIndex.from_product([names, _STATISTICS])
         table = pd.DataFrame(rows.reshape(horizon, -1), _horizons(horizon), columns)
         table["origin" if names is None else ("origin", "")] = [past.index[-1]] * horizon
+        spec = spec_of(required_model(self))
+        if spec.covariates is not None and DT in spec.derived:
+            times = spec.covariates.next_index(past, horizon)
+            table["time" if names is None else ("time", "")] = times
         return table
 
     def _draw_futures(
@@ -77,6 +84,10 @@ def with_covariates(result: AnyResult, more: Any) -> AnyResult:
         return result
     other = copy.copy(result)
     vars(other)["model"] = with_more_covariates(required_model(result), more, result.y.index)
+    if result.y.index.dtype.kind == "O":
+        given = as_table(more).index
+        seen = given.map(str).isin(result.y.index.map(str))
+        require_last_series(result.y.index, given[~seen][:1])
     return other
 
 

@@ -1,14 +1,14 @@
 """What any result with parameter draws can say about the hidden states."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice, require_count, warn
-from smcinfer.filters.estimator import bind, traits_of
-from smcinfer.inference.result import required_model
+from smcinfer.filters.estimator import Estimator, bind, traits_of, unit_seed
+from smcinfer.inference.result import Contents, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import draws as state_draws
 from smcinfer.inference.states import tables
@@ -18,10 +18,15 @@ from smcinfer.inference.states.futures import Futures, with_covariates
 from smcinfer.inference.states.residuals import residuals
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.limits import require_memory
-from smcinfer.models.model import covariate_concerns, order_concerns, required_law, spec_of
-from smcinfer.models.simulation import paths_table
+from smcinfer.models.covariates import as_table
+from smcinfer.models.model import Model, covariate_concerns, order_concerns, required_law, spec_of
+from smcinfer.models.panels import Unit, units_of
+from smcinfer.models.simulation import Simulation, paths_table
+from smcinfer.models.timing import time_concerns
+from smcinfer.report.html.outline import Outline
 from smcinfer.series.mismatch import other_observations
 from smcinfer.series.observations import Data, Observations, as_observations
+from smcinfer.series.panels import joined, rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,11 +46,15 @@ class HiddenStates(Futures):
         self, kind: str = "smoothed", level: float = 0.9, paths: int = _PATHS, y: Data | None = None
     ) -> pd.DataFrame:
         """The mean, sd and band of each state, with the arguments of `volatility`."""
+        if self._level:
+            return self._by_unit(lambda unit, own: unit.states(kind, level, paths, own), y)
         limits, names = tables.band(level), required_model(self).state_names or ()
         return tables.states_table(self._draws(kind, paths, self._other(y)), names, limits)
 
     def state_paths(self, paths: int = _PATHS) -> pd.DataFrame:
         """Draws of the states' whole path given all the data, in columns (state, path)."""
+        if self._level:
+            return self._by_unit(lambda unit, _: unit.state_paths(paths))
         draws = self._draws("smoothed", max(require_count("paths", paths), 10), None)
         names = required_model(self).state_names
         return paths_table(draws.at(slice(None))[:paths], draws.index, names)
@@ -103,7 +112,14 @@ class HiddenStates(Futures):
 
         A model of anything but returns gives the `mean`, `sd`, `lower` and `upper` of the
         observation instead. `covariates` are further rows, if the model's own stop too soon.
+        A panel has these rows for each unit, or for those that `covariates` or `y` name.
         """
+        if self._level:
+            each = {
+                unit.label: unit.forecast(horizon, level, risks, paths, own, position=position)
+                for unit, own in self._units(y, covariates)
+            }
+            return joined(each, self._level)
         if covariates is not None:
             other = with_covariates(self, covariates)
             return other.forecast(horizon, level, risks, paths, y, position=position)
@@ -118,14 +134,64 @@ class HiddenStates(Futures):
             vars(self)["_plotted_forecast"] = table.copy()
         return table
 
+    def simulate(
+        self, horizon: int, paths: int = 1000, seed: int | None = None, *, covariates: Any = None
+    ) -> Simulation:
+        if not self._level:
+            return super().simulate(horizon, paths, seed, covariates=covariates)
+        root = self.seed if seed is None else require_count("seed", seed, 0)
+        each = {
+            unit.label: unit.simulate(horizon, paths, unit_seed(root, unit.number))
+            for unit, _ in self._units(None, covariates)
+        }
+        y, states = (
+            joined({label: drawn[k] for label, drawn in each.items()}, self._level) for k in (0, 1)
+        )
+        return Simulation(y, states)
+
+    simulate.__doc__ = Futures.simulate.__doc__
+
     def residuals(self) -> Observations:
         """The normal score of each observation under its one-step predictive law.
 
         They are independent and standard normal if the model holds. The parameter draws have seen
         all the data; `backtest` gives residuals that have not.
         """
+        if self._level:
+            return self._by_unit(lambda unit, _: unit.residuals())
         runs = self._runs(_PATHS // state_draws.PER_ONLINE_RUN)
         return residuals(self.y, required_model(self), runs, self.seed)
+
+    @property
+    def _level(self) -> str:
+        """The level of the index that names the units, if this is the result of a panel."""
+        return required_model(self).units or ""
+
+    def _units(
+        self, y: Data | None = None, covariates: Any = None
+    ) -> list[tuple["_OneUnit", Observations | None]]:
+        """The result as each unit sees it, with that unit's share of any other data."""
+        model, level = required_model(self), self._level
+        if "_own_units" not in vars(self):  # they keep their smoothed paths
+            vars(self)["_own_units"] = [_OneUnit(self, unit) for unit in units_of(self.y, model)]
+        found: list[Any] = [(unit, None) for unit in vars(self)["_own_units"]]
+        if y is not None:
+            others = units_of(as_observations(y), model, self.y)
+            found = [(_OneUnit(self, unit), unit.y) for unit in others]
+        if covariates is None:
+            return found
+        table = as_table(covariates)
+        rows = [rows_of(table, level, unit.label) for unit, _ in found]
+        if not any(map(len, rows)):
+            raise InputError(f"The covariates have no row for any {level} of the data.")
+        pairs = zip(found, rows, strict=True)
+        return [(with_covariates(unit, more), own) for (unit, own), more in pairs if len(more)]
+
+    def _by_unit(
+        self, table: Callable[["_OneUnit", Observations | None], Any], y: Data | None = None
+    ) -> Any:
+        each = {unit.label: table(unit, own) for unit, own in self._units(y)}
+        return joined(each, self._level, (self.y if y is None else as_observations(y)).index)
 
     def _other(self, y: Data | None) -> Observations | None:
         """Data that are not the result's own, checked against those."""
@@ -133,8 +199,9 @@ class HiddenStates(Futures):
             return None
         other = other_observations(self.y, y)
         model = required_model(self)
-        for concern in order_concerns(model, other) + covariate_concerns(model, other):
-            warn(concern)
+        for concern in (time_concerns, order_concerns, covariate_concerns):
+            for sentence in concern(model, other):
+                warn(sentence)
         return other
 
     def _to_the_end(self, paths: int, y: Data | None) -> StateDraws:
@@ -184,6 +251,33 @@ class HiddenStates(Futures):
             kept = state_draws.smoothed_draws(evaluator, runs, self.seed)
             vars(self)["_smoothed"] = kept
         return kept
+
+
+class _OneUnit(HiddenStates):
+    """A panel's result as one unit sees it: the same parameter draws, with that unit's runs."""
+
+    y: Observations
+    model: Model
+    estimator: Estimator
+    seed: int
+
+    def __init__(self, panel: HiddenStates, unit: Unit) -> None:
+        self._panel, self.estimator = panel, panel.estimator
+        self.label, self.number, self.y, self.model = unit
+        self.seed = unit_seed(panel.seed, unit.number)
+
+    def _runs(self, count: int) -> list[Run]:
+        runs = self._panel._runs(count)
+        return [Run(run.values, unit_seed(run.seed, self.number)) for run in runs]
+
+    def _text(self) -> str:
+        return self._panel._text()
+
+    def _outline(self) -> Outline:
+        return self._panel._outline()
+
+    def _contents(self) -> Contents:
+        return self._panel._contents()
 
 
 def parameter_draws(result: HiddenStates, count: int) -> list[dict[str, float]]:

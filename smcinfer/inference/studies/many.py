@@ -73,6 +73,7 @@ def fit_many(
     series = _named_series(data)
     # A mistake in the settings is one error, and not a failure of every series.
     model = checked_model(model)
+    spec_of(model).require_one_series("Each fit of fit_many")
     if spec_of(model).sizes.measures and len(series) > 1:
         raise InputError("A realised measure belongs to one series, so fit each on its own.")
     trial = bind([np.zeros(model.observation_dim)], with_any_covariates(model), estimator or BPF())

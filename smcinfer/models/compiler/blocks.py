@@ -102,7 +102,7 @@ def data_arguments(sizes: Sizes, time: str, blockwise: bool) -> dict[str, str]:
     timed = {"y": f"y{entry}", "y_prev": f"y_prev{entry}", "t": f"t + {time}"}
     for name, (start, _, shape) in sizes.covariate_places.items():
         timed[name] = f"read_only(y[{time}, {start}:], {shape})" if shape else f"y[{time}, {start}]"
-    return timed
+    return timed | {name: f"int({timed[name]})" for name in sizes.whole}
 
 
 def is_observed(sizes: Sizes, time: str) -> str:

@@ -33,6 +33,8 @@ class Interpreted:
         shared = {**values, "t": t}
         for name, (start, stop, shape) in self._covariates.items():
             shared[name] = y[1, start:stop].reshape(shape).copy() if shape else y[1, start]
+            if name in self._sizes.whole:
+                shared[name] = int(shared[name])
         y = y[:, : self._sizes.observation]
         blocks = {"x": x, "noise": extra[: self._sizes.noise]}
         if "rng" in self.takes and "rng" not in values:

@@ -24,6 +24,7 @@ def mirrored():
     return level(log_density=lambda x, y: log_normal(y - 5 * abs(x + 0.01), 1.0))
 
 
+@allow.usual_interval
 def test_kalman_is_the_default_only_where_it_is_exact():
     y = level_data(0)
     assert chosen(y, smc.LinearGaussian(np.eye(2), 1, [1, 1], 1, 0, 1)) is smc.Kalman
