@@ -140,3 +140,13 @@ def first_state(fineness: float, depth: float, origin: int = 0) -> Floats:
     header = np.zeros(HEADER)
     header[[FINENESS, FIRST_FINENESS, DEPTH, ORIGIN]] = fineness, fineness, depth, origin
     return header
+
+
+def moments_of(state: Floats) -> tuple[float, float]:
+    """The mean and sd of a filter's masses; zeros if it has died."""
+    if state[TOTAL] == -np.inf:
+        return 0.0, 0.0
+    masses = state[HEADER : HEADER + int(state[COUNT])]
+    nodes = state[FIRST] + state[SPACING] * np.arange(len(masses))
+    mean = float((masses * nodes).sum() / masses.sum())
+    return mean, float(np.sqrt((masses * (nodes - mean) ** 2).sum()))

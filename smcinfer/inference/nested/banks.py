@@ -25,8 +25,8 @@ from smcinfer.parallel.workers import Workers
 Rows: TypeAlias = tuple[np.ndarray, ...]
 
 _BATCH = 512  # likelihoods in one task, whatever the number of workers
-_SHORTEST_MEMORY, _FORGOTTEN = 24, 1e-3
-_MOST_TOO_WIDE = 0.05
+_SHORTEST_MEMORY, _FORGOTTEN = 24, 1.5e-3  # observations, and sds
+_MOST_TOO_WIDE, _UNTRIED = 0.05, 0.01  # shares of the filters
 _EXCUSED = (grid.RESOLVED, grid.SHALLOW, grid.TOO_WIDE)
 
 
@@ -168,6 +168,11 @@ class GridBank(Likelihoods):
     evaluator: GridEvaluator
     _no_record = grid.new_grid_record()
 
+    @property
+    def _is_known(self) -> bool:
+        """Whether the model is a built-in one, which the grid is known to suit."""
+        return self.evaluator.spec.family.transition is not None
+
     def pooled_size(self, rows: Rows, weights: Floats) -> float:
         """A grid has no particles to run out of."""
         return math.inf
@@ -194,7 +199,7 @@ class GridBank(Likelihoods):
         record = BankRecord(
             increments, places, draws, ratios, np.full((count, 2), start), start, stop
         )
-        states, known = rows[0].copy(), evaluator.spec.family.transition is not None
+        states = rows[0].copy()
         if lanes := evaluator.in_lanes(named(self.parameters, values[:, 0])):
             self._pool.share(partial(self._together, lanes, values, states, record))
         left = np.flatnonzero(record.due[:, 1] < stop)
@@ -207,7 +212,7 @@ class GridBank(Likelihoods):
         self._pool.share(finish)
         headers = np.array([state[: grid.HEADER] for state in states])
         wide = headers[:, grid.PROBLEM] == grid.TOO_WIDE
-        if wide.mean() > _MOST_TOO_WIDE and not known:
+        if wide.mean() > _MOST_TOO_WIDE and not self._is_known:
             raise GridError(self.refusal(values, (states,), int(wide.argmax())))
         troubles = np.where(
             headers[:, grid.PROBLEM] != grid.RESOLVED, headers[:, grid.TIME], np.nan
@@ -246,7 +251,7 @@ class GridBank(Likelihoods):
         state = self.evaluator.advance(given, state, start, record.stop, own)
         own.draws[: len(made), 0] = made
         # A stray particle may die, but a user's model may be one that no grid suits.
-        if self.evaluator.spec.family.transition is None and state[grid.PROBLEM] not in _EXCUSED:
+        if not self._is_known and state[grid.PROBLEM] not in _EXCUSED:
             self.evaluator.require_resolved(state, given)
         return state
 
@@ -258,17 +263,38 @@ class GridBank(Likelihoods):
     def refusal(self, values: Floats, rows: Rows, k: int) -> str:
         return self.evaluator.refusal(rows[0][k], named(self.parameters, values[:, k]))
 
+    def began_late(self, rows: Rows) -> bool:
+        """Whether the filters' totals leave out some of the data."""
+        return any(state[grid.ORIGIN] for state in rows[0])
+
     def forgotten_before(self, values: Floats, t: int) -> int:
         """An origin from which filters reach, at time t, the densities that they would from 0.
 
-        A filter forgets geometrically. The memory grows by halves until that moves none of the
-        most extreme particles' draws by a thousandth of their spread.
+        A filter forgets geometrically. The memory grows by halves until that hardly moves the mean
+        or the sd under the most extreme particles. It counts observations, as filters that begin
+        within one gap agree however much they have missed. A user's model may have modes that only
+        its early data tell apart, so it is also held to filters that begin at 0.
         """
-        extreme = values[:, np.r_[0, values.argmin(axis=1), values.argmax(axis=1)]]
-        memory, before = _SHORTEST_MEMORY, np.full(1, np.nan)
-        while memory < t:
-            draws = self.rerun(extreme, t, origin=t - memory).rows[-1]
-            if np.all(np.abs(draws - before) <= _FORGOTTEN * np.ptp(draws, axis=-1, keepdims=True)):
-                return t - memory
-            memory, before = memory * 3 // 2, draws
+        end = 0 if self._is_known else int(_UNTRIED * values.shape[1])  # no grid may suit those
+        extreme = values[:, np.r_[0, np.argsort(values, axis=1)[:, [end, -1 - end]].T.ravel()]]
+        seen = np.flatnonzero(~np.isnan(self.evaluator.rows[:t]).all(axis=1))
+        whole = [] if self._is_known else [self._moments(extreme, t, 0)]
+        memory, before = _SHORTEST_MEMORY if self._is_known else 2, np.full(1, np.nan)
+        while memory < len(seen) and not np.isnan(whole).any():
+            found = self._moments(extreme, t, int(seen[-memory]))
+            allowed = _FORGOTTEN * found[:, 1:]
+            if all((np.abs(found - other) <= allowed).all() for other in (before, *whole)):
+                return int(seen[-memory])
+            memory, before = memory * 3 // 2, found
         return 0
+
+    def _moments(self, values: Floats, t: int, origin: int) -> Floats:
+        """Each filter's mean and sd at time t. They are NaN if a user's model is not resolved."""
+        unresolved = np.full((values.shape[1], 2), np.nan)
+        try:
+            states = self.rerun(values, t, origin=origin).rows[0]
+        except GridError:
+            return unresolved
+        if not self._is_known and any(state[grid.PROBLEM] for state in states):
+            return unresolved
+        return np.array([grid.moments_of(state) for state in states])

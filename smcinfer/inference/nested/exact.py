@@ -6,6 +6,7 @@ few are effective they are renewed on all the data so far, which happens ever mo
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -50,7 +51,7 @@ class Population:
 
     Attributes:
         estimator: The inner filter, with the particles that it has by now.
-        log_likelihoods: Of all the data so far, unless renewals are by the guided filter.
+        log_likelihoods: Of all the data so far, unless the last renewal was by the guided filter.
         renewals: The times at which the particles were renewed.
         poor_renewals: Those at which few of them moved.
     """
@@ -88,6 +89,8 @@ class ExactMoves:
         # A copy, so that the caller keeps its state if a step fails.
         self.cloud = replace(cloud, rows=tuple(part.copy() for part in cloud.rows))
         self._bank = bank_of(y, model, cloud.estimator, pool)
+        # The filter that `fit` would choose for so many observations, which may take a trial.
+        self._choice = lru_cache(2)(lambda stop: choose_for_sampling(y.iloc[:stop], model, None))
 
     def begin(self, covered: int) -> None:
         """Give filters to a chain's draws from the posterior after so many observations.
@@ -106,7 +109,7 @@ class ExactMoves:
         try:
             if self._is_guided(t):
                 renewal, drawn = self._guided(cloud.values, cloud.log_weights, t, False, _REDRAW)
-                self._refilter(renewal.move(drawn), t)
+                self._refilter(drawn if renewal.suffices else renewal.move(drawn), t)
             else:
                 renewal = self._redraw(cloud.estimator, t)
             self._note(renewal, t)
@@ -173,9 +176,15 @@ class ExactMoves:
             renewal, particles = self._guided(*particles[:2], t, severe, _RENEWAL)
         else:
             renewal = Renewal(self._bank, t, rng)
+            if isinstance(self._bank, GridBank) and self._bank.began_late(particles.rows):
+                whole = self._bank.rerun(particles.values, t)
+                particles = Particles(particles.values, particles.log_weights, *whole)
         if not effective_size(particles.log_weights + particles.last):
             raise self._unexplained(t)
-        particles, score = renewal.temper(particles) if severe else (renewal.move(particles), score)
+        if severe:
+            particles, score = renewal.temper(particles)
+        elif not renewal.suffices:
+            particles = renewal.move(particles)
         self.cloud = replace(self.cloud, renewals=(*self.cloud.renewals, t))
         if guided:
             self._refilter(particles, t)
@@ -203,8 +212,12 @@ class ExactMoves:
 
     def _is_guided(self, t: int) -> bool:
         """Whether a renewal takes its likelihoods from the guided filter, which is far quicker."""
-        suited = isinstance(self._bank, GridBank) and spec_of(self._model).family.suits_guide
-        return suited and t >= _GUIDED_FROM
+        if not isinstance(self._bank, GridBank) or t < _GUIDED_FROM:
+            return False
+        if spec_of(self._model).family.suits_guide:
+            return True
+        choice = self._choice(t + 1)
+        return choice.evaluator.lanes > 1 and not choice.doubts
 
     def _typical(self, values: Floats, log_weights: Floats) -> Floats:
         """Rows of positions for a pilot run, all at the particles' median."""
@@ -214,7 +227,7 @@ class ExactMoves:
 
     def _quiet_filter(self, stop: int, typical: Floats, rng: np.random.Generator) -> Evaluator:
         """The filter that `fit` would choose for the first data, with half its noise."""
-        usual = choose_for_sampling(self._y.iloc[:stop], self._model, None).evaluator
+        usual = self._choice(stop).evaluator
         near = usual.around(usual.parameters.values_at(typical[0]))
         return tuned(near, typical, near.traits.best_noise / 2, rng)
 

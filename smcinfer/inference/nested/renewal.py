@@ -73,6 +73,7 @@ class Renewal:
     Attributes:
         acceptance: The rate of the last move.
         least_moved: The least share of the particles that any move replaced.
+        suffices: Whether the last `redraw` was worth as many new particles as a move would give.
     """
 
     def __init__(
@@ -81,6 +82,7 @@ class Renewal:
         """`wanted` is the share of the particles that a move tries to replace."""
         self._bank, self._t, self._rng, self._wanted = bank, t, rng, wanted
         self._parameters, self.acceptance, self.least_moved = bank.parameters, 1.0, 1.0
+        self.suffices = False
 
     def temper(self, particles: Particles) -> tuple[Particles, float]:
         """From a power of 0 to 1. Returns the particles, and the log predictive density."""
@@ -148,6 +150,7 @@ class Renewal:
             return Particles(values, past + _powered(last, power), past, last, rows)
         proposal = self._fitted(self._positions(values), log_weights)
         new = self._proposed(proposal, tries, power, values[:, log_weights.argmax()])
+        self.suffices = effective_size(new.log_weights) >= self._wanted * count
         if tries == count or not effective_size(new.log_weights):
             return new
         tilts = _Tilt(new)(new.values)

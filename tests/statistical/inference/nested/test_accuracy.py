@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.inference.nested.exact import ExactMoves
 from smcinfer.inference.nested.recorded import state_of
 from tests.helpers import allow
 from tests.helpers.exact import kalman
@@ -76,6 +77,29 @@ def test_exact_moves_suit_any_unbiased_filter(estimator):
     assert (np.abs(np.mean(found, axis=0) - exact) < 4 * stats.sem(found)).all()
     assert stats.sem(found)[0] < 0.07 * exact[1]
     assert estimator != smc.BPF(2) or all(run.estimator.particles > 2 for run in runs)
+
+
+@pytest.mark.parametrize("guided_until", [100, 45])
+def test_a_users_model_with_precise_observations_is_renewed_by_either_filter(
+    guided_until, monkeypatch
+):
+    """The swings grow, so renewals keep coming. The grid's must not rest on a partial total."""
+    model = smc.Model(
+        priors={"sd": stats.uniform(0.2, 3)},
+        initial=lambda noise: noise,
+        move=lambda x, noise, sd: 0.5 * x + sd * noise,
+        log_density=lambda x, y: -50 * (y - x) ** 2 + 1.3836465597893728,
+    )
+    usual = ExactMoves._is_guided
+    monkeypatch.setattr(ExactMoves, "_is_guided", lambda it, t: t < guided_until and usual(it, t))
+    y = np.random.default_rng(1).normal(size=70) * np.repeat([0.5, 1.5], [50, 20])
+    result = smc.nested(y, model, param_particles=300, seed=1, start=40, workers=1)
+    grid = np.linspace(0.205, 3.195, 300)
+    weights = np.exp([kalman(y, 0.5, sd**2, 1, 0.01, 0, 1).llf for sd in grid])
+    mean = np.average(grid, weights=weights)
+    sd = np.average((grid - mean) ** 2, weights=weights) ** 0.5
+    assert_exact(result, [mean], [sd], np.log(weights.mean()))
+    assert result.estimator == smc.GridFilter()
 
 
 @allow.degenerate_particles

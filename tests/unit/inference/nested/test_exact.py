@@ -52,6 +52,30 @@ def test_a_filter_begun_late_has_forgotten_that(phi, sigma):
     np.testing.assert_allclose(late.last, whole.last, atol=1e-4)
 
 
+def test_a_long_gap_is_not_taken_for_forgetting():
+    y, values = smc.datasets.eurusd(full=True)[:600].copy(), np.array([[-1.0], [0.99], [0.1]])
+    y.iloc[500:599] = np.nan
+    with Workers(1, 0, False) as pool:
+        bank = GridBank(GridEvaluator(y, None, quick=True), pool)
+        origin = bank.forgotten_before(values, 599)
+        late, whole = (bank.rerun(values, 599, origin=first) for first in (origin, 0))
+    np.testing.assert_allclose(late.rows[-1], whole.rows[-1], atol=1e-4)
+
+
+@pytest.mark.parametrize(("blind_from", "forgets"), [(100, True), (5, False)])
+def test_a_users_model_begins_late_only_if_it_forgets(blind_from, forgets):
+    """Once the observations lose its sign, only the first few know it."""
+    model = smc.Model(
+        priors={"blind_from": stats.uniform(0, 200)},
+        initial=lambda noise: 2 * noise,
+        move=lambda x, noise: x + 0.1 * noise,
+        log_density=lambda x, y, t, blind_from: -50 * (y - (x if t < blind_from else abs(x))) ** 2,
+    )
+    with Workers(1, 0, False) as pool:
+        bank = GridBank(GridEvaluator(np.full(60, 2.0), model, quick=True), pool)
+        assert (bank.forgotten_before(np.array([[float(blind_from)]]), 59) > 0) == forgets
+
+
 def test_a_saved_state_of_format_3_goes_on(eurusd):
     result = smc.load(SAVED / "nested-v3.nc")
     forecast = result.forecast(1, risks=[0.025, 0.99]).iloc[0]

@@ -60,6 +60,7 @@ def test_the_cost_is_bounded_by_the_distance(eurusd):
         assert back <= sum(len(call.args[1]) for call in spy.call_args_list) < 4 * back + 16
 
 
+@allow.warning("measure is incredibly high")  # the wrong one, as the rest follow the return closely
 def test_a_late_range_is_used_and_a_changed_one_needs_revise(eurusd):
     y, ranges = eurusd[:40], (0.1 + eurusd[:40] ** 2).rename("range")
     fixed = {"realised_sd": 0.6, "phi": 0.9, "sigma": 0.3}
