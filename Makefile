@@ -71,6 +71,7 @@ validate: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.backtest_sizes
 	$(BIN)/python -m benchmarks.daily_job
 	$(BIN)/python -m benchmarks.portfolio_accuracy
+	$(BIN)/python -m benchmarks.maximum
 	$(BIN)/python -m benchmarks.plugins
 
 $(VENV)/installed: pyproject.toml

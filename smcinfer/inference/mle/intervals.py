@@ -27,7 +27,7 @@ _Z = stats.norm.isf(0.025)
 
 
 def profile_values(result: Any, name: str, points: int, level: float) -> "pd.Series[float]":
-    """Further points are added at each end, until it falls to that level or stays flat."""
+    """Further points are added at each end, until it falls to that level or nears a bound."""
     reaches, axis = np.linspace(-_REACH, _REACH, points), result.params.index.get_loc(name)
     with _reopened(result, 2, f"profile of {name}") as (route, best, pool):
         profile = _profiles(result, route, best)[axis]

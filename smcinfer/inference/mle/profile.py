@@ -18,7 +18,7 @@ from smcinfer.kernels.compiler.jit import Floats
 _MOST_STEPS, _CLOSE = 40, 0.003
 _AT_A_BOUND, _WELL_BEYOND = 14.0, 4.0  # on the transformed scale, from the median and the estimate
 _ENDLESS = 1000.0  # standard errors
-_MOST_FURTHER, _FURTHER_STEP, _LEVELLED = 8, 0.6, 0.003
+_MOST_FURTHER, _FURTHER_STEP = 8, 0.6
 _STRIDE = 1.5  # standard errors
 _FAR = 1.5  # the ratio of signed roots at which an interval misleads
 
@@ -48,17 +48,16 @@ class Profile:
         self._origin = _Point(best, np.eye(len(cov))[:, others] @ across, slope)
 
     def trail(self, reaches: Floats, level: float) -> list[Optimum]:
-        """At so many standard errors, on one side; and on until it falls to `level` or is flat."""
+        """At so many standard errors, on one side; and on until it falls to `level`, if it does."""
         found = [self._origin]
         for reach in reaches:
             found.append(self._next(found[-1], self._place(self._origin) + reach * self._sd))
-        step = math.copysign(_FURTHER_STEP * self._sd, reaches[-1])
+        side = 1 if reaches[-1] > 0 else -1
+        step = side * _FURTHER_STEP * self._sd
         for _ in range(_MOST_FURTHER):
-            if found[-1].top.value <= level:
+            if found[-1].top.value <= level or self._has_run_out(found[-1], side):
                 break
             found.append(self._next(found[-1], self._place(found[-1]) + step))
-            if abs(found[-1].top.value - found[-2].top.value) < _LEVELLED:
-                break
             step *= 1.5
         return [point.top for point in found[1:]]
 

@@ -191,6 +191,7 @@ class MLEResult(HiddenStates):
             f"{self._figures()} lower and upper are the ends of a 95% interval, and "
             "simulation_error is the estimate's sd over seeds."
         )
+        count = len(self.starts)  # on the noisy route, the wide search often leaves only one
         optimizer = self.optimizer if self.estimator.continuous else USUAL_OPTIMIZER
         try:
             require_optimizer(optimizer)
@@ -208,7 +209,7 @@ class MLEResult(HiddenStates):
             arguments={
                 "estimator": self.estimator,
                 "optimizer": optimizer,
-                "starts": len(self.starts) or None,
+                "starts": count if count > 1 or (count and self.estimator.continuous) else None,
                 "seed": self.seed,
             },
         )
