@@ -105,8 +105,11 @@ class Profile:
         above, below = np.split(sides[1:], 2)
         step = (above - below) / 2 / np.maximum(2 * sides[0] - above - below, 0.5)
         nearer = start + axes @ step.clip(-3, 3)
-        start = nearer if axes.size and surface(nearer) > sides[0] else start
-        value, error = surface.level(start)
+        value, error = surface.level(nearer)
+        if value < sides[0] - 3 * surface.sd:
+            value, error = surface.level(start)
+        else:
+            start = nearer
         top, least, most = Optimum(start, value, True, "", error), wanted / _FAR, wanted * _FAR
 
         def is_beyond(root: float, side: int) -> bool:

@@ -39,6 +39,7 @@ from smcinfer.series.observations import Data
 _WORRYING_ERROR = 0.3  # in standard errors
 _WORRYING_SD = 2.0  # of a run's log-likelihood
 _RIVAL = 3.0  # the gap in log-likelihood within which another maximum is reported
+_SAME = 0.5  # standard errors, within which two searches have met
 _Search = tuple[Optimum, Floats]
 
 
@@ -217,7 +218,7 @@ def _highest(surface: Surface, searches: list[_Search]) -> _Search:
         (other, axes)
         for other, axes in searches
         if other.value > top.value - boundary.margin(top.error, other.error)
-        and _are_separate(surface, top, other)
+        and _are_separate(surface, top, other, axes)
     ]
 
     def log_prior(found: _Search) -> float:
@@ -227,17 +228,17 @@ def _highest(surface: Surface, searches: list[_Search]) -> _Search:
     return max([best, *level], key=log_prior) if level else best
 
 
-def _are_separate(surface: Surface, one: Optimum, other: Optimum) -> bool:
-    return one is not other and are_parted(
-        surface.forgiving(), one.position, other.position, surface.sd
-    )
+def _are_separate(surface: Surface, one: Optimum, other: Optimum, axes: Floats) -> bool:
+    if np.linalg.norm(np.linalg.solve(axes, one.position - other.position)) < _SAME:
+        return False
+    return are_parted(surface.forgiving(), one.position, other.position, surface.sd)
 
 
 def _rival_warnings(surface: Surface, best: Optimum, searches: list[_Search]) -> list[str]:
     modes = [best]
-    for other, _ in sorted(searches, key=lambda found: -found[0].value):
+    for other, axes in sorted(searches, key=lambda found: -found[0].value):
         if other.value > best.value - _RIVAL and all(
-            _are_separate(surface, mode, other) for mode in modes
+            _are_separate(surface, mode, other, axes) for mode in modes
         ):
             modes.append(other)
     return [
