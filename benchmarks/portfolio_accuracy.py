@@ -60,7 +60,7 @@ def futures(rng, horizon=10, paths=100_000):
 
 
 if __name__ == "__main__":
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     if find_spec("multiarch"):
         against_the_peer(np.random.default_rng(1))
     recovery(5, 20, rng)

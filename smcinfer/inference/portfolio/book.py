@@ -140,6 +140,11 @@ class Book:
     def tables(self, chosen: Any = slice(None)) -> Floats:
         return self.lookup.tables(self.margins.coming("quantiles", chosen))
 
+    def covariance(self, chosen: np.ndarray) -> Floats:
+        """Of those series' next returns."""
+        sds, q = self.margins.coming("sd", chosen), self.q[np.ix_(chosen, chosen)]
+        return np.asarray(self.lookup.correlation(self.tables(chosen), q) * np.outer(sds, sds))
+
     @cached_property
     def warnings(self) -> list[str]:
         margins = self.margins

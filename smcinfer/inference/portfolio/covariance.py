@@ -22,13 +22,13 @@ def covariance_of(book: Book, horizon: int, date: Any) -> pd.DataFrame:
         if date is not None:
             raise InputError("A past date has a covariance for one period alone.")
         matrix, error = _simulated(book, horizon)
-    else:
-        q, sds = book.q, margins.coming("sd")
-        if date is not None:
-            row = _row(margins.dates, date)
-            sds = lifelong_sds(book)[row]
-            chosen = np.flatnonzero(~np.isnan(sds))
-            q, sds = book.copula.after(margins.scores[:row])[np.ix_(chosen, chosen)], sds[chosen]
+    elif date is None:
+        matrix = book.covariance(chosen)
+    else:  # the shapes of the laws are today's, which matters little to a correlation
+        row = _row(margins.dates, date)
+        sds = lifelong_sds(book)[row]
+        chosen = np.flatnonzero(~np.isnan(sds))
+        q, sds = book.copula.after(margins.scores[:row])[np.ix_(chosen, chosen)], sds[chosen]
         matrix = book.lookup.correlation(book.tables(chosen), q) * np.outer(sds, sds)
     table = pd.DataFrame(matrix, margins.names[chosen], margins.names[chosen])
     table.attrs = {"units": units_of(margins.returns), "error": error}

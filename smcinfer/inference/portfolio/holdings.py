@@ -11,7 +11,7 @@ import pandas as pd
 from smcinfer.errors import InputError
 from smcinfer.inference.portfolio.book import names_of
 from smcinfer.inference.portfolio.panel import as_panel, has_ended, paired
-from smcinfer.inference.portfolio.risk import gains_of, weights_of
+from smcinfer.inference.portfolio.risk import gains_of, scale_of, weights_of
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.returns.weights import MONEY
 from smcinfer.series.observations import label
@@ -69,7 +69,7 @@ class Holdings:
 
     @property
     def scale(self) -> float:
-        return 1.0 if math.isnan(self.units.whole) else self.units.whole
+        return scale_of(self.units)
 
     @cached_property
     def present(self) -> np.ndarray:

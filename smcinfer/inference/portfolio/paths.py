@@ -5,6 +5,8 @@ that, a series' predictive law depends on the returns along its path, and to fil
 would cost too much. So each series is also simulated alone, exactly. From those paths a regression
 learns how the log variance follows from its last forecast and the last return's rank, and the
 returns over their forecast sizes are handed out to the joint paths by the ranks of the copula's.
+That decides only how the series go together: last of all, the exact paths' totals are handed out
+by the ranks of the joint ones', so that each series has its own law at every horizon.
 """
 
 from collections.abc import Iterator
@@ -19,6 +21,7 @@ from smcinfer.inference.portfolio.book import Book
 from smcinfer.inference.portfolio.margin import Margin
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import required_law, spec_of
+from smcinfer.series.units import ReturnUnits
 
 LEAST_PATHS = 2000  # in a batch, for the regressions
 _WILDEST = 1e10
@@ -48,7 +51,9 @@ def _forecasts(terms: Floats, outcomes: Floats) -> Floats:
 class _Follower:
     """One series. Its arrays have a row for its paths alone, and one for the joint paths."""
 
-    def __init__(self, margin: Margin, horizon: int, count: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, margin: Margin, units: ReturnUnits, horizon: int, count: int, rng: np.random.Generator
+    ) -> None:
         spec, self._law, self._name = (
             spec_of(margin.model),
             required_law(margin.model),
@@ -58,10 +63,11 @@ class _Follower:
         self._futures = self._law.futures(last, margin.y, spec.covariates, horizon, rng)
         self._most_lags = len(spec.family.groups.get("slopes", ()))
         self._levels, self._lags = np.zeros((2, count)), list[Floats]()
+        self._units, self._totals = units, np.zeros((2, count))
         self._ranks: np.ndarray | None = None
 
     def step(self, x: Floats, known: Floats | None) -> Floats:
-        """The joint paths' returns, from the copula's variates, unless they are `known`."""
+        """The joint paths' totals, from the copula's variates. The first returns are `known`."""
         try:
             future, count = next(self._futures), len(x)
         except InputError as error:
@@ -76,11 +82,13 @@ class _Follower:
         errors = (alone - centres[0]) / sizes[0]
         self._ranks = np.array([_ranks(errors), _ranks(x)])
         joint = centres[1] + sizes[1] * np.sort(errors)[self._ranks[1]] if known is None else known
-        self._lags = [np.array([alone, joint]), *self._lags][: self._most_lags]
-        return np.asarray(joint)
+        returns = np.array([alone, joint])
+        self._lags = [returns, *self._lags][: self._most_lags]
+        self._totals = self._units.added(self._totals, returns)
+        return np.asarray(np.sort(self._totals[0])[_ranks(self._totals[1])])
 
 
-def joint_returns(
+def joint_totals(
     book: Book,
     chosen: np.ndarray,
     tables: Floats,
@@ -88,16 +96,25 @@ def joint_returns(
     count: int,
     rng: np.random.Generator,
 ) -> Iterator[Floats]:
-    """Each period's returns, shaped (series, path). `tables` are those of the chosen series."""
+    """The returns up to each period, shaped (series, path). `tables` are the chosen series'."""
     joint, alone = rng.spawn(2)
     draws = book.copula.of(chosen).draws(book.q[np.ix_(chosen, chosen)], count, joint)
-    first = next(draws)
-    yield (returns := book.lookup.read(tables, first))
+    first, units = next(draws), book.margins.units
+    yield units.added(0.0, returns := book.lookup.read(tables, first))
     if horizon == 1:
         return
     margins = [book.margins.each[name] for name in book.margins.names[chosen]]
-    followers = [_Follower(margin, horizon, count, alone) for margin in margins]
+    followers = [_Follower(margin, units, horizon, count, alone) for margin in margins]
     for follower, x, known in zip(followers, first, returns, strict=True):
         follower.step(x, known)
     for later in islice(draws, horizon - 1):
         yield np.array([each.step(x, None) for each, x in zip(followers, later, strict=True)])
+
+
+def by_period(totals: Floats, units: ReturnUnits) -> Floats:
+    """The returns behind totals that are shaped (period, ...). After ruin they are zero."""
+    before = np.concatenate([np.zeros_like(totals[:1]), totals[:-1]])
+    if not units.simple:
+        return totals - before
+    left = 1 + before / units.whole
+    return np.divide(totals - before, left, out=np.zeros(totals.shape), where=left > 0)

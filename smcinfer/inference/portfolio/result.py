@@ -13,7 +13,7 @@ from smcinfer.inference.portfolio.book import Book
 from smcinfer.inference.portfolio.covariance import correlation_of, covariance_of
 from smcinfer.inference.portfolio.fitting import Means
 from smcinfer.inference.portfolio.panel import continued_panel
-from smcinfer.inference.portfolio.paths import LEAST_PATHS, joint_returns
+from smcinfer.inference.portfolio.paths import LEAST_PATHS, by_period, joint_totals
 from smcinfer.inference.portfolio.risk import Outcomes, Positions
 from smcinfer.inference.portfolio.saving import write_book
 from smcinfer.inference.portfolio.updating import updated_book
@@ -112,9 +112,10 @@ class Portfolio(Result):
         """The risk of positions that are held from now on, with a row per period ahead.
 
         `var_1` and `es_1` are the 1% value at risk and expected shortfall of the loss up to that
-        period, and `var_error_1` and `es_error_1` are their Monte Carlo errors. `volatility` is the
-        sd of that period's gain, and `horizon_volatility` that of the whole gain. Each position is
+        period, and `var_error_1` and `es_error_1` are their Monte Carlo errors. Each position is
         revalued at its own simulated price, so a loss is of value and not a log return.
+        `volatility` is the sd of the weighted sum of that period's returns, as `covariance` gives
+        it, and `horizon_volatility` is the same for the whole returns.
 
         Args:
             risks: The levels. One above a half gives the loss of the opposite positions.
@@ -157,8 +158,9 @@ class Portfolio(Result):
         count, chosen = max(paths, LEAST_PATHS), np.arange(len(names))
         require_memory(f"{paths:,} paths", 8 * count * len(names) * (3 * horizon + 30))
         rng = generator(self.seed if seed is None else require_count("seed", seed, 0), FORECAST)
-        periods = joint_returns(book, chosen, book.tables(), horizon, count, rng)
-        values = np.stack([each[:, :paths].T for each in periods], axis=1)
+        periods = joint_totals(book, chosen, book.tables(), horizon, count, rng)
+        totals = np.array([each[:, :paths] for each in periods])
+        values = by_period(totals, book.margins.units).transpose(2, 0, 1)
         labels = [range(paths), range(1, horizon + 1)]
         index = pd.MultiIndex.from_product(labels, names=["path", "horizon"])
         return pd.DataFrame(values.reshape(len(index), -1), index, names)

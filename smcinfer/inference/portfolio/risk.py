@@ -10,8 +10,7 @@ import pandas as pd
 from smcinfer.errors import InputError, require_count, warn
 from smcinfer.inference.forecasters.laws import Simulated
 from smcinfer.inference.portfolio.book import Book, Margins, names_of
-from smcinfer.inference.portfolio.copula import unit_diagonal
-from smcinfer.inference.portfolio.paths import LEAST_PATHS, joint_returns
+from smcinfer.inference.portfolio.paths import LEAST_PATHS, joint_totals
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states.forecast import checked_position
 from smcinfer.inference.states.outcomes import chance_of
@@ -31,6 +30,11 @@ _NEARBY = 0.5  # of the tail's paths, on each side of the value at risk, share i
 _ROUGH = 0.1  # a relative error
 _HEADINGS = {MONEY: "amount", FRACTIONS: "weight"}
 _MOST_GROWTH = 50.0  # in log price
+
+
+def scale_of(units: ReturnUnits) -> float:
+    """What a gain is multiplied by, to be in the units of the returns."""
+    return 1.0 if math.isnan(units.whole) else units.whole
 
 
 def gains_of(units: ReturnUnits, totals: Floats) -> Floats:
@@ -61,13 +65,13 @@ class Positions(NamedTuple):
 
     @classmethod
     def of(cls, margins: Margins, weights: Any, position: float | None) -> "Positions":
-        given, whole = weights_of(weights, margins.returns.columns), margins.units.whole
+        given = weights_of(weights, margins.returns.columns)
         for name in given.index[(given != 0) & given.index.isin(list(margins.failures))]:
             raise InputError(
                 f"{name} is held, but could not be fitted, so the risk is not known. "
                 f"{margins.failures[name]} For the risk of the rest, give it a weight of zero."
             )
-        scale, units = 1.0 if math.isnan(whole) else whole, units_of(margins.returns)
+        scale, units = scale_of(margins.units), units_of(margins.returns)
         if given.attrs["units"] == MONEY:
             if position is not None:
                 raise InputError("The weights are amounts of money already: leave out position.")
@@ -93,13 +97,11 @@ def simulated_totals(
     book: Book, chosen: np.ndarray, horizon: int, paths: int
 ) -> Iterator[tuple[int, int, Floats]]:
     """The batch, the period, and the returns up to it, shaped (series, path)."""
-    tables, units = book.tables(chosen), book.margins.units
+    tables, count = book.tables(chosen), paths // BATCHES
     for batch in range(BATCHES):
-        rng, totals = generator(book.margins.settings.seed, FORECAST, batch), 0.0
-        periods = joint_returns(book, chosen, tables, horizon, paths // BATCHES, rng)
-        for step, returns in enumerate(periods):
-            totals = units.added(totals, returns)
-            yield batch, step, np.asarray(totals)
+        rng = generator(book.margins.settings.seed, FORECAST, batch)
+        for step, totals in enumerate(joint_totals(book, chosen, tables, horizon, count, rng)):
+            yield batch, step, totals
 
 
 def _error(estimates: Any) -> Floats:
@@ -108,22 +110,37 @@ def _error(estimates: Any) -> Floats:
 
 
 class Outcomes:
-    """The positions' simulated gains."""
+    """The positions' simulated gains.
+
+    Volatilities are those of the weighted sum of the returns, as a covariance gives them. With fat
+    tails in the log return, the gain of a revalued position has no finite variance.
+    """
 
     def __init__(self, book: Book, positions: Positions, horizon: int, paths: int | None) -> None:
         count, horizon = len(positions.held), require_count("horizon", horizon)
         self.paths = paths = path_count(paths, count, horizon)
-        require_memory(f"{paths:,} paths of {horizon:,} periods", 24 * paths * (count + horizon))
+        require_memory(f"{paths:,} paths of {horizon:,} periods", 32 * paths * (count + horizon))
         self._book, self.positions, self.horizon = book, positions, horizon
-        self._gains = np.empty((horizon, BATCHES, paths // BATCHES))
+        self._gains, self._sums = np.empty((2, horizon, BATCHES, paths // BATCHES))
         self._parts = np.empty((count, BATCHES, paths // BATCHES))  # at the horizon
-        for batch, step, totals in simulated_totals(book, positions.held, horizon, paths):
-            parts = positions.amounts[:, None] * gains_of(book.margins.units, totals)
+        units, held, covariances = book.margins.units, positions.held, []
+        sizes = positions.amounts / scale_of(units)
+        for batch, step, totals in simulated_totals(book, held, horizon, paths):
+            parts = positions.amounts[:, None] * gains_of(units, totals)
             self._gains[step, batch], self._parts[:, batch] = parts.sum(axis=0), parts
+            self._sums[step, batch] = sums = sizes @ totals
+            covariances += [totals @ (sums - sums.mean()) / len(sums)] * (step == horizon - 1)
+        # Each position's part of the variance: in the first period, which is exact, and in all.
+        self._first = sizes * (book.covariance(held) @ sizes)
+        self._variances = self._first if horizon == 1 else sizes * np.mean(covariances, axis=0)
 
     def table(self, risks: Sequence[float]) -> pd.DataFrame:
         gains, dates = self._gains.reshape(self.horizon, -1), self._book.margins.dates
-        columns: dict[str, Any] = {"volatility": np.diff(gains, axis=0, prepend=0.0).std(axis=1)}
+        each, whole = (
+            np.sqrt(np.r_[self._first.sum(), sums.var(axis=2).mean(axis=1)])
+            for sums in (np.diff(self._sums, axis=0), self._sums[1:])
+        )
+        columns: dict[str, Any] = {"volatility": each}
         if (per_year := periods_per_year(dates)) is not None:
             columns["annualised"] = columns["volatility"] * math.sqrt(per_year)
         figures = np.array(Simulated(gains).losses(np.tile(risks, (self.horizon, 1))))
@@ -132,8 +149,8 @@ class Outcomes:
         for stems, values in ((("var", "es"), figures), (("var_error", "es_error"), errors)):
             for k, risk in enumerate(risks):
                 columns |= {risk_name(stem, risk): values[j, :, k] for j, stem in enumerate(stems)}
-        columns |= {"horizon_volatility": gains.std(axis=1), "origin": dates[-1]}
-        rough = _error(self._gains.var(axis=2).T) > 2 * _ROUGH * gains.var(axis=1)
+        columns |= {"horizon_volatility": whole, "origin": dates[-1]}
+        rough = _error(self._sums[1:].var(axis=2).T) > 2 * _ROUGH * whole[1:] ** 2
         if rough.any() or (errors[1] > _ROUGH * np.abs(figures[1])).any():
             warn(
                 "The portfolio's volatility or expected shortfall rests on a few extreme draws, "
@@ -149,7 +166,7 @@ class Outcomes:
         """Euler's: a position's size times the slope of the risk in it. They sum to the risk."""
         gains, parts = self._gains[-1].ravel(), self._parts.reshape(len(self._parts), -1)
         columns = {"weight": self.positions.weights.to_numpy()}
-        columns["volatility"] = parts @ (gains - gains.mean()) / len(gains) / gains.std()
+        columns["volatility"] = self._variances / math.sqrt(self._variances.sum())
         limits, shortfalls = Simulated(gains[None]).losses(np.array([risks]))
         rising, batches = np.argsort(gains), np.arange(len(gains)) // self._gains.shape[2]
         for risk, limit, shortfall in zip(risks, limits[0], shortfalls[0], strict=True):
@@ -171,7 +188,5 @@ class Outcomes:
 
     def _of_margins(self) -> float:
         """The relative error that comes from keeping few draws of each series' parameters."""
-        margins, held = self._book.margins, self.positions.held
-        sizes = self.positions.amounts * margins.coming("sd", held)
-        shares = sizes * (unit_diagonal(self._book.q[np.ix_(held, held)]) @ sizes)
-        return float(np.linalg.norm(shares / shares.sum() * margins.coming("error", held)))
+        errors = self._book.margins.coming("error", self.positions.held)
+        return float(np.linalg.norm(self._first / self._first.sum() * errors))

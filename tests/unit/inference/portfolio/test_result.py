@@ -31,7 +31,7 @@ def test_the_volatility_and_its_parts_follow_from_the_covariance(book):
     weights = pd.Series(WEIGHTS)
     parts = weights * (book.covariance() @ weights)
     found = book.contributions(weights)["volatility"]
-    np.testing.assert_allclose(found, parts / np.sqrt(parts.sum()), atol=0.015 * found.sum())
+    np.testing.assert_allclose(found, parts / np.sqrt(parts.sum()))
 
 
 def test_money_shorts_and_the_upper_tail_agree(book):
@@ -76,6 +76,16 @@ def test_simulated_paths_are_labelled_and_repeat(book):
     paths = book.simulate(3, 5)
     assert (paths.index.names, paths.shape) == (["path", "horizon"], (15, 3))
     assert paths.equals(book.simulate(3, 5)) and not paths.equals(book.simulate(3, 5, seed=2))
+
+
+def test_simple_returns_are_compounded(panel, known):
+    simple = panel.copy()
+    simple.attrs["units"] = "percent simple returns"
+    book = made(simple, known)
+    growth = (1 + book.simulate(2, 2000) / 100).groupby("path").prod()
+    logs = made(panel, known).simulate(2, 2000).groupby("path").sum()
+    gaps = 100 * (growth - 1) - logs
+    assert 0.001 < gaps.abs().median(axis=None) < 0.05
 
 
 @allow.short_series
