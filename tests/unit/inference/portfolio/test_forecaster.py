@@ -47,8 +47,10 @@ def test_later_returns_change_no_earlier_forecast(study, panel, known):
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_all_the_weight_on_one_series_gives_its_own_forecasts(panel, horizon):
     settings = SETTINGS | {"horizon": horizon, "refit": 145}
-    with pytest.warns(smc.SmcinferWarning, match="leave out s1, s2|few for GARCH"):
-        joined = smc.backtest(panel, "gjr", weights={"s0": 1}, **settings).daily["gjr"]
+    with pytest.warns(smc.SmcinferWarning, match="leave out s1|few for GARCH"):
+        joined = smc.backtest(panel[["s0", "s1"]], "gjr", weights={"s0": 1}, **settings).daily[
+            "gjr"
+        ]
     alone = smc.backtest(panel["s0"], "gjr", **settings).daily["gjr"]
     np.testing.assert_allclose(joined["var_5"], -100 * np.expm1(-alone["var_5"] / 100), rtol=0.05)
 
