@@ -137,7 +137,7 @@ def numbering_concerns(index: pd.Index, of_returns: bool = False) -> list[str]:
     ratios = np.maximum(steps / usual, usual / steps)
     if not (uneven := int((ratios > (2 * _FAR if of_returns else _UNEVEN)).sum())):
         return []
-    at, own_model = int(ratios.argmax()), "" if of_returns else ", or let the model take dt"
+    at, own_model = int(ratios.argmax()), "" if of_returns else ", or write a model that takes dt"
     others = f", the most uneven of {uneven} steps" if uneven > 1 else ""
     return [
         f"The data's index goes from {index[at]} to {index[at + 1]}{others}, where a step of "
