@@ -65,4 +65,4 @@ if __name__ == "__main__":
         against_the_peer(np.random.default_rng(1))
     recovery(5, 20, rng)
     recovery(100, 4, rng)
-    futures(rng)
+    futures(np.random.default_rng(3))
