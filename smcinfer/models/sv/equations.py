@@ -16,6 +16,11 @@ from smcinfer.models.roles import Noises
 LOG_TWO_PI = math.log(2 * math.pi)
 
 
+# A standardised error stays finite, even where its density has all but vanished. A density that
+# uses one must stop at the same h, or its factor exp(-h / 2) would grow without bound.
+LEAST_LOG_VARIANCE = -600.0
+
+
 def initial(noise: float, mu: float, phi: float, sigma: float) -> float:
     return mu + sigma / math.sqrt((1.0 - phi) * (1.0 + phi)) * noise
 
@@ -33,7 +38,7 @@ def squared_error(h: float, error: float) -> float:
 
 
 def standardised(h: float, error: float) -> float:
-    return error * np.exp(min(-0.5 * h, 300.0))  # finite even where the density has vanished
+    return error * np.exp(-0.5 * max(h, LEAST_LOG_VARIANCE))
 
 
 def correlated(noise: float, shock: float, rho: float) -> float:

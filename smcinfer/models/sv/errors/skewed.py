@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.models.sv.equations import correlated, standardised
+from smcinfer.models.sv.equations import LEAST_LOG_VARIANCE, correlated, standardised
 from smcinfer.models.sv.errors.base import Compiled, Draws, ErrorLaw
 from smcinfer.models.sv.errors.student import StudentT
 
@@ -27,7 +27,8 @@ _NU, _SKEW, _A, _B, _LOG_PEAK, _BELOW, _ABOVE = range(7)
 def _log_density(h: float, error: float, tails: Floats) -> float:
     w, below, above = tails[_B] * standardised(h, error) + tails[_A], tails[_BELOW], tails[_ABOVE]
     square = w * w * (below if w < 0.0 else above)
-    return tails[_LOG_PEAK] - 0.5 * (h + (tails[_NU] + 1.0) * np.log(1.0 + square))
+    level = max(h, LEAST_LOG_VARIANCE)
+    return tails[_LOG_PEAK] - 0.5 * (level + (tails[_NU] + 1.0) * np.log(1.0 + square))
 
 
 def _gradient(h: float, error: float, tails: Floats) -> float:

@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 import smcinfer as smc
+from smcinfer.models.model import spec_of
 from smcinfer.models.sv.errors.student import chi_polynomial
 from tests.helpers.problems import EURUSD_LIKELIHOODS
 
@@ -24,3 +25,15 @@ def test_every_sv_model_is_nudged_along_its_own_gradient(eurusd, kind, params, e
         smc.likelihood(eurusd[:40], m, smc.NuPF(100))(params, 1) for m in (model, differenced)
     )
     assert found == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("errors", ["normal", "t", "skew-t"])
+def test_a_return_is_never_likely_under_a_vanishing_variance(errors):
+    shape = {"normal": {}, "t": {"nu": 3.0}, "skew-t": {"nu": 3.0, "skew": 0.3}}[errors]
+    model = smc.StochasticVolatility(errors)
+    values = spec_of(model).with_constants({"mu": 0.0, "phi": 0.9, "sigma": 0.3} | shape)
+    with np.errstate(over="ignore"):
+        logs = [
+            model.log_density(x=h, y=1.0, tails=values.get("tails", ())) for h in (-500.0, -1e4)
+        ]
+    assert logs[1] < logs[0] < -500
