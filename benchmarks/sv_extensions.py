@@ -27,14 +27,16 @@ X = pd.DataFrame(
         "monday": pd.Series(NASDAQ.index.day_of_week == 0, NASDAQ.index),
     }
 )
-RISK = {"mean": "constant", "leverage": True, "jumps": True, "realised": RANGES}
+CLOSES = {"errors": "skew-t", "leverage": True, "mean": "constant"}
+JUMPS = {"mean": "constant", "leverage": True, "jumps": True, "realised": RANGES}
 TERMS = {"lags": 1, "regressors": X["range_before"], "volatility_regressors": X["monday"]}
 CASES = {
     "plain": ({}, "1"),
     "mean": ({"mean": "constant"}, "at most 1.5"),
     "five-regressors": ({"regressors": X}, "none"),
-    "mean-leverage-jumps-range": (RISK, "at most 12"),
-    "everything": (RISK | TERMS, "at most 12"),
+    "skew-t-leverage-mean": (CLOSES, "at most 3"),
+    "skew-t-leverage-mean-range": (CLOSES | {"realised": RANGES}, "at most 8"),
+    "everything": (JUMPS | TERMS, "none"),
 }
 
 

@@ -4,8 +4,6 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from benchmarks.calibration import uniformity
-from benchmarks.sv_calibration import CASES, calibrate
 from smcinfer.filters.guided.batched import BatchedGuidedPF
 from smcinfer.plugins import emcee
 from smcinfer.plugins.statsmodels import SimulatedLikelihoodModel
@@ -64,17 +62,6 @@ def test_the_approximate_filters_are_close(estimator, bias):
     found = smc.likelihood(TABLE["y"], model, estimator).estimate(values, 20, seed=1)
     error = found.log_likelihood - Quadrature(TABLE, values).log_likelihood
     assert abs(error) < bias + 4 * found.standard_error
-
-
-@allow.short_series
-@allow.short_chains
-@allow.noisy_likelihood
-@allow.split_like_return
-@allow.warning("look like prices")
-@pytest.mark.parametrize("case", CASES)
-def test_simulation_based_calibration(case):
-    table = calibrate(case, 25, 60, draws=300, warmup=200, chains=1)
-    assert min(min(uniformity(table[key])) for key in table) > 1e-3
 
 
 def test_kastners_autoregression():

@@ -62,6 +62,14 @@ def test_a_laws_parts_agree_with_its_density(name):
 
 
 @pytest.mark.parametrize("name", ERROR_LAWS)
+def test_a_density_does_not_grow_as_the_variance_vanishes(name):
+    model = smc.StochasticVolatility(name)
+    constants = model.constants(nu=3.0, skew=0.5) if model.constants else {}
+    with np.errstate(over="ignore"):
+        assert all(model.log_density(h, 1.0, **constants) < -100 for h in (-1e2, -1e4, -1e8))
+
+
+@pytest.mark.parametrize("name", ERROR_LAWS)
 def test_both_ways_of_drawing_follow_the_law(name):
     law, params, rng = ERROR_LAWS[name], {"nu": 4.0, "skew": -0.4}, np.random.default_rng(1)
     columns = {key: np.full(20_000, value) for key, value in (params | {"mu": 0.0}).items()}
