@@ -80,7 +80,7 @@ def _unchanged(present: np.ndarray) -> list[str]:
         f"{counted} are exactly zero (up to {in_a_row} in a row). Each counts as a move of less "
         "than a tick, which suits rounded prices, but a stale or pegged price makes volatility "
         "look erratic. Mark them as missing only if the market was shut; if it trades rarely, use "
-        "longer periods or a model with jumps."
+        "longer periods."
     ]
 
 
