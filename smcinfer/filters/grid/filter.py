@@ -95,6 +95,7 @@ class GridEvaluator(Evaluator):
         self.accuracy = choices[quick]
         self._bootstrap = bind_filter(self.y, self.model, BPF())
         self._local, self._no_record = threading.local(), grid.new_grid_record()
+        self._scratch = threading.local()  # its workspace holds nothing from one run to the next
         self._lanes: LaneGrids | None = None
         self._checked, self._warned = self._transition is not None, False
 
@@ -105,7 +106,7 @@ class GridEvaluator(Evaluator):
     def with_data(self, y: Data) -> "GridEvaluator":
         """The same on other data, without building the model's functions again."""
         other = GridEvaluator(y, self.model, self.estimator)
-        other.accuracy = self.accuracy
+        other.accuracy, other._scratch = self.accuracy, self._scratch
         other._bootstrap.share_program(self._bootstrap)
         return other
 
@@ -231,7 +232,9 @@ class GridEvaluator(Evaluator):
                 programs.append(bind_filter(self.y, other, BPF()).program(values))
                 share = programs[1].bind().move
             rule = grid.new_rule(self._transition, bound.noise_dim, share)
-            self._local.runner = _Runner(grid.new_workspace(), bound, rule, programs)
+            if not hasattr(self._scratch, "work"):
+                self._scratch.work = grid.new_workspace()
+            self._local.runner = _Runner(self._scratch.work, bound, rule, programs)
         runner: _Runner = self._local.runner
         program.load(runner.bound, values)
         return runner
