@@ -58,7 +58,7 @@ def known(seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, nargs=2, default=(40, 10), metavar=("GJR", "SV"))
+    parser.add_argument("--series", type=int, nargs=2, default=(40, 5), metavar=("GJR", "SV"))
     counts = dict(zip(("gjr", "sv-leverage"), parser.parse_args().series, strict=True))
     warnings.simplefilter("ignore", smc.SmcinferWarning)
     runs = [

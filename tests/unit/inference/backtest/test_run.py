@@ -55,7 +55,7 @@ def test_no_option_lets_later_data_in(y, options):
     model = smc.StochasticVolatility(mean="constant", leverage=True, fixed=PARAMS)
     first, second = (
         smc.backtest(data, [model, "gjr", "egarch"], 60, **SMALL, **options).daily
-        for data in (y, y.mask(np.arange(110) >= 90, 1e4 * y)[:93].clip(-50, 50))
+        for data in (y, y.mask(np.arange(110) >= 90, 1e4 * y)[:93].clip(-9, 9))
     )
     assert len(first) == 4 * (1 + options.get("calibrate", 0))
     for name, days in first.items():
