@@ -66,6 +66,7 @@ reproduce: $(VENV)/installed
 
 validate: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.hard
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.online_accuracy
 	$(BIN)/python -m benchmarks.backtest_sizes

@@ -78,7 +78,7 @@ def wide_kernels(positions, rng):
 
 
 def by_importance(y, model, runs):
-    fit, rng = smc.fit(y, model, seed=1000, workers=1), np.random.default_rng(0)
+    fit, rng = smc.fit(y, model, draws=1500, seed=1000, workers=1), np.random.default_rng(0)
     parameters = spec_of(fit.model).parameters
     draws = by_entry(fit.posterior).to_dataframe().drop_duplicates().to_dict("records")
     kernels = wide_kernels(np.array([parameters.position_of(row) for row in draws]), rng)

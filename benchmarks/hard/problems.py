@@ -19,7 +19,7 @@ SITES, DAYS = 12, 15
 
 
 def sp500():
-    """Thirteen parameters: a mean with two terms, a weekday, leverage, jumps and the range."""
+    """Sixteen parameters: a mean with two terms, a weekday, leverage, jumps and the range."""
     from arch.data import sp500
 
     prices = sp500.load()
