@@ -53,6 +53,11 @@ class Transition:
         return not self.smooth_noise and len(self.branches) == 1
 
 
+def _no_remedy(findings: Sequence[str]) -> str:
+    """A named function, since `pickle` takes no lambda."""
+    return ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Family:
     """The defaults describe a user's own model, of which nothing more is known.
@@ -85,7 +90,7 @@ class Family:
     covariates: Covariates | None = None
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     explains: tuple[str, ...] = ()
-    remedy: Callable[[Sequence[str]], str] = lambda findings: ""
+    remedy: Callable[[Sequence[str]], str] = _no_remedy
     saved: Mapping[str, Any] = field(default_factory=dict)
 
     def starts(self, y: Floats) -> list[dict[str, float]]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from smcinfer.errors import InputError
 from smcinfer.filters.search import Mode, find_mode
-from smcinfer.filters.target import Explorer
+from smcinfer.filters.target import Explorer, Target
 from smcinfer.inference.importance.mixture import Density, Mixture, component_values
 from smcinfer.inference.importance.sample import Sample
 from smcinfer.inference.importance.weights import effective_size, highest_power
@@ -61,6 +61,9 @@ def explore(
     for known in (mode, *rivals):
         sample = with_round(sample, _around(known), size // 2)
     if not len(sample.positions):
+        # If the model fails wherever the rounds run, its own error says more.
+        at_the_mode, seeds = np.array([mode.position]), np.zeros(1, np.uint64)
+        _log_posteriors(Target(target.evaluator), at_the_mode, seeds, workers)
         raise InputError("The likelihood estimate is nearly always zero: use more particles.")
     schedule = [(first ** (1 - k / _TEMPERED_ROUNDS), few) for k in range(_TEMPERED_ROUNDS)]
     schedule += [(1.0, round(size * _GROWTH**k)) for k in range(further_rounds)]
@@ -91,12 +94,12 @@ def _like_the_prior(parameters: Parameters) -> Mixture:
     return Mixture.single(middle, np.abs(high - low) / 1.5)
 
 
-def _log_posteriors(target: Explorer, positions: Floats, seeds: Words, workers: Workers) -> Floats:
+def _log_posteriors(target: Target, positions: Floats, seeds: Words, workers: Workers) -> Floats:
     shares = (np.array_split(each, workers.tasks) for each in (positions, seeds))
     workers.add_total(len(seeds))
     found = workers.run(_evaluate, target, list(zip(*shares, strict=True)), len(seeds))
     return np.concatenate(found)
 
 
-def _evaluate(target: Explorer, share: tuple[Floats, Words], tick: Tick) -> Floats:
+def _evaluate(target: Target, share: tuple[Floats, Words], tick: Tick) -> Floats:
     return target.evaluate_many(*share, tick)[0]

@@ -51,6 +51,7 @@ def test_a_fit_with_everything_saves_and_forecasts_as_far_as_its_regressors(run)
 
 @pytest.mark.slow
 @allow.warning("There is no forecast", shown=True)
+@allow.poor_renewal  # 40 particles carry 16 parameters
 def test_a_state_goes_on_day_after_day_with_the_files_columns(run):
     first = f"nested bars.csv --model sv-jumps-leverage {PARTS} --param-particles 40 --seed 1"
     write(60)
