@@ -17,7 +17,8 @@ from smcinfer.filters.pilot import MOST_PARTICLES
 from smcinfer.filters.smoothed.presmoothed import PSPF
 from smcinfer.filters.trial import contest
 from smcinfer.filters.trial.atoms import has_atoms
-from smcinfer.filters.trial.check import check
+from smcinfer.filters.trial.check import FEW_RUNS, check
+from smcinfer.filters.trial.showing import Showing
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, spec_of
 from smcinfer.series.observations import Data
@@ -64,7 +65,20 @@ def _for_a_panel(panel: Evaluator) -> Choice:
 def choose_for_sampling(y: Data, model: Model | None, estimator: Estimator | None) -> Choice:
     """The filter that was named; or the default one, in batches where that is possible."""
     choice = choose(y, model, estimator)
-    return choice if estimator else replace(choice, evaluator=choice.evaluator.mapped(in_lanes))
+    return choice if estimator else in_batches(choice)
+
+
+def in_batches(choice: Choice) -> Choice:
+    """With the batched form of its guided filter, unless that misses what the other finds.
+
+    A batch fits its guide a window at a time, so it can settle on another mode of the states.
+    """
+    alone, batched = choice.evaluator, choice.evaluator.mapped(in_lanes)
+    if batched.lanes > 1 and _needs_checking(alone):
+        own, other = (Showing.of(each, choice.guess(), FEW_RUNS) for each in (batched, alone))
+        if own.misses(other):
+            return choice
+    return replace(choice, evaluator=batched)
 
 
 def default_filter(y: Data, model: Model | None) -> FilterEvaluator:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,8 @@ import pandas as pd
 from smcinfer.doubts import sentences
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
 from smcinfer.filters.choice import Choice
-from smcinfer.filters.defaults import better_estimator, choose, doubts_at
+from smcinfer.filters.defaults import better_estimator, choose, doubts_at, in_batches
 from smcinfer.filters.estimator import Estimator, Evaluator, LikelihoodEstimate, bind
-from smcinfer.filters.guided.batched import in_lanes
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model, order_concerns
@@ -66,7 +66,8 @@ class Likelihood:
 
     @cached_property
     def _in_lanes(self) -> Evaluator:
-        return self._evaluator.with_particles(self._evaluator.particles).mapped(in_lanes)
+        counted = self._evaluator.with_particles(self._evaluator.particles)
+        return in_batches(replace(self._choice, evaluator=counted)).evaluator
 
     def estimate(
         self, params: Mapping[str, float] | None = None, runs: int = 100, seed: int | None = None

@@ -172,7 +172,7 @@ def test_a_move_that_changes_its_noise_in_place_still_repeats():
     assert found == pytest.approx([kalman([0, 1, -1], 0.5, 0.25, 1, 1, 0, 1).llf] * 3)
 
 
-def test_batches_that_miss_likelihood_are_doubted(eurusd, own_sv, monkeypatch):
+def test_batches_that_miss_likelihood_are_given_up_or_doubted(eurusd, own_sv, monkeypatch):
     choice, run_many = (
         choose_for_sampling(eurusd[:300], own_sv(), None),
         batched.BatchedEvaluator.run_many,
@@ -181,3 +181,4 @@ def test_batches_that_miss_likelihood_are_doubted(eurusd, own_sv, monkeypatch):
     assert doubts_at(choice, PARAMS) == []
     monkeypatch.setattr(batched.BatchedEvaluator, "run_many", lambda *given: run_many(*given) - 5)
     assert [doubt.kind for doubt in doubts_at(choice, PARAMS)] == [Kind.GUIDE]
+    assert choose_for_sampling(eurusd[:300], own_sv(), None).evaluator.lanes == 1
