@@ -57,8 +57,11 @@ def small_fit(eurusd, persistent):
 
 @pytest.fixture(scope="session")
 def noise_problem():
-    """The observation noise of a short linear series, with its exact posterior moments."""
-    prior = stats.uniform(0.1, 2)
+    """The observation noise of a short linear series, with its exact posterior moments.
+
+    Below a scale of 0.3, few particles give weights so long-tailed that no standard error holds.
+    """
+    prior = stats.uniform(0.3, 1.8)
     model = smc.Model(
         priors={"scale": prior},
         initial=lambda noise: noise,

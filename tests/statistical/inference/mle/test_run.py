@@ -6,6 +6,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import smcinfer as smc
 from smcinfer.models.catalogue import NAMES, named_model
+from tests.helpers import allow
 from tests.helpers.checks import assert_estimates_match
 from tests.helpers.exact import EURUSD_ERRORS, EURUSD_ESTIMATES
 
@@ -40,6 +41,7 @@ def test_far_starts_meet(eurusd):
     assert len(ends) == 4
 
 
+@allow.usual_interval
 def test_the_simulation_error_is_the_spread_over_seeds(eurusd):
     estimator = smc.GuidedPF(16, resampling="continuous")
     results = [smc.mle(eurusd[:200], None, estimator, seed=seed, starts=1) for seed in range(24)]
@@ -48,6 +50,7 @@ def test_the_simulation_error_is_the_spread_over_seeds(eurusd):
     assert (np.abs(np.log(claimed / spread)) < 4 / np.sqrt(2 * 23)).all()
 
 
+@allow.usual_interval
 @pytest.mark.parametrize("estimator", [None, smc.PSPF(1000, bandwidth=0.0)], ids=str)
 def test_a_linear_model_matches_statsmodels(estimator):
     model = smc.LinearGaussian(

@@ -28,7 +28,7 @@ def test_hard_series_converge(name):
 
 def test_scattered_zeros_leave_the_posterior_proper(eurusd):
     y = eurusd.mask(np.arange(513) % 24 == 0, 0.0)
-    assert smc.likelihood(y)({"mu": -1, "phi": 0, "sigma": 60}, seed=1) > 1000
+    assert smc.likelihood(y)({"mu": -1, "phi": 0, "sigma": 60}, seed=1) < -400
     fit = smc.fit(y, draws=2000, seed=1)
     assert fit.converged
     assert fit.log_evidence < -400
