@@ -120,7 +120,7 @@ def fit(
 
 def _compiling_checks(y: Any, model: "smc.Model") -> AbstractContextManager[Any]:
     """On a first run, another core compiles what the printout needs while this one compiles."""
-    from smcinfer.filters.estimator import bind
+    from smcinfer.filters.binding import bind
     from smcinfer.inference.model_checks import one_step_residuals
     from smcinfer.kernels.compiler.cache import is_first_run
 

@@ -4,8 +4,9 @@ It is counted from the sizes and never timed, so that every choice which rests o
 """
 
 from smcinfer.filters.engine.filter import FilterEvaluator
-from smcinfer.filters.estimator import Evaluator, PanelEvaluator
+from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.guided.filter import GuidedPF
+from smcinfer.filters.panels import PanelEvaluator
 from smcinfer.filters.particle.optimal import OptimalPF
 
 _WITH_RNG, _AS_PYTHON = 30.0, 1e4  # times a compiled move of normal noise

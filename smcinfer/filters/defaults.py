@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from smcinfer.doubts import Doubt, Kind
 from smcinfer.errors import InputError, ModelError
+from smcinfer.filters.binding import bind
 from smcinfer.filters.choice import Choice
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter, runs_compiled
-from smcinfer.filters.estimator import Estimator, Evaluator, bind, checked_estimator, traits_of
+from smcinfer.filters.estimator import Estimator, Evaluator, checked_estimator, traits_of
 from smcinfer.filters.gaussian.kalman import Kalman
 from smcinfer.filters.gaussian.update import missing_parts
 from smcinfer.filters.grid.filter import GridFilter

@@ -5,7 +5,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from smcinfer.errors import InputError, ModelError, describe_values
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.catalogue import checked_model
 from smcinfer.models.model import Model, settled, spec_of
-from smcinfer.models.panels import units_of
 from smcinfer.series.observations import Data, Observations, as_observations, label
 
 
@@ -109,10 +108,8 @@ def checked_estimator(estimator: Estimator) -> Estimator:
     return estimator
 
 
-def bind(y: Data, model: Model | None, estimator: Estimator) -> "Evaluator":
-    """The estimator's likelihood of these data under this model, after checking all three."""
-    if getattr(model, "units", None) is not None:
-        return PanelEvaluator(y, model, checked_estimator(estimator))
+def bind_series(y: Data, model: Model | None, estimator: Estimator) -> "Evaluator":
+    """`binding.bind`, for a model that has no units."""
     return checked_estimator(estimator)._bind(y, model)
 
 
@@ -138,12 +135,13 @@ class Evaluator(ABC):
     """
 
     lanes = 1  # runs that `run_many` makes for the cost of one
+    takes_panels = False
 
     def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
         self.y, self.estimator = as_observations(y), estimator
         self.model = settled(checked_model(model), self.y)
         self.spec, self.traits = spec_of(self.model), traits_of(estimator)
-        if not isinstance(self, PanelEvaluator):
+        if not self.takes_panels:
             self.spec.require_one_series("This method")
         self.parameters = self.spec.parameters
         self.particles = self.traits.particles or self.traits.usual_particles
@@ -156,7 +154,7 @@ class Evaluator(ABC):
         self.spec.require_defined(np.flatnonzero(~np.isnan(self.rows).all(axis=1)).max(initial=0))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return bind, (self.y, self.model, self.estimator)
+        return bind_series, (self.y, self.model, self.estimator)
 
     @property
     def parts(self) -> list["Evaluator"]:
@@ -228,91 +226,6 @@ class Evaluator(ABC):
         """The end of a sentence about something that happened at time step t."""
         dated = "" if isinstance(self.y.index, pd.RangeIndex) else f" ({label(self.y.index[t])})"
         return f"at time step {t}{dated}, with {describe_values(values)}"
-
-
-def unit_seed(seed: Any, number: int) -> Any:
-    """The seed of one unit's filter, from that of a panel's run or from an array of them."""
-    mask = (number + 1) * 0xD1B54A32D192ED03 % 2**64
-    return seed ^ np.uint64(mask) if isinstance(seed, np.ndarray) else int(seed) ^ mask
-
-
-class PanelEvaluator(Evaluator):
-    """A filter for each unit. They are independent, so the product of their estimates is unbiased.
-
-    The variance of its logarithm is the sum of theirs, and so grows only with their number.
-    """
-
-    def __init__(self, y: Data, model: Model | None, estimator: Estimator) -> None:
-        super().__init__(y, model, estimator)
-        self.units = units_of(self.y, self.model)
-        self._take(self._each(lambda k: estimator._bind(self.units[k].y, self.units[k].model)))
-
-    def _take(self, parts: list[Evaluator]) -> None:
-        self._parts = parts
-        for name in ("estimator", "traits", "particles", "lanes"):
-            setattr(self, name, getattr(parts[0], name))
-
-    def _each(self, function: Callable[[int], Any]) -> list[Any]:
-        """Its value for the number of each unit. An error says which unit it came from."""
-        found: list[Any] = []
-        try:
-            found.extend(map(function, range(len(self.units))))
-        except Exception as error:
-            error.add_note(f"This was in the {self.spec.units} {self.units[len(found)].label!r}.")
-            raise
-        return found
-
-    def _with_parts(self, parts: list[Evaluator]) -> Evaluator:
-        other = object.__new__(PanelEvaluator)
-        vars(other).update(vars(self))
-        other._take(parts)
-        return other
-
-    @property
-    def parts(self) -> list[Evaluator]:
-        return self._parts
-
-    def mapped(self, change: Callable[[Evaluator], Evaluator]) -> Evaluator:
-        return self._with_parts([change(part) for part in self._parts])
-
-    def run(self, values: dict[str, float], seed: int) -> float:
-        return sum(self._each(lambda k: self._parts[k].run(values, unit_seed(seed, k))))
-
-    def checked_run(self, values: dict[str, float], seed: int) -> float:
-        return sum(self._each(lambda k: self._parts[k].checked_run(values, unit_seed(seed, k))))
-
-    def run_many(self, columns: Mapping[str, Floats], seeds: Words) -> Floats:
-        each = self._each(lambda k: self._parts[k].run_many(columns, unit_seed(seeds, k)))
-        return np.sum(each, axis=0)
-
-    def is_shareable(self, values: dict[str, float]) -> bool:
-        return all(self._each(lambda k: self._parts[k].is_shareable(values)))
-
-    def troubles(self, values: dict[str, float], seed: int) -> list[str]:
-        return self.of_units(
-            self._each(lambda k: self._parts[k].troubles(values, unit_seed(seed, k)))
-        )
-
-    def of_units(self, sentences: list[list[str]]) -> list[str]:
-        """From some sentences about each unit, those of the first that has any."""
-        found = [(unit, own) for unit, own in zip(self.units, sentences, strict=True) if own]
-        others = f", as in {len(found) - 1} more" if len(found) > 1 else ""
-        return [
-            f"In the {self.spec.units} {unit.label!r}{others}: {sentence}"
-            for unit, own in found[:1]
-            for sentence in own
-        ]
-
-    def with_particles(self, particles: int) -> Evaluator:
-        return self.mapped(lambda part: part.with_particles(particles))
-
-    def around(self, values: Mapping[str, float]) -> Evaluator:
-        return self.mapped(lambda part: part.around(values))
-
-    def variants(self) -> list[Evaluator]:
-        """Those that every unit has, which are the costliest."""
-        shared = zip(*(part.variants()[::-1] for part in self._parts), strict=False)
-        return [self._with_parts(list(parts)) for parts in shared][::-1]
 
 
 class _PythonEvaluator(Evaluator):

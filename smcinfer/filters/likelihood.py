@@ -10,9 +10,10 @@ import pandas as pd
 
 from smcinfer.doubts import sentences
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
+from smcinfer.filters.binding import bind
 from smcinfer.filters.choice import Choice
 from smcinfer.filters.defaults import better_estimator, choose, doubts_at, in_batches
-from smcinfer.filters.estimator import Estimator, Evaluator, LikelihoodEstimate, bind
+from smcinfer.filters.estimator import Estimator, Evaluator, LikelihoodEstimate
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model, order_concerns

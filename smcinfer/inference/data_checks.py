@@ -5,7 +5,8 @@ import numpy as np
 from smcinfer.doubts import sentences
 from smcinfer.errors import InputError
 from smcinfer.filters.choice import Choice
-from smcinfer.filters.estimator import Evaluator, PanelEvaluator
+from smcinfer.filters.estimator import Evaluator
+from smcinfer.filters.panels import PanelEvaluator
 from smcinfer.models.model import covariate_concerns, order_concerns
 from smcinfer.models.prior_text import prior_concerns
 from smcinfer.models.timing import time_concerns

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import describe_values, resolve_seed, warn
+from smcinfer.filters.binding import bind
 from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.engine.loop import new_record
-from smcinfer.filters.estimator import Estimator, Evaluator, PanelEvaluator, bind, unit_seed
+from smcinfer.filters.estimator import Estimator, Evaluator
 from smcinfer.filters.grid.filter import GridEvaluator
 from smcinfer.filters.grid.workspace import TOTAL, new_grid_record
+from smcinfer.filters.panels import PanelEvaluator, unit_seed
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.calls import call_code
 from smcinfer.inference.result import Result

@@ -14,10 +14,11 @@ from statsmodels.base.model import (
 )
 
 from smcinfer.errors import InputError, resolve_seed, warn
+from smcinfer.filters.binding import bind
 from smcinfer.filters.defaults import choose_smooth
 from smcinfer.filters.engine.filter import FilterEvaluator, bind_filter
 from smcinfer.filters.engine.loop import new_record
-from smcinfer.filters.estimator import Estimator, bind
+from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.mle.derivatives import Derivatives
 from smcinfer.inference.mle.optimum import Optimizer

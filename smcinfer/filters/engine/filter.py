@@ -17,11 +17,12 @@ from smcinfer.errors import (
     resolve_seed,
     warn,
 )
+from smcinfer.filters.binding import bind
 from smcinfer.filters.engine.faults import explain_nan
 from smcinfer.filters.engine.loop import Record, new_record
 from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.filters.engine.runner import Runner
-from smcinfer.filters.estimator import Estimator, Evaluator, Traits, bind
+from smcinfer.filters.estimator import Estimator, Evaluator, Traits
 from smcinfer.kernels.compiler.generator import DrawError
 from smcinfer.kernels.resampling import SCHEMES
 from smcinfer.limits import require_memory, require_within

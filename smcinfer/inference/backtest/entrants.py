@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice
-from smcinfer.filters.estimator import bind
+from smcinfer.filters.binding import bind
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.backtest.recording import Study
 from smcinfer.inference.calls import Given

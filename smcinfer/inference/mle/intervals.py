@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from smcinfer.errors import describe_values, warn
-from smcinfer.filters.estimator import bind
+from smcinfer.filters.binding import bind
 from smcinfer.inference.mle.boundary import margin
 from smcinfer.inference.mle.noisy import NoisyRoute, NoisySurface
 from smcinfer.inference.mle.optimum import Optimum, quiet_optimisers

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from smcinfer.errors import InputError
+from smcinfer.filters.binding import bind
 from smcinfer.filters.defaults import choose_for_sampling
 from smcinfer.filters.engine.bank import new_bank
 from smcinfer.filters.engine.filter import bind_filter
-from smcinfer.filters.estimator import Estimator, Evaluator, bind
+from smcinfer.filters.estimator import Estimator, Evaluator
 from smcinfer.filters.grid.filter import GridError, GridEvaluator, GridFilter
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.filters.pilot import paired_noise, tuned, with_noise

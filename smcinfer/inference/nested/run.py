@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from smcinfer.errors import InputError, require_choice, require_count, resolve_seed, warn
+from smcinfer.filters.binding import bind
 from smcinfer.filters.engine.filter import bind_filter
-from smcinfer.filters.estimator import Estimator, Evaluator, bind
+from smcinfer.filters.estimator import Estimator, Evaluator
 from smcinfer.filters.gaussian.kalman import Kalman
 from smcinfer.filters.grid.filter import GridEvaluator, GridFilter
 from smcinfer.filters.particle.bootstrap import BPF

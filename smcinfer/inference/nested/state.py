@@ -10,9 +10,9 @@ import numpy as np
 
 from smcinfer.doubts import Kind
 from smcinfer.errors import InputError
+from smcinfer.filters.binding import bind
 from smcinfer.filters.engine.bank import new_bank
 from smcinfer.filters.engine.filter import bind_filter
-from smcinfer.filters.estimator import bind
 from smcinfer.filters.grid.filter import GridFilter, usable_grid
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.nested.banks import named

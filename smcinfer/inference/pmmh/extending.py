@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Generic, TypeVar
 
 from smcinfer.errors import InputError, warn
-from smcinfer.filters.estimator import bind
+from smcinfer.filters.binding import bind
 from smcinfer.filters.target import Target
 from smcinfer.inference.pmmh.drawing import Draws, continuable, draw_until
 from smcinfer.inference.pmmh.proposals.choice import sampler_of

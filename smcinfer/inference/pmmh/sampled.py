@@ -11,7 +11,8 @@ import xarray as xr
 
 from smcinfer.doubts import Doubt
 from smcinfer.errors import warn
-from smcinfer.filters.estimator import Estimator, bind, log_mean_exp
+from smcinfer.filters.binding import bind
+from smcinfer.filters.estimator import Estimator, log_mean_exp
 from smcinfer.filters.registry import describe_estimator
 from smcinfer.filters.replay import Run
 from smcinfer.filters.target import Point, Target

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from smcinfer.errors import InputError, require_choice, require_count, warn
-from smcinfer.filters.estimator import Estimator, bind, traits_of, unit_seed
+from smcinfer.filters.binding import bind
+from smcinfer.filters.estimator import Estimator, traits_of
+from smcinfer.filters.panels import unit_seed
 from smcinfer.inference.result import Contents, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import draws as state_draws

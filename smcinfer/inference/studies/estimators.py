@@ -13,10 +13,11 @@ import pandas as pd
 
 from smcinfer.doubts import sentences
 from smcinfer.errors import InputError, require_count, resolve_seed, warn
+from smcinfer.filters.binding import bind
 from smcinfer.filters.choice import Choice
 from smcinfer.filters.defaults import choose_for_sampling
 from smcinfer.filters.engine.filter import FilterEvaluator
-from smcinfer.filters.estimator import Estimator, Evaluator, bind, traits_of
+from smcinfer.filters.estimator import Estimator, Evaluator, traits_of
 from smcinfer.inference.calls import Given, call_code
 from smcinfer.inference.data_checks import choice_concerns
 from smcinfer.inference.pmmh.printout import fit_arguments

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError, resolve_seed, warn
+from smcinfer.filters.binding import bind
 from smcinfer.filters.defaults import choose_for_sampling
-from smcinfer.filters.estimator import Estimator, bind
+from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.pmmh.checkpoints import is_resuming, resumable
 from smcinfer.inference.pmmh.proposals.choice import ProposalChoice

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
-from smcinfer.filters.estimator import bind
+from smcinfer.filters.binding import bind
 from smcinfer.filters.target import Explorer, Target
 
 

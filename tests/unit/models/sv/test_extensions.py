@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 import smcinfer as smc
-from smcinfer.filters.estimator import bind
+from smcinfer.filters.binding import bind
 from smcinfer.inference.data_checks import data_concerns
 from smcinfer.models.model import settled, spec_of
 from smcinfer.models.sv.jumps import normal_cdf
