@@ -13,7 +13,7 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from scipy import ndimage
 
 from smcinfer.kernels.compiler.jit import Floats
 
@@ -33,11 +33,15 @@ def log_ticks(returns: Floats) -> Floats:
     the typical move times the share of zeros. For rounded prices that is the lesser figure.
     """
     moved = np.abs(returns) > 0
-    sizes = pd.Series(np.log(np.abs(returns[moved]))).rolling(_NEARBY, min_periods=1)
-    trust = np.minimum(np.arange(1, moved.sum() + 1) / _ENOUGH, 1.0)
+    sizes = np.log(np.abs(returns[moved]))
+    counts, sums = np.arange(1, len(sizes) + 1), np.r_[0.0, np.cumsum(sizes)]
+    starts = np.maximum(counts - _NEARBY, 0)
+    means = (sums[1:] - sums[starts]) / (counts - starts)
+    least = ndimage.minimum_filter1d(sizes, _NEARBY, mode="nearest", origin=(_NEARBY - 1) // 2)
+    trust = np.minimum(counts / _ENOUGH, 1.0)
     earlier: Any = np.cumsum(moved) - moved
-    smallest = np.r_[math.log(_FIRST_SMALLEST), sizes.min() + np.log(trust)][earlier]
-    typical = np.r_[math.log(_FIRST_TYPICAL), sizes.mean()][earlier]
+    smallest = np.r_[math.log(_FIRST_SMALLEST), least + np.log(trust)][earlier]
+    typical = np.r_[math.log(_FIRST_TYPICAL), means][earlier]
     zeros = np.convolve(returns == 0, np.r_[0.0, np.ones(_RECENT)])[: len(returns)]
     with np.errstate(divide="ignore"):
         return np.asarray(np.maximum(smallest, typical + np.log(zeros / _RECENT)))

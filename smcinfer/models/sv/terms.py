@@ -197,7 +197,7 @@ class Terms(Covariates):
         if self.season:
             return self.season.following(pd.Timestamp(last), count)
         if isinstance(index, pd.DatetimeIndex):
-            return pd.DatetimeIndex(last + pd.to_timedelta(steps, unit="D"))
+            return index[-1:].repeat(count) + steps.astype("timedelta64[D]")
         return pd.Index(
             index.max() + steps if index.dtype.kind in "iuf" else map("+{}".format, steps)
         )
