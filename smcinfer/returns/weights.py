@@ -1,5 +1,6 @@
 """A book of positions by ticker, as fractions, percents or amounts of money."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, warn
-from smcinfer.returns.cells.vocabulary import AMOUNT, PERCENT, SHARES, WEIGHT, words
+from smcinfer.returns.cells.vocabulary import AMOUNT, PERCENT, PRICE, SHARES, WEIGHT, words
 from smcinfer.returns.formats.sources import load_tables
 from smcinfer.returns.guard import only_input_errors
 from smcinfer.returns.layout.columns import holds_numbers
@@ -20,40 +21,57 @@ from smcinfer.returns.values import read_numbers
 
 FRACTIONS, MONEY = "fractions", "money"
 _MOST_LEVERAGE = 10  # so fractions come to less than this, whatever their signs
+_SIGNS = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1}
+_SIDE = re.compile(r"\b(side|direction|long short|l ?s|buy sell|position)\b")
+_CURRENCY, _SYMBOL = re.compile(r"\b(currency|ccy|währung|devise)\b"), re.compile("[$€£¥₹₩]")
 
 
 @only_input_errors
 def read_weights(
-    source: Any, tickers: Sequence[Hashable], column: Name | None = None, **options: Any
+    source: Any,
+    tickers: Sequence[Hashable],
+    column: Name | None = None,
+    of_levels: bool = False,
+    **options: Any,
 ) -> "pd.Series[float]":
     """The position in each of `tickers`, in their order, with "fractions" or "money" as its units.
 
     The source is a file or a table with a row for each ticker, or with tickers above one row; or a
-    Series or a dict. Percents become fractions, and nothing is rescaled to add up to one. A
-    position in an unknown ticker is refused. A ticker that is not listed gets zero, and a warning.
+    Series or a dict. A column of sides may say which are short. Percents become fractions, and
+    nothing is rescaled to add up to one. A position in an unknown ticker is refused. A ticker that
+    is not listed gets zero, and a warning.
 
     Args:
         column: The one that holds the positions, if its heading does not say.
+        of_levels: Whether a position is a gain for each unit of a level, and so has no usual sum.
         options: Those of `read_returns` for opening a file, such as `sheet` and `decimal`.
     """
     settings = Options(**{"missing": "none"} | options)
     source = pd.Series(source) if isinstance(source, Mapping) else source
     if isinstance(source, pd.Series):  # whose index might be taken to count the rows
-        source = source.rename_axis("ticker").to_frame(source.name or "")
+        source = source.set_axis(pd.Index(map(str, source.index), name="ticker"))
+        source = source.to_frame(source.name or "")
     known = _Tickers(tickers)
     table = max(load_tables(source, settings)[0], key=known.count_in)
     if table.fault:
         raise InputError(table.fault)
     if len(table) == 1 and any(known.find(c.label) is not None for c in table.columns):
         holders = [each for each in table.columns if holds_numbers(each)]
-        names, heading = [each.label for each in holders], ""
+        names, heading, details = [each.label for each in holders], "", []
     else:
         naming = max(table.columns, key=lambda c: (known.count(c), is_identifier(c), -c.position))
-        holders = [_positions([each for each in table.columns if each is not naming], column)]
+        details = [each for each in table.columns if each is not naming]
+        holders = [_positions(details, column)]
         names, heading = _texts(naming), words(" ".join(holders[0].labels))
     values = np.concatenate([_numbers(table, each, settings) for each in holders])
     in_percent = any("%" in text for each in holders for text in _texts(each))
-    units, whole = _units(values, heading, in_percent)
+    values = _sided(values, details)
+    units, whole = _units(values, heading, in_percent, of_levels)
+    if units == MONEY and len(currencies := _currencies(holders, details)) > 1:
+        warn(
+            f"The positions are marked as in {listed(currencies)}, but are added as they stand: "
+            "give all their values in one currency."
+        )
     positions = known.aligned(names, values / whole)
     positions.attrs["units"] = units
     return positions
@@ -123,7 +141,7 @@ def _positions(columns: list[Column], wanted: Name | None) -> Column:
         found = (
             [column for column in sizes if WEIGHT.search(words(column.label))]
             or [column for column in sizes if AMOUNT.search(words(column.label))]
-            or [column for column in sizes if len(numeric) == 1]
+            or [each for each in sizes if len(numeric) == 1 and not PRICE.search(words(each.label))]
         )
     if len(found) != 1:
         choices = listed([column.name for column in found or numeric]) or "none"
@@ -142,7 +160,33 @@ def _numbers(table: Table, column: Column, options: Options) -> np.ndarray:
     return values
 
 
-def _units(values: np.ndarray, heading: str, in_percent: bool) -> tuple[str, float]:
+def _sided(values: np.ndarray, details: list[Column]) -> np.ndarray:
+    """A column of sides gives the signs. Under another heading, "short" may be a bond's term."""
+    for column in details:
+        texts = [text.casefold() for text in _texts(column)]
+        signs = np.array([_SIGNS.get(text, 0) for text in texts])
+        if _SIDE.search(words(column.label)) and signs.any():
+            refuse(column.cells, (signs == 0) & (values != 0), "long or short")
+            refuse(column.cells, (signs > 0) & (values < 0), "the side of a negative position")
+            return np.asarray(signs * np.abs(values))
+        if any(text == "short" and value > 0 for text, value in zip(texts, values, strict=True)):
+            raise InputError(
+                f'The column {column.name!r} says "short" beside a positive position: head it '
+                '"Side" if it gives the sign, or else remove it.'
+            )
+    return values
+
+
+def _currencies(holders: list[Column], details: list[Column]) -> list[str]:
+    marks = {mark for each in holders for mark in _SYMBOL.findall("".join(_texts(each)))}
+    named = (set(_texts(each)) - {""} for each in details if _CURRENCY.search(words(each.label)))
+    most: set[str] = max([marks, *named], key=len)
+    return sorted(most)
+
+
+def _units(
+    values: np.ndarray, heading: str, in_percent: bool, of_levels: bool
+) -> tuple[str, float]:
     """And what the values are to be divided by. Their sum tells, where their heading does not."""
     gross = np.abs(values).sum()
     if in_percent or PERCENT.search(heading):
@@ -151,11 +195,11 @@ def _units(values: np.ndarray, heading: str, in_percent: bool) -> tuple[str, flo
         return MONEY, 1.0
     if gross < _MOST_LEVERAGE:
         return FRACTIONS, 1.0
+    if of_levels or (gross >= 100 * _MOST_LEVERAGE and not WEIGHT.search(heading)):
+        return MONEY, 1.0
     if np.isclose([gross, values.sum()], 100, rtol=0.01).any():
         return FRACTIONS, 100.0
-    if WEIGHT.search(heading) or gross < 100 * _MOST_LEVERAGE:
-        raise InputError(
-            f"The weights come to {gross:g} without their signs, so they may be percents or money: "
-            'head their column "Weight (%)" or "Amount".'
-        )
-    return MONEY, 1.0
+    raise InputError(
+        f"The weights come to {gross:g} without their signs, so they may be percents or money: "
+        'name their column or Series "Weight (%)" or "Amount".'
+    )

@@ -22,6 +22,9 @@ BOOKS = [
     ('Symbol,Quantity,Market Value\nBRK-B,1,"$5,000.00"\nTTE,2,(999)\n0700,3,7500\n', MONEY),
     (dict(zip(TICKERS, FRACTIONS, strict=True)), FRACTIONS),
     (pd.Series(MONEY, TICKERS), MONEY),
+    ("Ticker,Side,Amount\nBRK-B,Long,5000\n0700,Long,7500\nTTE,Short,999\n", MONEY),
+    ("Ticker,L/S,Weight\nBRK-B,L,0.5\n0700,L,0.75\nTTE,S,-0.25\n", FRACTIONS),
+    ("Ticker,Cap,Weight\nBRK-B,L,0.5\n0700,S,0.75\nTTE,L,-0.25\n", FRACTIONS),
 ]
 
 
@@ -34,6 +37,17 @@ def test_each_book_gives_the_positions_in_the_order_of_the_tickers(book, right):
     found = read(book)
     assert (found.index.tolist(), found.tolist()) == (TICKERS, pytest.approx(right))
     assert found.attrs["units"] == ("money" if right is MONEY else "fractions")
+
+
+def test_a_sum_of_100_does_not_make_money_into_percents():
+    assert read({"A": 1e6, "B": -999_900}, "AB").tolist() == [1e6, -999_900]
+    assert read({"A": 60, "B": -40}, "AB", of_levels=True).tolist() == [60, -40]
+
+
+@pytest.mark.parametrize("rows", ["A,$100,\nB,¥2000,\n", "A,100,USD\nB,2000,JPY\n"])
+def test_amounts_in_several_currencies_are_warned_of(rows):
+    with pytest.warns(smc.SmcinferWarning, match="in one currency"):
+        read(f"Ticker,Amount,Currency\n{rows}", "AB")
 
 
 def test_numeric_tickers():
@@ -61,6 +75,10 @@ def test_a_column_can_be_named():
         ("Ticker,Weight\nBRK-B,0.5\nTTE,\n0700,0.5\n", "Line 3.*a weight"),
         ("Ticker,Weight\nBRK-B,50%\n0700,0.5\n", "Line 3.*percentage"),
         ("Ticker,Shares\nBRK-B,50\n0700,50\n", "counts shares"),
+        ("Ticker,Price\nBRK-B,400\n0700,900\n", "headed Weight or Amount"),
+        ("Ticker,Type,Amount\nBRK-B,long,50\n0700,short,50\n", 'head it "Side"'),
+        ("Ticker,Side,Amount\nBRK-B,long,-50\n0700,short,50\n", "Line 2.*side of a negative"),
+        ("Ticker,Side,Amount\nBRK-B,,50\n0700,short,50\n", "Line 2.*long or short"),
         ("Ticker,Weight\nBRK-B,30\n0700,40\n", "percents or money"),
         ("Ticker,Weight\nBRK-B,0\n0700,0\n", "zero"),
     ],
