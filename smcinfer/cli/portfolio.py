@@ -55,7 +55,6 @@ def portfolio(
 ) -> None:
     """Model several series together, and give their covariance and the risk of a portfolio."""
     from smcinfer.inference.portfolio.risk import weights_of
-    from smcinfer.inference.states.forecast import checked_position
     from smcinfer.inference.states.predictive import checked_risks
 
     if state is not None and "demeaned" in returns.attrs["units"]:
@@ -63,7 +62,7 @@ def portfolio(
     if weights is None and position is not None:
         raise InputError("--position is the capital behind --weights, so it needs those.")
     risks = checked_risks(options.numbers("--risk", risk or "0.01,0.05", float))
-    checked_position(position)
+    require_count("paths", 1 if paths is None else paths)
     require_count("horizon", horizon)
     check_folder(out, _FILES, overwrite)
     settings = {"ess": ess, "param_particles": param_particles, "seed": seed}
@@ -71,7 +70,8 @@ def portfolio(
         book = _loaded(state) if state is not None and state.exists() else None
         names = returns.columns
         names = names if book is None else book.returns.columns.union(names, sort=False)
-        held = None if weights is None else weights_of(weights, names)  # before the long work
+        if weights is not None:  # before the long work
+            weights = weights_of(weights, returns.reindex(columns=names), position)
         with cluster(scheduler, workers) as where:
             if book is None:
                 model = parts.build(model_name or "sv", priors or "stochvol", prior, fix)
@@ -83,9 +83,10 @@ def portfolio(
                 _update(book, state, returns, revise=revise, **where)
         if state is not None:
             book.save(state)
-        _clear(_unfinished(state, out), names)
-        _deliver(book, held, (horizon, risks, position, paths), out, json)
-    if book.failures:
+        whole = _deliver(book, weights, (horizon, risks, position, paths), out, json)
+        if whole or state is not None:  # or else they are all that is kept of the fits
+            _clear(_unfinished(state, out), names)
+    if book.failures or not whole:
         raise Exit(1)
 
 
@@ -141,7 +142,7 @@ def _require_unchanged(
 
 
 def _update(book: Any, state: Any, returns: Any, **settings: Any) -> None:
-    from smcinfer.inference.portfolio.book import names_of
+    from smcinfer.inference.portfolio.doubts import names_of
     from smcinfer.inference.portfolio.updating import first_changes
     from smcinfer.series.observations import label
 
@@ -152,11 +153,16 @@ def _update(book: Any, state: Any, returns: Any, **settings: Any) -> None:
     tell(f"Added {max(len(later) - len(seen), 0)} new date(s) to the {len(seen)} in {state}")
 
 
-def _deliver(book: Any, held: Any, request: tuple[Any, ...], out: Path | None, json: bool) -> None:
+def _deliver(book: Any, held: Any, request: tuple[Any, ...], out: Path | None, json: bool) -> bool:
+    """Whether the risk could be given. The rest is delivered in any case."""
     from smcinfer.inference.portfolio.covariance import correlation_of
     from smcinfer.inference.portfolio.result import statement_of
 
-    statement = statement_of(book, held, *request)
+    try:
+        statement = statement_of(book, held, *request)
+    except InputError as error:
+        tell(f"There is no risk to give. {error}")
+        statement = statement_of(book, None, *request)
     risk, parts, series = statement.risk, statement.contributions, statement.series
     covariance = cache(partial(book.covariance, request[0]))
     makers: dict[str, Any] = {
@@ -176,3 +182,4 @@ def _deliver(book: Any, held: Any, request: tuple[Any, ...], out: Path | None, j
     }
     document |= {name: getattr(book, name) for name in ("copula", "failures", "seed", "warnings")}
     deliver(document if json else statement, out, makers, statement)
+    return held is None or risk is not None

@@ -88,8 +88,8 @@ def read_panel(
     Returns:
         The table. Its `attrs` hold the `units`, the `account` of the whole, the `accounts` of the
         series by name, and why each of those `left_out` was. `first_prices` has an entry for just
-        those series that were read from prices or levels: the ISO date on which its first return
-        began, or None if that has no date.
+        those series that were read from prices or levels: the ISO dates on which its first return
+        began and ended, joined by a slash, or None if that has no dates.
     """
     options: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "sheet": sheet}
     options |= {"encoding": encoding, "date_column": date_column, "date_format": date_format}
@@ -195,20 +195,21 @@ def _attributes(
         "accounts": {name: each.returns.attrs["account"] for name, each in found.items()},
         "left_out": left_out,
         "first_prices": {
-            name: _began(each, panel[name]) for name, each in found.items() if each.from_levels
+            name: _first_period(each, panel[name])
+            for name, each in found.items()
+            if each.from_levels
         },
     }
 
 
-def _began(read: _Read, column: "pd.Series[float]") -> str | None:
+def _first_period(read: _Read, column: "pd.Series[float]") -> str | None:
     """On the panel's clock, which may be another zone, or the local date alone."""
     if read.began is None:
         return None
     first = column.first_valid_index()
-    if first.tz is not None:
-        return str(read.began.tz_convert(first.tz).isoformat())
-    began = read.began.tz_localize(None)
-    return str((began if first == read.returns.index[0] else began.normalize()).isoformat())
+    began = read.began.tz_convert(first.tz) if first.tz else read.began.tz_localize(None)
+    began = began if first == read.returns.index[0] else began.normalize()
+    return f"{began.isoformat()}/{first.isoformat()}"
 
 
 def _warn_once_of_each(

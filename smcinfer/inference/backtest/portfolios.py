@@ -11,7 +11,7 @@ from smcinfer.inference.backtest.entrants import BENCHMARK, Entrant, entrants
 from smcinfer.inference.backtest.recording import Study
 from smcinfer.inference.calls import Given
 from smcinfer.inference.forecasters.garch import KINDS
-from smcinfer.inference.portfolio.book import few_warnings
+from smcinfer.inference.portfolio.doubts import few_warnings
 from smcinfer.inference.portfolio.fitting import models_by_series
 from smcinfer.inference.portfolio.forecaster import Joined, Own
 from smcinfer.inference.portfolio.holdings import Holdings

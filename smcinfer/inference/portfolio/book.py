@@ -1,7 +1,6 @@
 """All that a portfolio knows: its returns, each series' margin, and the copula that joins them."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,35 +10,16 @@ import pandas as pd
 
 from smcinfer.errors import InputError
 from smcinfer.inference.portfolio.copula import Copula
+from smcinfer.inference.portfolio.doubts import few_warnings, latest_doubts, unit_doubts
 from smcinfer.inference.portfolio.estimation import shared_dates
 from smcinfer.inference.portfolio.margin import Margin, Settings
 from smcinfer.inference.portfolio.panel import has_ended, paired
 from smcinfer.inference.portfolio.quantiles import Lookup
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.model import Model
-from smcinfer.returns.layout.names import listed
-from smcinfer.series.observations import label
 from smcinfer.series.units import ReturnUnits
 
 _FEW_DATES = 50
-_MOST_WARNINGS = 20
-
-
-def names_of(names: Iterable[Hashable]) -> str:
-    return listed([str(name) for name in names])
-
-
-def few_warnings(by_series: Mapping[Hashable, Iterable[str]]) -> list[str]:
-    """Each sentence once, after the series that it concerns."""
-    concerned = defaultdict(list)
-    for name, sentences in by_series.items():
-        for sentence in dict.fromkeys(sentences):
-            concerned[sentence].append(name)
-    found = [f"{names_of(names)}: {sentence}" for sentence, names in concerned.items()]
-    if rest := list(concerned.values())[_MOST_WARNINGS:]:
-        others = names_of(dict.fromkeys(name for names in rest for name in names))
-        found[_MOST_WARNINGS:] = [f"There are {len(rest)} more warning(s), about {others}."]
-    return found
 
 
 @dataclass(frozen=True)
@@ -105,6 +85,14 @@ class Margins:
     def units(self) -> ReturnUnits:
         return ReturnUnits.of(self.returns[self.names])
 
+    @cached_property
+    def unit_doubts(self) -> list[str]:
+        return unit_doubts(self.returns[self.names], self.units)
+
+    def latest_doubts(self, chosen: Any = slice(None)) -> list[str]:
+        lags = zip(self.names[chosen], self._presence[1][::-1, chosen].argmax(axis=0), strict=True)
+        return few_warnings({name: latest_doubts(self.each[name], lag) for name, lag in lags})
+
     def coming(self, part: str, chosen: Any = slice(None)) -> Floats:
         """A field of `Coming` for some of the series."""
         margins = [self.each[name] for name in self.names[chosen]]
@@ -149,14 +137,8 @@ class Book:
     def warnings(self) -> list[str]:
         margins = self.margins
         found = [f"{name} is left out. {cause}" for name, cause in margins.failures.items()]
-        if len(ended := margins.ended):
-            found.append(
-                f"{names_of(ended)} had no return in the last dates, the first of them since "
-                f"{label(margins.each[ended[0]].y.index[-1])}. Each one's forecast is of the "
-                "period after its own last return, and so is out of date."
-            )
         of_fits = few_warnings({name: margin.warnings for name, margin in margins.each.items()})
-        return found + self._strangers() + of_fits
+        return found + margins.latest_doubts() + self._strangers() + of_fits
 
     def _strangers(self) -> list[str]:
         live = ~self.margins.names.isin(self.margins.ended)

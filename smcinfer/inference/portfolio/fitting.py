@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from smcinfer.errors import InputError, warn
-from smcinfer.inference.portfolio.book import names_of
+from smcinfer.inference.portfolio.doubts import names_of
 from smcinfer.inference.portfolio.margin import Margin, Settings, fitted
 from smcinfer.inference.portfolio.saving import write_margin
 from smcinfer.inference.studies.many import cause_of

@@ -23,8 +23,8 @@ from smcinfer.inference.forecasters.contract import (
     Plan,
 )
 from smcinfer.inference.forecasters.laws import Exact, Simulated
-from smcinfer.inference.portfolio.book import few_warnings
 from smcinfer.inference.portfolio.copula import Copula, unit_diagonal
+from smcinfer.inference.portfolio.doubts import few_warnings
 from smcinfer.inference.portfolio.estimation import estimated
 from smcinfer.inference.portfolio.holdings import Holdings
 from smcinfer.inference.portfolio.quantiles import SCORES, Lookup, quantiles_of

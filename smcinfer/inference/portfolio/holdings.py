@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError
-from smcinfer.inference.portfolio.book import names_of
+from smcinfer.inference.portfolio.doubts import names_of, unit_doubts
 from smcinfer.inference.portfolio.panel import as_panel, has_ended, paired
 from smcinfer.inference.portfolio.risk import gains_of, scale_of, weights_of
 from smcinfer.kernels.compiler.jit import Floats
@@ -44,7 +44,7 @@ class Holdings:
             raise InputError("weights go with a table that has a column for each series.")
         if (infinite := np.isinf(panel.to_numpy()).any(axis=0)).any():
             raise InputError(f"{names_of(panel.columns[infinite])}: A return is infinite.")
-        given, units = weights_of(weights, panel.columns), ReturnUnits.of(panel)
+        given, units = weights_of(weights, panel), ReturnUnits.of(panel)
         gross = given.attrs["units"] == MONEY and not math.isnan(units.whole)
         values = given.to_numpy() / (given.abs().sum() if gross else 1.0)
         return cls(panel, values, units, *np.zeros((2, len(values)), int))
@@ -112,7 +112,7 @@ class Holdings:
 
     def concerns(self) -> list[str]:
         names, held = self.panel.columns, self.weights != 0
-        found = [self.units.doubt] * bool(self.units.doubt)
+        found = unit_doubts(self.panel, self.units)
         if (late := held & (self.joins > 0)).any():
             found.append(
                 f"{names_of(names[late])} had too few returns at the start. Each takes part once "

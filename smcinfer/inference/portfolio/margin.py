@@ -4,39 +4,35 @@ New returns reweight the draws, which is exact until few of them count. Then the
 again. The predictive CDFs of the returns that a fit covers are taken at its posterior medians.
 """
 
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.hermite_e import hermegauss
 from scipy import special, stats
 
 from smcinfer.errors import InputError
 from smcinfer.filters.defaults import choose_for_sampling
-from smcinfer.filters.grid import workspace as grid
-from smcinfer.filters.grid.filter import GridError, GridEvaluator
 from smcinfer.inference.importance.weights import effective_size, systematic
-from smcinfer.inference.nested.banks import GridBank, named
 from smcinfer.inference.nested.renewal import RENEW_BELOW
 from smcinfer.inference.pmmh.run import sample
 from smcinfer.inference.pmmh.settings import SamplerSettings
+from smcinfer.inference.portfolio.filters import NODES, RULE, Engine, Filters, kind_of
 from smcinfer.inference.portfolio.quantiles import SCORES, quantiles_of
 from smcinfer.inference.seeds import START, generator
 from smcinfer.inference.states.predictive import Predictive, covariates_at, given_at
 from smcinfer.inference.states.result import parameter_draws
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.models.law import Given
-from smcinfer.models.model import Model, required_law, spec_of
-from smcinfer.parallel.workers import Workers
+from smcinfer.models.model import Model, spec_of
 
 LEAST_RETURNS = 20
-# A filter reports the state's quantiles at these normal scores, which make a Gauss-Hermite rule.
-NODES, _NODE_WEIGHTS = hermegauss(9)
 _POOL, _SUBSETS = 1000, 2000
 _TAIL = int(np.searchsorted(SCORES, -2.25))  # near the 1% value at risk
-# It holds the last evaluator, whose compiled model the next series may share.
-Built: TypeAlias = list[GridEvaluator]
+_AT_ONCE = 1000  # draws of parameters, in the series whose quantiles are found together
+_NOT_FINITE = "The law of its next return is not finite."
 
 
 class Settings(NamedTuple):
@@ -59,6 +55,9 @@ class Coming(NamedTuple):
     sd: float
     error: float
     obstacle: str = ""
+
+
+_UNKNOWN = Coming(np.full(len(SCORES), np.nan), np.nan, np.nan)
 
 
 @dataclass(frozen=True)
@@ -91,78 +90,48 @@ class Margin:
         return given_at(states[None], params | spec.parameters.fixed, covariates)
 
 
-class _Filters:
-    """Grid filters of a series and, if its covariates allow, of the period after it."""
+class Draft(NamedTuple):
+    """A margin whose `coming` is still to be found, from the `law` of its next return."""
 
-    def __init__(self, y: "pd.Series[float]", model: Model, built: Built) -> None:
-        self._spec, self._count, self._obstacle = spec_of(model), len(y), ""
-        try:
-            assert self._spec.covariates is not None
-            index = y.index.append(self._spec.covariates.next_index(y, 1))
-            y = pd.Series(np.r_[y.to_numpy(), np.nan], index)
-        except InputError as error:
-            self._obstacle = str(error)
-        same = built and built[0].model is model
-        built[:] = [built[0].with_data(y) if same else GridEvaluator(y, model, quick=True)]
-        self._evaluator, self._padded, self._law = built[0], built[0].padded, required_law(model)
+    margin: Margin
+    law: Predictive | None
 
-    def fresh(self, values: Floats, t: int) -> list[Floats]:
-        """Filters that begin early enough to have forgotten their start by time t."""
-        with Workers(1, 0, False) as pool:
-            bank = GridBank(self._evaluator, pool)
-            return list(bank.fresh(values.shape[1], bank.forgotten_before(values, t))[0])
 
-    def run(
-        self, values: Floats, grids: list[Floats], times: range
-    ) -> tuple[list[Floats], Floats, Floats]:
-        """The filters afterwards, their log scores shaped (time, draw), and the quantiles of the
-        predicted and the filtered state, shaped (2, time, draw, node)."""
-        increments = np.full((len(grids), len(times)), -np.inf)
-        draws, ratios = np.zeros((2, len(grids), len(times), 2, len(NODES)))
-        blank, after = grid.new_grid_record(0, special.ndtr(NODES)), []
-        for k, state in enumerate(grids):
-            record = blank._replace(increments=increments[k], draws=draws[k], log_ratios=ratios[k])
-            given = named(self._spec.parameters, values[:, k])
-            after.append(self._evaluator.advance(given, state, times.start, times.stop, record))
-        return after, increments.T, draws.transpose(2, 1, 0, 3)
+def finished(drafts: Mapping[Hashable, Draft]) -> dict[Hashable, Margin]:
+    """Series of one kind are taken together, which is quicker and changes no figure."""
+    found, kinds = {name: draft.margin for name, draft in drafts.items()}, defaultdict(list)
+    for name, (margin, law) in drafts.items():
+        if law is not None:
+            kinds[kind_of(margin.model), len(margin.grids)].append((name, law))
+    for (_, draws), alike in kinds.items():
+        for first in range(0, len(alike), size := -(-_AT_ONCE // draws)):
+            names, laws = zip(*alike[first : first + size], strict=True)
+            for name, coming in zip(names, _comings(_stacked(laws)), strict=True):
+                found[name] = replace(found[name], coming=coming)
+    return found
 
-    def require_alive(self, values: Floats, grids: list[Floats]) -> None:
-        if all(state[grid.TOTAL] == -np.inf for state in grids):
-            given = named(self._spec.parameters, values[:, 0])
-            raise GridError(self._evaluator.refusal(grids[0], given))
 
-    @np.errstate(all="ignore")
-    def scored(
-        self, values: Floats, log_weights: Floats, predicted: Floats, times: range
-    ) -> tuple[Floats, Floats]:
-        """The normal score of each return, and its predictive sd."""
-        laws = self._laws(values, log_weights, predicted, times)
-        return laws.normal_scores(self._padded[1:][times, 0], laws), laws.sd()
+def _stacked(laws: Sequence[Predictive]) -> Predictive:
+    states, params, covariates = zip(*(law.given for law in laws), strict=True)
+    params_and_covariates = (
+        {key: np.concatenate([each[key] for each in part]) for key in part[0]}
+        for part in (params, covariates)
+    )
+    given = Given(np.concatenate(states), *params_and_covariates)
+    return Predictive(laws[0].law, given, np.concatenate([law.weights for law in laws]))
 
-    @np.errstate(all="ignore")
-    def coming(self, values: Floats, log_weights: Floats, grids: list[Floats]) -> Coming:
-        if self._obstacle:
-            return Coming(np.full(len(SCORES), np.nan), np.nan, np.nan, self._obstacle)
-        times = range(self._count, self._count + 1)
-        law = self._laws(values, log_weights[None], self.run(values, grids, times)[2][0], times)
-        quantiles, sd = quantiles_of(law)[0], law.sd().item()
-        if not np.isfinite(quantiles).all():
-            return Coming(quantiles, sd, np.nan, "The law of its next return is not finite.")
-        limit, weights = quantiles[[_TAIL]], special.softmax(log_weights)
-        tails = self._law.tail(limit[:, None], law.given, False).reshape(len(grids), -1)
-        tails = np.nan_to_num(tails) @ _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
-        error = np.linalg.norm(weights * (tails - weights @ tails)) / np.exp(law.log_density(limit))
-        return Coming(quantiles, sd, (error / (quantiles[len(SCORES) // 2] - limit)).item())
 
-    def _laws(
-        self, values: Floats, log_weights: Floats, states: Floats, times: range
-    ) -> Predictive:
-        parameters, rule = self._spec.parameters, _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
-        params = dict(zip(parameters.free, np.repeat(values, len(NODES), axis=1), strict=True))
-        covariates = covariates_at(self._spec, self._padded, times)
-        given = given_at(states.reshape(len(times), -1), params | parameters.fixed, covariates)
-        weights = special.softmax(log_weights, axis=1)[..., None] * rule
-        return Predictive(self._law, given, weights.reshape(len(times), -1))
+@np.errstate(all="ignore")
+def _comings(laws: Predictive) -> list[Coming]:
+    """The error of a quantile is that of the mean of the draws' CDFs there, over the density."""
+    quantiles, shape = quantiles_of(laws), (len(laws.weights), -1, len(NODES))
+    limits, weights = quantiles[:, _TAIL], laws.weights.reshape(shape).sum(axis=2)
+    tails = np.nan_to_num(laws.law.tail(limits[:, None], laws.given, False)).reshape(shape) @ RULE
+    gaps = weights * (tails - (weights * tails).sum(axis=1, keepdims=True))
+    errors = np.linalg.norm(gaps, axis=1) / np.exp(laws.log_density(limits))
+    errors /= quantiles[:, len(SCORES) // 2] - limits
+    obstacles = np.where(np.isfinite(quantiles).all(axis=1), "", _NOT_FINITE)
+    return list(map(Coming, quantiles, laws.sd().tolist(), errors.tolist(), obstacles.tolist()))
 
 
 def fitted(y: "pd.Series[float]", model: Model, settings: Settings, workers: int | None) -> Margin:
@@ -177,16 +146,14 @@ def fitted(y: "pd.Series[float]", model: Model, settings: Settings, workers: int
     draws = parameter_draws(fit, count)
     pool = np.reshape([[draw[name] for draw in draws] for name in free], (len(free), len(draws)))
     values = pool[:, _balanced(pool, settings.param_particles, generator(settings.seed, START))]
-    filters, times = _Filters(y, fit.model, []), range(len(y))
+    filters, times = Filters(y, fit.model), range(len(y))
     centre = np.median(pool, axis=1, keepdims=True)
-    grids, _, (predicted, _) = filters.run(centre, filters.fresh(centre, 0), times)
-    filters.require_alive(centre, grids)
-    history = filters.scored(centre, np.zeros((len(y), 1)), predicted, times)
-    log_weights, grids, states = _begun(filters, values, len(y))
-    coming = filters.coming(values, log_weights, grids)
-    return Margin(
-        y, fit.model, len(y), fit.warnings, values, log_weights, grids, states, *history, coming
-    )
+    run = filters.run(centre, filters.fresh(centre, 0), times)
+    filters.require_alive(centre, run.grids)
+    history = _scored(y, filters.laws(centre, np.zeros((len(y), 1)), run.predicted, times))
+    begun = _begun(filters, values, len(y))
+    margin = Margin(y, fit.model, len(y), fit.warnings, values, *begun, *history, _UNKNOWN)
+    return finished({0: _draft(margin, filters)})[0]
 
 
 def _balanced(pool: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -197,34 +164,48 @@ def _balanced(pool: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(subsets[np.square(moments[:, subsets].sum(axis=2)).sum(axis=0).argmin()])
 
 
-def _begun(filters: _Filters, values: Floats, count: int) -> tuple[Floats, list[Floats], Floats]:
+def _begun(filters: Filters, values: Floats, count: int) -> tuple[Floats, list[Floats], Floats]:
     """The log weights, the filters and their states, after the returns that a fit covers."""
-    last = range(count - 1, count)
-    grids, increments, (_, states) = filters.run(values, filters.fresh(values, last.start), last)
-    filters.require_alive(values, grids)
-    return np.where(increments[0] > -np.inf, 0.0, -np.inf), grids, states[0]
+    run = filters.run(values, filters.fresh(values, count - 1), range(count - 1, count))
+    filters.require_alive(values, run.grids)
+    return np.where(run.increments[0] > -np.inf, 0.0, -np.inf), run.grids, run.filtered[0]
+
+
+@np.errstate(all="ignore")
+def _scored(y: "pd.Series[float]", laws: Predictive) -> tuple[Floats, Floats]:
+    """The normal score and the predictive sd of each of the last returns."""
+    return laws.normal_scores(y.to_numpy()[-len(laws.weights) :], laws), laws.sd()
+
+
+def _draft(margin: Margin, filters: Filters) -> Draft:
+    if filters.obstacle:
+        return Draft(replace(margin, coming=_UNKNOWN._replace(obstacle=filters.obstacle)), None)
+    values, times = margin.values, range(len(margin.y), len(margin.y) + 1)
+    states = filters.run(values, margin.grids, times).predicted
+    return Draft(margin, filters.laws(values, margin.log_weights[None], states, times))
 
 
 def updated(
-    margin: Margin, y: "pd.Series[float]", model: Model, kept: int, built: Built
-) -> Margin | None:
+    margin: Margin, y: "pd.Series[float]", model: Model, kept: int, engines: dict[str, Engine]
+) -> Draft | None:
     """`y` begins with so many `kept` returns of the margin's. None if it must be fitted again."""
-    if kept < margin.fitted:
+    if kept < margin.fitted or not np.isfinite(y.to_numpy()).all():
         return None
-    filters, values, start = _Filters(y, model, built), margin.values, len(margin.y)
+    filters, values, start = Filters(y, model, engines), margin.values, len(margin.y)
     log_weights, grids, states = margin.log_weights, margin.grids, margin.states
     if kept < start:
         start, (log_weights, grids, states) = margin.fitted, _begun(filters, values, margin.fitted)
     scores, sds = margin.scores[:start], margin.sds[:start]
     if times := range(start, len(y)):
-        grids, increments, (predicted, filtered) = filters.run(values, grids, times)
-        logs = np.cumsum(np.vstack([log_weights, increments]), axis=0)
-        log_weights, states = logs[-1], filtered[-1]
+        run = filters.run(values, grids, times)
+        logs = np.cumsum(np.vstack([log_weights, run.increments]), axis=0)
+        log_weights, grids, states = logs[-1], run.grids, run.filtered[-1]
         if effective_size(log_weights) < RENEW_BELOW * len(log_weights):
             return None
-        later = filters.scored(values, logs[:-1], predicted, times)
-        scores, sds = np.r_[scores, later[0]], np.r_[sds, later[1]]
-    return replace(
+        later = _scored(y, filters.laws(values, logs[:-1], run.predicted, times))
+        scores, sds = np.append(scores, later[0]), np.append(sds, later[1])
+    margin = replace(
         margin, y=y, model=model, log_weights=log_weights, grids=grids, states=states,
-        scores=scores, sds=sds, coming=filters.coming(values, log_weights, grids),
+        scores=scores, sds=sds,
     )  # fmt: skip
+    return _draft(margin, filters)

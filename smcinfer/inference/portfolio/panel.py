@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, warn
+from smcinfer.inference.portfolio.doubts import names_of
 from smcinfer.kernels.compiler.jit import Floats
-from smcinfer.returns.layout.names import listed
 from smcinfer.series.containers import as_pandas, dates_of, indexed_by_date
 from smcinfer.series.continuation import continued
 from smcinfer.series.observations import as_observations
@@ -87,21 +87,23 @@ def continued_panel(old: pd.DataFrame, returns: Any, whole: bool, revise: bool) 
     ):
         raise InputError("The new data must have the same kind of dates as the old.")
     if old.columns.intersection(new.columns).empty:
-        raise InputError(f"The new data have none of the series {listed(_texts(old.columns))}.")
+        raise InputError(f"The new data have none of the series {names_of(old.columns)}.")
     if zone := getattr(old.index, "tz", None):
         new = new.tz_convert(zone)
     if not dated and not (whole := whole or revise):
         new.index += len(old)
     if len(absent := old.columns.difference(new.columns, sort=False)):
-        warn(f"The new data lack {listed(_texts(absent))}, which stay as they were.")
+        warn(f"The new data lack {names_of(absent)}, which stay as they were.")
+    if np.isinf(old.to_numpy()).any():  # no fit rests on such a series, so it may be mended freely
+        old = old.mask(np.isinf(old), new.reindex_like(old)).fillna(old)
     index, names = old.index.union(new.index), old.columns.union(new.columns, sort=False)
     before, after = (each.reindex(index, columns=names).to_numpy() for each in (old, new))
     joined = np.where(np.isnan(before), after, before)
-    began = getattr(returns, "attrs", {}).get("first_prices", {})
+    began = _first_prices(returns, new)
     for k in np.flatnonzero(_needs_checks(before, after, index, names, began, whole)):
         ours, theirs = (own_series(each[[names[k]]])[names[k]] for each in (old, new))
-        if began.get(names[k]):
-            note_first_price(theirs, pd.Timestamp(began[names[k]]))
+        if names[k] in began:
+            note_first_price(theirs, began[names[k]])
         try:
             y = continued(ours, theirs, whole, revise, rounded=True)
         except InputError as error:
@@ -114,12 +116,24 @@ def continued_panel(old: pd.DataFrame, returns: Any, whole: bool, revise: bool) 
     return panel
 
 
+def _first_prices(returns: Any, panel: pd.DataFrame) -> dict[Hashable, pd.Timestamp]:
+    """When each series' first return began. A slice inherits the record of an earlier return."""
+    periods, found = getattr(returns, "attrs", {}).get("first_prices", {}), {}
+    firsts = panel.index[panel.notna().to_numpy().argmax(axis=0)]
+    for name, first in zip(panel.columns, firsts, strict=True):
+        if periods.get(name):
+            began, ended = map(pd.Timestamp, periods[name].split("/"))
+            if ended == first:
+                found[name] = began
+    return found
+
+
 def _needs_checks(
     before: Floats,
     after: Floats,
     index: pd.Index,
     names: pd.Index,
-    began: Mapping[Hashable, str | None],
+    began: Mapping[Hashable, pd.Timestamp],
     whole: bool,
 ) -> np.ndarray:
     """The series that do more than repeat their last rows and add some. The one with most data
@@ -129,12 +143,7 @@ def _needs_checks(
     overlap = (rows <= last) & (rows >= (0 if whole else first))
     needed = (overlap & (before != after) & (had | has)).any(axis=0)
     for k in np.flatnonzero(first > last):
-        if date := began.get(names[k]):
-            needed[k] |= pd.Timestamp(date) != index[last[k]]
+        needed[k] |= began.get(names[k], index[last[k]]) != index[last[k]]
     shared = had.any(axis=0) & has.any(axis=0)
     needed[np.argmax(shared * np.count_nonzero(np.abs(np.r_[before, after]) > 0, axis=0))] = True
     return np.asarray(needed & shared)
-
-
-def _texts(names: pd.Index) -> list[str]:
-    return [str(name) for name in names]

@@ -91,7 +91,7 @@ class Statement(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return self._book.warnings
+        return self._book.warnings + (self._book.margins.unit_doubts if self._outcomes else [])
 
     @cached_property
     def series(self) -> pd.DataFrame:

@@ -25,10 +25,10 @@ def quantiles_of(predictive: Predictive) -> Floats:
     sizes = np.exp(predictive.mean_of(np.log(law.volatility(given))))[:, None]
 
     def scores_at(places: Floats) -> Floats:
-        rows = np.repeat(np.arange(len(places)), places.shape[1])
-        each, returns = predictive.at(rows), (centres + sizes * np.sinh(places)).reshape(-1, 1)
-        chances = each.mean_of(law.tail(returns, each.given, False))
-        return np.asarray(special.ndtri(chances.clip(1e-13, 1 - 1e-13))).reshape(places.shape)
+        returns = (centres + sizes * np.sinh(places)).T.copy()[..., None]  # (place, time, draw)
+        tails = np.where(predictive.weights > 0, law.tail(returns, given, False), 0.0)
+        chances = np.ascontiguousarray(tails * predictive.weights).sum(axis=2).T
+        return np.asarray(special.ndtri(chances.clip(1e-13, 1 - 1e-13)))
 
     wide = np.tile(_FIRST_TRIES, (len(sizes), 1))
     rough = scores_at(wide)
@@ -48,7 +48,11 @@ def _inverted(places: Floats, scores: Floats) -> Floats:
         shifts = 4 * _FARTHEST * np.arange(len(kept))[:, None]
         shifted, kept = np.where(kept, scores + shifts, np.nan)[rows], kept & rows[:, None]
         ends = (end(shifted, axis=1, keepdims=True) for end in (np.nanmin, np.nanmax))
-        curve = PchipInterpolator(shifted[kept[rows]], places[kept])
+        knots, values = shifted[kept[rows]], places[kept]
+        # The outer rows get neighbours too, so that no row depends on its place.
+        curve = PchipInterpolator(
+            np.r_[knots[0] - 1, knots, knots[-1] + 1], np.pad(values, 1, "wrap")
+        )
         found[rows] = curve(np.clip(SCORES + shifts[rows], *ends))
     return found
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from smcinfer.errors import InputError, require_count, warn
 from smcinfer.inference.forecasters.laws import Simulated
-from smcinfer.inference.portfolio.book import Book, Margins, names_of
+from smcinfer.inference.portfolio.book import Book, Margins
 from smcinfer.inference.portfolio.paths import LEAST_PATHS, joint_totals
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states.forecast import checked_position
@@ -28,6 +28,7 @@ _MOST_PATHS = 200_000
 _DRAWS, _LATER_DRAWS = 10_000_000, 1_000_000  # in a period, by default; later ones cost more
 _NEARBY = 0.5  # of the tail's paths, on each side of the value at risk, share it out
 _ROUGH = 0.1  # a relative error
+_LEAST_BEYOND = 2 * BATCHES  # paths in a tail
 _HEADINGS = {MONEY: "amount", FRACTIONS: "weight"}
 _MOST_GROWTH = 50.0  # in log price
 
@@ -44,15 +45,21 @@ def gains_of(units: ReturnUnits, totals: Floats) -> Floats:
     return np.asarray(units.gain(np.minimum(totals, _MOST_GROWTH * units.whole)))
 
 
-def weights_of(weights: Any, names: pd.Index) -> "pd.Series[float]":
+def weights_of(
+    weights: Any, returns: pd.DataFrame, position: float | None = None
+) -> "pd.Series[float]":
     """Numbers without tickers follow the order of the columns. What it gives it also takes."""
+    names, of_levels = returns.columns, math.isnan(ReturnUnits.of(returns[:0]).whole)
     if isinstance(weights, pd.Series) and (units := weights.attrs.get("units")) in _HEADINGS:
         weights = weights.rename(_HEADINGS[units])
     if isinstance(weights, list | tuple | np.ndarray):
         if np.shape(weights) != (len(names),):
             raise InputError(f"Give {len(names)} weights in the columns' order, or name them.")
         weights = pd.Series(weights, names)
-    return read_weights(weights, list(names))
+    given = read_weights(weights, list(names), of_levels=of_levels)
+    if checked_position(position) is not None and given.attrs["units"] == MONEY:
+        raise InputError("The weights are amounts of money already: leave out position.")
+    return given
 
 
 class Positions(NamedTuple):
@@ -65,7 +72,7 @@ class Positions(NamedTuple):
 
     @classmethod
     def of(cls, margins: Margins, weights: Any, position: float | None) -> "Positions":
-        given = weights_of(weights, margins.returns.columns)
+        given = weights_of(weights, margins.returns, position)
         for name in given.index[(given != 0) & given.index.isin(list(margins.failures))]:
             raise InputError(
                 f"{name} is held, but could not be fitted, so the risk is not known. "
@@ -73,17 +80,13 @@ class Positions(NamedTuple):
             )
         scale, units = scale_of(margins.units), units_of(margins.returns)
         if given.attrs["units"] == MONEY:
-            if position is not None:
-                raise InputError("The weights are amounts of money already: leave out position.")
             scale, units = 1.0, MONEY
         elif (value := checked_position(position)) is not None:
             scale, units = value, MONEY
         held = np.flatnonzero(given[margins.names])
         own = given[margins.names[held]]
-        if len(ended := own.index.intersection(margins.ended)):
-            warn(f"{names_of(ended)} is held, but has no recent return: its risk is out of date.")
-        if margins.units.doubt:
-            warn(margins.units.doubt)
+        for sentence in margins.latest_doubts(held) + margins.unit_doubts:
+            warn(sentence)
         return cls(own, held, scale * own.to_numpy(), units)
 
 
@@ -135,6 +138,7 @@ class Outcomes:
         self._variances = self._first if horizon == 1 else sizes * np.mean(covariances, axis=0)
 
     def table(self, risks: Sequence[float]) -> pd.DataFrame:
+        self._check_reach(risks)
         gains, dates = self._gains.reshape(self.horizon, -1), self._book.margins.dates
         each, whole = (
             np.sqrt(np.r_[self._first.sum(), sums.var(axis=2).mean(axis=1)])
@@ -164,6 +168,7 @@ class Outcomes:
 
     def contributions(self, risks: Sequence[float]) -> pd.DataFrame:
         """Euler's: a position's size times the slope of the risk in it. They sum to the risk."""
+        self._check_reach(risks)
         gains, parts = self._gains[-1].ravel(), self._parts.reshape(len(self._parts), -1)
         columns = {"weight": self.positions.weights.to_numpy()}
         columns["volatility"] = self._variances / math.sqrt(self._variances.sum())
@@ -185,6 +190,13 @@ class Outcomes:
         table = pd.DataFrame(columns, self.positions.weights.index.rename("series"))
         table.attrs = {"units": self.positions.units, "paths": self.paths}
         return table
+
+    def _check_reach(self, risks: Sequence[float]) -> None:
+        if (rarest := min(map(chance_of, risks), default=1.0)) * self.paths < _LEAST_BEYOND:
+            warn(
+                f"{self.paths:,} paths are too few for a chance of {rarest:g}, so that risk and "
+                f"its error are understated: raise paths to {_LEAST_BEYOND / rarest:,.0f} or more."
+            )
 
     def _of_margins(self) -> float:
         """The relative error that comes from keeping few draws of each series' parameters."""

@@ -16,7 +16,8 @@ from smcinfer.errors import InputError
 from smcinfer.inference.nested.saving import read_grids
 from smcinfer.inference.portfolio.book import Book, Margins
 from smcinfer.inference.portfolio.copula import Copula
-from smcinfer.inference.portfolio.margin import NODES, Coming, Margin, Settings
+from smcinfer.inference.portfolio.filters import NODES
+from smcinfer.inference.portfolio.margin import Coming, Margin, Settings
 from smcinfer.inference.portfolio.panel import own_series
 from smcinfer.inference.portfolio.quantiles import SCORES
 from smcinfer.kernels.compiler.jit import Floats
@@ -105,7 +106,10 @@ def resumed_margin(
         record, model = next(_records(saved)), settled(model, y)
         differing += ["model"] * (not _is_record_of(record, model, y))
         if differing:
-            raise InputError(f"Cannot resume {path}: the setting of {differing[0]} differs.")
+            raise InputError(
+                f"Cannot resume {path}: the setting of {differing[0]} differs. To begin again, "
+                f"delete {path.parent}."
+            )
         return next(_margins(saved, [y], model))[1], Settings(**settings)
 
 

@@ -8,10 +8,12 @@ import pandas as pd
 
 from smcinfer.errors import InputError, ModelError
 from smcinfer.inference.nested.revisions import with_revised_covariates
-from smcinfer.inference.portfolio.book import Book, Margins, names_of
+from smcinfer.inference.portfolio.book import Book, Margins
+from smcinfer.inference.portfolio.doubts import names_of
 from smcinfer.inference.portfolio.estimation import estimated
+from smcinfer.inference.portfolio.filters import Engine
 from smcinfer.inference.portfolio.fitting import Means, fitted_margins
-from smcinfer.inference.portfolio.margin import Built, Margin, updated
+from smcinfer.inference.portfolio.margin import Draft, Margin, finished, updated
 from smcinfer.inference.portfolio.panel import own_series
 from smcinfer.models.model import Model, unsettled
 
@@ -35,24 +37,25 @@ def updated_book(
     """`returns` are all of them, old and new."""
     old, series = book.margins, own_series(returns)
     covariates, changes = _by_series(covariates, old), first_changes(old.returns, returns)
-    found: dict[Hashable, Margin | str] = {}
-    models: dict[Hashable, Model] = {}
-    built: Built = []
-    for name, y in series.items():
-        if (margin := old.each.get(name)) is None:
-            found[name] = old.failures.get(name, _NO_MODEL)
-            models |= {} if old.shared is None else {name: old.shared}
-            continue
+    models = {name: old.shared for name in series if name not in old.each and old.shared}
+    drafts, engines = dict[Hashable, Draft](), dict[str, Engine]()
+    for name, margin in old.each.items():
+        y = series[name]
         kept = int(margin.y.index.searchsorted(changes[name])) if name in changes else len(margin.y)
         try:
-            later = _margin(margin, y, kept, covariates.get(name), revise, built)
+            later = _draft(margin, y, kept, covariates.get(name), revise, engines)
         except (InputError, ModelError) as error:
             raise InputError(f"{name}: {error}") from None
-        if isinstance(later, Margin):
-            found[name] = later
+        if isinstance(later, Draft):
+            drafts[name] = later
         else:
             models[name] = later
-    found |= fitted_margins({name: series[name] for name in models}, models, old.settings, means)
+    refits = fitted_margins({name: series[name] for name in models}, models, old.settings, means)
+    for name, cause in refits.items():
+        if isinstance(cause, str) and old.shared is None:  # its model would go with it
+            raise InputError(f"{name}: {cause}")
+    causes = {name: old.failures.get(name, _NO_MODEL) for name in series}
+    found: dict[Hashable, Margin | str] = {**causes, **finished(drafts), **refits}
     margins = Margins.of(returns, found, old.shared, old.settings)
     learnt = old.dates[book.learnt - 1]
     if (
@@ -64,16 +67,21 @@ def updated_book(
     return Book(margins, book.copula, book.learnt)
 
 
-def _margin(
-    margin: Margin, y: "pd.Series[float]", kept: int, more: Any, revise: bool, built: Built
-) -> Margin | Model:
+def _draft(
+    margin: Margin,
+    y: "pd.Series[float]",
+    kept: int,
+    more: Any,
+    revise: bool,
+    engines: dict[str, Engine],
+) -> Draft | Model:
     """The margin with the new returns, or the model with which to fit it again."""
     model = margin.model
     if more is not None:
         model, kept = with_revised_covariates(model, more, y.iloc[:kept], revise)
     elif kept == len(y) == len(margin.y):
-        return margin
-    return updated(margin, y, model, kept, built) or unsettled(model)
+        return Draft(margin, None)
+    return updated(margin, y, model, kept, engines) or unsettled(model)
 
 
 def _by_series(covariates: Any, margins: Margins) -> Mapping[Hashable, Any]:

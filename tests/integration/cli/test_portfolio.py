@@ -54,6 +54,7 @@ def test_a_daily_job_takes_new_and_revised_rows(run, prices):
     [
         ("--weights book.csv --column USD,GBP", "The weights name 'JPY'"),
         ("--position 1e6", "needs those"),
+        ("--weights book.csv --column USD,GBP,JPY --position 1e6", "money already"),
         ("--realised range", "is for one series"),
         ("--state book.csv", "is not a file that smcinfer saved"),
         ("--state state.nc --demean", "cannot go with --state"),
@@ -70,6 +71,11 @@ def test_a_series_that_fails_is_named_and_the_rest_are_delivered(run, prices):
     status, out, err = run(f"portfolio prices.csv {MODEL} --json")
     assert status == 1 and "NEW is left out. It has 8 return(s)" in err
     assert list(json.loads(out)["series"]) == ["USD", "GBP", "JPY"]
+
+    Path("book.csv").write_text("Ticker,Weight\nUSD,0.5\nNEW,0.5\n")
+    status, out, err = run(f"portfolio prices.csv {MODEL} --weights book.csv --json")
+    assert status == 1 and "There is no risk to give. NEW is held" in err
+    assert not json.loads(out)["risk"] and len(json.loads(out)["series"]) == 3
 
 
 @allow.weak_garch

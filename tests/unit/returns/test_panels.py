@@ -65,7 +65,7 @@ def test_each_layout_gives_the_same_panel(source, tmp_path):
     panel = smc.read_panel(source(tmp_path))
     check(panel)
     assert panel.attrs["units"] == "percent log returns"
-    assert panel.attrs["first_prices"]["LOW"] == DAYS[3].isoformat()
+    assert panel.attrs["first_prices"]["LOW"] == f"{DAYS[3].isoformat()}/{DAYS[4].isoformat()}"
 
 
 def test_a_return_over_a_holiday_is_dated_by_its_later_price_and_nothing_is_lost():

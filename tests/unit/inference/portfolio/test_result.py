@@ -92,13 +92,34 @@ def test_simple_returns_are_compounded(panel, known):
 def test_ragged_and_duplicated_series_have_positive_definite_covariances(panel, known):
     ragged = panel.assign(twin=panel["s0"], late=panel["s1"][200:], ended=-panel["s2"][:150])
     ragged.iloc[5::17, 1] = np.nan
-    with pytest.warns(smc.SmcinferWarning, match="ended had no return in the last dates"):
+    with pytest.warns(smc.SmcinferWarning, match="ended: There is no return after"):
         book = made(ragged, known)
     assert_positive_definite(book, *panel.index[[0, 5, 149, 201]])
     assert list(book.covariance(date=panel.index[5])) == ["s0", "s1", "s2", "twin", "ended"]
     assert book.correlation().loc["s0", "twin"] > 0.97
-    with pytest.warns(smc.SmcinferWarning, match="ended is held, but has no recent return"):
-        book.risk([0, 0, 0, 0, 0, 1])
+    with pytest.warns(smc.SmcinferWarning, match="ended: .* 170 date"):
+        book.risk([0, 0, 0, 0, 0, 1], paths=1)
+
+
+def test_a_column_in_other_units_is_warned_of(panel, known):
+    mixed = pd.DataFrame({("a", 1): panel["s0"].to_numpy(), ("b", 1): panel["s1"].to_numpy() / 100})
+    with pytest.warns(smc.SmcinferWarning, match=r"'b', 1\) are tiny beside those of \('a"):
+        made(mixed, known).risk([0.5, 0.5], paths=1)
+
+
+def test_a_tail_that_few_paths_reach_is_warned_of(book):
+    with pytest.warns(smc.SmcinferWarning, match="raise paths to 2,000,000|extreme draws") as found:
+        book.risk(WEIGHTS, risks=[1e-5], paths=1)
+    assert "too few" in str(found[0].message)
+
+
+def test_a_position_in_a_level_gains_its_size_for_each_unit(book, panel, known):
+    changes = panel.copy()
+    changes.attrs["units"] = "differences"
+    risk = made(changes, known).risk([60, -40, 0], paths=1)
+    assert risk["volatility"].item() == pytest.approx(
+        np.sqrt([60, -40, 0] @ book.covariance().to_numpy() @ [60, -40, 0])
+    )
 
 
 @allow.short_series

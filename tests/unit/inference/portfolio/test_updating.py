@@ -102,7 +102,52 @@ def test_a_lost_return_is_refused_in_any_series(known, panel):
     later.iloc[0, 2] = np.nan
     with pytest.raises(smc.InputError, match=r"s2: .* the move between them would be lost"):
         book.update(smc.read_panel(later))
-    assert len(book.update(smc.read_panel(prices[299:])).returns) == len(panel) - 1
+    assert len(book.update(smc.read_panel(prices[299:310])).returns) == 309
+    assert len(book.update(smc.read_panel(prices)[309:]).returns) == len(panel) - 1
+
+
+@pytest.mark.parametrize(
+    ("last", "doubt"),
+    [
+        ([np.nan], "There is no return after 2011-03-23, which is 1 date"),
+        ([0.0] * 5, "The last 5 returns are zero"),
+        ([-25.0, 1.0], r"The return of 2011-03-23 is \d\d times its forecast sd"),
+    ],
+)
+def test_a_late_stale_or_wild_price_is_warned_of_where_it_is_held(panel, known, last, doubt):
+    later = panel.copy()
+    later.iloc[-len(last) :, 1] = last
+    with pytest.warns(smc.SmcinferWarning, match=f"^s1: {doubt}"):
+        book = made(panel[:-5], known).update(later)
+    with pytest.warns(smc.SmcinferWarning, match=f"^s1: {doubt}"):
+        book.risk(WEIGHTS, paths=1)
+    book.risk([1, 0, 1], paths=1)
+
+
+def test_a_bad_new_row_costs_only_its_series_until_it_is_mended(book, panel, known):
+    bad = panel.copy()
+    bad.iloc[-1, 1] = np.inf
+    with pytest.warns(smc.SmcinferWarning, match="s1 is left out. .* infinite"):
+        later = made(panel[:-1], known).update(bad)
+    np.testing.assert_allclose(later.volatility(), book.volatility()[["s0", "s2"]], 2e-3)
+    assert_same(later.update(panel), book, 2e-3)
+    with pytest.raises(smc.InputError, match=r"s1: .* infinite"):
+        made(panel[:-1], dict.fromkeys(panel, known)).update(bad)
+
+
+def test_series_that_share_compiled_functions_keep_their_own_parameters_and_data(panel):
+    models = {
+        name: smc.StochasticVolatility(
+            "skew-t",
+            leverage=True,
+            mean="constant",
+            fixed={"mu": k, "phi": 0.9, "sigma": 0.3, "rho": -0.3 * k}
+            | {"nu": 5 + 4 * k, "skew": 0.1 * k, "intercept": 0.2 * k},
+        )
+        for k, name in enumerate(panel)
+    }
+    later, whole = made(panel[:-3], models).update(panel), made(panel, models)
+    pd.testing.assert_frame_equal(later.summary(), whole.summary(), rtol=2e-3)
 
 
 @allow.short_series
@@ -111,7 +156,7 @@ def test_series_may_join_and_be_absent(panel, known, tmp_path):
     young = panel.assign(s2=panel["s2"][290:])
     with pytest.warns(smc.SmcinferWarning, match="s2 is left out"):
         made(young[:300], known).save(tmp_path / "state.nc")
-    with pytest.warns(smc.SmcinferWarning, match="lack s1|s1 had no return"):
+    with pytest.warns(smc.SmcinferWarning, match="lack s1|s1: There is no return"):
         book = smc.load(tmp_path / "state.nc").update(young.rename(columns={"s1": "new"}))
     assert list(book.covariance()) == ["s0", "s1", "s2", "new"] and not book.failures
 
