@@ -23,6 +23,8 @@ from smcinfer.series.observations import label
 RANGE = "range"
 _MOST_FAULTY = 0.05
 _ROUNDING = 1e-5  # of a price, by which a close may pass its high or low
+# A range is incredible at this many times, or one part in this many, of nearly all the recent ones.
+_INCREDIBLE, _RECENT, _LEAST_RECENT = 5, 20, 10
 _CLOSES = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.PRICE, vocabulary.RETURN)
 _FIELDS = (*_CLOSES, vocabulary.OTHER)  # returns may be from the open too
 # Words that say nothing of which series a column belongs to, and a vendor's numbering.
@@ -49,7 +51,8 @@ def read_range(
 
     It is (100 ln(high / low))^2 / (4 ln 2), in the square of percent returns, with the index that
     `read_returns` gives. Only the ratio counts, so the prices need no adjusting for splits. A
-    row whose high is below its low, or whose close is outside them, has no range.
+    row has no range if its high is below its low, if its close is outside them, or if they are
+    incredibly far apart or close together beside those of the rows before it.
 
     Args:
         column: The close or the ticker, as for `read_returns`, if the source holds several series.
@@ -96,10 +99,16 @@ def range_of(
         if faulty.mean() > _MOST_FAULTY and (high < low).sum() > 1:
             raise InputError(f"{fault}, so they cannot be the high and the low.")
         warn(f"{fault}: the range is taken as missing there.")
-    high = high.mask(faulty)
-    high = high.mask(_beyond_the_close(high, low, _closes(reader, column, kind, names[0])))
-    widths = high - low if of_levels else 100 * np.log(high / low)
-    variances = widths**2 / (4 * math.log(2))
+    high, closes = high.mask(faulty), _closes(reader, column, kind, names[0])
+    high = high.mask(_beyond_the_close(high, low, closes))
+
+    def distance(one: "pd.Series[float]", other: "pd.Series[float]") -> "pd.Series[float]":
+        return (one - other if of_levels else 100 * np.log(one / other)).abs()
+
+    known = [close[(close > 0) | of_levels].dropna() for close in closes]
+    moves = [distance(close, close.shift()) for close in known]
+    widths = distance(high, low)
+    variances = widths.mask(_incredible(widths, moves)) ** 2 / (4 * math.log(2))
     if not (usable := int((variances > 0).sum())):
         raise InputError(f"{high.name!r} is never above {low.name!r}, so there is no range.")
     found = pd.Series(variances, name=RANGE)
@@ -137,6 +146,29 @@ def _beyond_the_close(
         "the range is taken as missing there."
     )
     return found[name]
+
+
+def _incredible(widths: "pd.Series[float]", moves: "list[pd.Series[float]]") -> np.ndarray:
+    """The rows whose range is far beyond those before it, with a warning if there are any.
+
+    No later row is used, so a row keeps its verdict as a file grows. The widest and the narrowest
+    of the recent ranges are passed over, as they may be faults too. A crash is told from a wrong
+    price by the moves of the close.
+    """
+    positive = widths[widths > 0]
+    recent = positive.shift().rolling(_RECENT, min_periods=_LEAST_RECENT)
+    narrow, wide = recent.quantile(1 / _RECENT, "higher"), recent.quantile(1 - 1 / _RECENT, "lower")
+    for move in moves:
+        wide = wide.clip(lower=move.rolling(_RECENT, min_periods=1).max().reindex(wide.index))
+    beyond = (positive > _INCREDIBLE * wide) | (positive < narrow / _INCREDIBLE)
+    found = beyond.reindex(widths.index, fill_value=False).to_numpy()
+    if found.any():
+        warn(
+            f"{_rows(widths.index, found)}, the range is over {_INCREDIBLE} times as wide or as "
+            "narrow as nearly all those just before it, so the high or the low is probably wrong: "
+            "the range is taken as missing there."
+        )
+    return found
 
 
 def _closes(

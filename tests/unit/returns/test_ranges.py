@@ -111,3 +111,21 @@ def test_the_range_of_a_level_is_in_its_own_units():
     bars = {"High": HIGH - 100, "Low": LOW - 100, "Close": CLOSE - 100}
     found = smc.read_range(csv(bars), kind="differences")
     np.testing.assert_allclose(found[DATES], (HIGH - LOW) ** 2 / (4 * np.log(2)))
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_one_cent_range_and_lows_that_lost_a_digit_are_missing(dated):
+    high, low = HIGH.copy(), LOW.copy()
+    high[15], low[15] = CLOSE[15] + 0.01, CLOSE[15]
+    low[[25, 29]] /= 10
+    with pytest.warns(smc.SmcinferWarning, match="On 3 of .* high or the low is probably wrong"):
+        found = smc.read_range(csv({"High": high, "Low": low, "Close": CLOSE}, dated))
+    expected = np.where(np.isin(np.arange(30), [15, 25, 29]), np.nan, EXPECTED)
+    np.testing.assert_allclose(found, expected[0 if dated else 1 :])
+
+
+def test_a_crash_and_the_wild_days_after_it_keep_their_ranges():
+    close = CLOSE * np.where(np.arange(30) < 20, 1.0, 0.75)
+    high = close * np.where(np.arange(30) < 20, 1.005, 1.35)
+    found = smc.read_range(csv({"High": high, "Low": 0.995 * close, "Close": close}))
+    assert found.notna().all()
