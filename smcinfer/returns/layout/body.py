@@ -174,7 +174,7 @@ def _is_damaged_number(cell: str) -> bool:
 def too_many_fields(line: int) -> InputError:
     return InputError(
         f"Line {line} has more fields than the header or the other lines: "
-        "a number that holds the separator needs quotation marks."
+        "a number that holds the separator needs quotation marks, and every column a heading."
     )
 
 

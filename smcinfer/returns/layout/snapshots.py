@@ -10,6 +10,7 @@ from smcinfer.returns.layout.long import is_identifier
 from smcinfer.returns.table import Column
 
 _MOSTLY = 0.8
+_CATEGORIES = 7  # so few names may only sort the rows, as weekdays or signals do
 
 
 def snapshot_fault(
@@ -24,10 +25,12 @@ def snapshot_fault(
         if distinct and in_order and not OTHER_DATE.search(words(day.label)):
             return ""
         option = str(day.position + 1) if distinct else option
-    names = next(filter(_names_each_row, columns), None)
-    if names is None:
+    shares = {column: _share_named(column) for column in columns}
+    # With no dates at all, less evidence will do, and the names may stand in several columns.
+    if max(shares.values(), default=0) <= _MOSTLY and (day or sum(shares.values()) <= 0.5):
         return ""
-    examples = ", ".join(str(cell).strip()[:30] for cell in names.cells.iloc[:3].tolist())
+    names = max(shares, key=shares.__getitem__)
+    examples = ", ".join([text[:30] for text in names.sample() if not is_missing(text)][:3])
     return (
         f"The table holds no series: each row has another {names.name!r} ({examples}), so it "
         "lists things and not times. Give a history of prices, or if these rows are successive "
@@ -35,17 +38,20 @@ def snapshot_fault(
     )
 
 
-def _names_each_row(column: Column) -> bool:
-    """A database's id does not, and nor do labels of periods, such as "week 3" or "March"."""
+def _share_named(column: Column) -> float:
+    """The share of the rows to which it gives a new name.
+
+    A database's id is no name, and nor is a label of a period, such as "week 3" or "March".
+    """
     if len(column.cells) < 3 or words(column.label).rpartition(" ")[2] == "id":
-        return False
+        return 0.0
     sample = column.sample()
     names = [text for text in sample if not is_missing(text)]
     if not is_identifier(column):
         if holds_numbers(column):
-            return False
+            return 0.0
         names = [words(re.sub(r"\d", "", text)) for text in names]
         names = [name for name in names if month_number(name) is None]
-    if len(set(names)) <= _MOSTLY * len(sample):
-        return False
-    return bool(column.cells.nunique() > _MOSTLY * len(column.cells))
+    if (count := len(set(names))) <= _CATEGORIES and count <= _MOSTLY * len(sample):
+        return 0.0
+    return min(count / len(sample), column.cells.nunique() / len(column.cells))

@@ -103,6 +103,8 @@ SNAPSHOTS = {
     "one day's": "Fund,Date,NAV\n" + lines("Fund {n},2021-03-15,{p}", n=range(24)),
     "by sector": "Date,Name,Sector,Price\n" + lines("2021-03-15,{n},{s},{p}", n=NAMES, s="uv" * 12),
     "bonds": "ISIN,Maturity,Price\n" + lines("{n},{d:%F},{p}", n=NAMES),
+    "levels named on either side": "Support,Price,Turning point\n"
+    + lines("{a},{p},{b}", a=NAMES[:12] + [""] * 12, b=[""] * 12 + NAMES[12:]),
     "launch dates": "Name,Launch,NAV\n"
     + lines("{n},{d:%F},{p}", DAYS[np.arange(24) * 7 % 24], n=NAMES),
 }
@@ -120,6 +122,7 @@ def test_a_list_of_things_holds_no_series(text):
         "Label,Price\n" + lines("t{n},{p}", n=range(24)),
         "id,Price\n" + lines("{n},{p}", n=range(7001, 7100, 3)),
         "Ticker,Price\n" + lines("XYZ,{p}"),
+        "Price,Signal,Desk\n" + lines("{p},{a},{b}", a=NAMES[:6] * 4, b=NAMES[6:14] * 3),
         "Date,Name,Price\n" + lines("{d:%F},{n},{p}", n=NAMES),
     ],
 )
