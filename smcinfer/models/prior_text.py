@@ -10,6 +10,7 @@ from smcinfer.models.formulas import from_text
 from smcinfer.models.priors import Prior, to_record
 
 _CUT = " cut to "
+_MOST_LOST = 0.001  # of a prior's mass, to rounding
 
 
 @lru_cache(maxsize=256)
@@ -27,7 +28,22 @@ def spelt_out(text: str) -> str:
 
 
 def prior_concerns(priors: Mapping[str, Prior]) -> list[str]:
-    """A sentence for each prior that has probably been given an argument in the wrong place."""
+    """A sentence for each prior that will not act as its author probably expects."""
+    return [*_misplaced_arguments(priors), *_lost_to_rounding(priors)]
+
+
+def _lost_to_rounding(priors: Mapping[str, Prior]) -> list[str]:
+    return [
+        f"The prior of {name} has {100 * share:.2g}% of its mass within rounding of {limit:g}, "
+        f"and that part is left out. The result is wrong if the data allow {name} to be so near "
+        f"{limit:g}: use a prior that is less piled up there."
+        for name, prior in priors.items()
+        for limit, share in prior.shares_at_limits().items()
+        if share > _MOST_LOST
+    ]
+
+
+def _misplaced_arguments(priors: Mapping[str, Prior]) -> list[str]:
     return [
         f"SciPy reads the prior of {name} as {spelt_out(str(prior))}. If you meant {meaning}, "
         f"write {_call(prior.distribution.dist.name, arguments)}; if not, name the arguments."

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,17 @@ class Prior(Support):
         return min(
             max(value, math.nextafter(self.low, math.inf)), math.nextafter(self.high, -math.inf)
         )
+
+    def shares_at_limits(self) -> dict[float, float]:
+        """For each finite limit, the share of the mass that no float can tell from it."""
+        shares = {}
+        for limit, other in ((self.low, self.high), (self.high, self.low)):
+            if math.isfinite(limit):
+                step = max(abs(math.nextafter(limit, other) - limit), sys.float_info.min)
+                ends = np.array([limit, limit + math.copysign(step, other - limit)])
+                with np.errstate(all="ignore"):
+                    shares[limit] = float(np.ptp(self.distribution.cdf(ends))) / self._mass
+        return shares
 
     def log_density(self, u: float) -> float:
         """The log density on the real line, Jacobian included.

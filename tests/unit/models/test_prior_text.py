@@ -109,3 +109,16 @@ def test_a_transformed_distribution_is_a_prior(text, same):
 def test_a_newer_discrete_distribution_is_refused():
     with pytest.raises(smc.InputError, match="continuous"):
         Prior("x", stats.Binomial(n=10, p=0.3))
+
+
+@pytest.mark.parametrize(
+    ("text", "bounds", "lost"),
+    [
+        ("beta(1, 0.02)", UNIT, "48% of its mass within rounding of 1,"),  # (2^-53)^0.02
+        ("gamma(a=0.001, scale=1)", POSITIVE, "49% of its mass within rounding of 0,"),
+        ("beta(0.5, 0.5)", UNIT, None),
+        ("gamma(a=0.1, scale=1)", POSITIVE, None),
+    ],
+)
+def test_mass_that_rounding_puts_on_a_limit_is_reported(text, bounds, lost):
+    assert [lost in sentence for sentence in concerns(text, bounds)] == [True] * bool(lost)
