@@ -145,6 +145,8 @@ def _sampler_settings(
 
 
 def _document(result: "smc.Fit", model_name: str, sampler: str) -> dict[str, Any]:
+    from smcinfer.inference.result import advice_of
+
     return {
         "model": model_name,
         "observations": len(result.y),
@@ -160,4 +162,5 @@ def _document(result: "smc.Fit", model_name: str, sampler: str) -> dict[str, Any
         "log_evidence_error": result.log_evidence_error if result.exact else None,
         "converged": result.converged,
         "warnings": result.warnings,
+        "advice": advice_of(result),
     }

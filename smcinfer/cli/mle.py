@@ -33,6 +33,8 @@ def mle(
     json: options.Json = False,
 ) -> None:
     """Fit a stochastic-volatility model by maximum simulated likelihood."""
+    from smcinfer.inference.result import advice_of
+
     model = parts.build(model_name, fix=fix)
     name = (estimator or "guided").lower()
     resampling = None if name in ("nupf", "grid") else "continuous"  # mle says why not NuPF
@@ -48,6 +50,6 @@ def mle(
     plain = ("llf", "llf_error", "aic", "bic", "seed", "converged", "warnings")
     document = {"model": model_name, "estimator": str(result.estimator)}
     document |= {"summary": result.summary().to_dict("index")}
-    document |= {name: getattr(result, name) for name in plain}
+    document |= {name: getattr(result, name) for name in plain} | {"advice": advice_of(result)}
     makers = {name: partial(make, result) for name, make in files.items()}
     deliver(document if json else result, out, makers, result)

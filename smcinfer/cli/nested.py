@@ -151,14 +151,14 @@ def _deliver(
     json: bool,
 ) -> None:
     from smcinfer.inference.nested.recorded import settings_of
-    from smcinfer.inference.result import printout
+    from smcinfer.inference.result import advice_of, printout
     from smcinfer.report.risk import up_to
 
     risks = settings_of(result).risks
     ahead = possible_forecast(result, horizon or 1, risks=risks, position=position)
     plain = ("exact", "log_evidence", "log_evidence_nudged", "seed", "warnings")
     document = {"summary": result.summary().to_dict("index"), "observations": len(result.y)}
-    document |= {name: getattr(result, name) for name in plain}
+    document |= {name: getattr(result, name) for name in plain} | {"advice": advice_of(result)}
     rows = [] if ahead is None else forecast_rows(ahead)
     document |= {"units": result.volatility().attrs["units"], "forecast": rows}
     makers: dict[str, Any] = {name: partial(make, result) for name, make in files.items()}

@@ -8,16 +8,18 @@ from smcinfer.models.sv.form import Form
 
 _CHANGED = "Fit a shorter period, in which the series may behave more evenly."
 _MEASURE = (
-    "Bad highs and lows, short sessions and gaps at the open can all upset a measure; a backtest "
-    "shows whether it still helps."
+    "A real measure often fails its checks, because of short sessions and gaps at the open, and no "
+    "option changes that. Keep it unless a backtest does better without it."
 )
 _OTHERWISE = {
-    "tails": "Look at the largest residuals for bad prices, or for events that a volatility "
-    "regressor could mark.",
-    "persistence": "Try seasonal= or volatility_regressors=, or a shorter period.",
-    "measure_tails": _MEASURE,
-    "measure_return": "Leave realised_size and realised_taper free.",
-    "measure_persistence": _MEASURE,
+    "tails": [
+        "Look at the largest residuals for bad prices, or for events that a volatility regressor "
+        "could mark."
+    ],
+    "persistence": ["Try seasonal= or volatility_regressors=, or a shorter period."],
+    "measure_tails": [_MEASURE],
+    "measure_return": ["If you fixed realised_size or realised_taper, leave them free.", _MEASURE],
+    "measure_persistence": [_MEASURE],
 }
 
 
@@ -27,7 +29,12 @@ def remedy(form: Form, findings: Sequence[str]) -> str:
     changes: dict[str, Any] = {}
     for finding in options:  # in this order, so that skew-t errors replace t errors
         changes |= options[finding] if finding in findings else {}
-    others = [_OTHERWISE.get(name, _CHANGED) for name in findings if not options.get(name)]
+    others = [
+        sentence
+        for name in findings
+        if not options.get(name)
+        for sentence in _OTHERWISE.get(name, [_CHANGED])
+    ]
     if not changes:
         return " ".join(dict.fromkeys(others))
     arguments = ", ".join(f"{name}={value!r}".replace("'", '"') for name, value in changes.items())

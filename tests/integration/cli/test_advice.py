@@ -1,5 +1,6 @@
 """Advice about a command's own options, followed. The reader's is tested with the reader."""
 
+import json
 import warnings
 from pathlib import Path
 
@@ -47,3 +48,9 @@ def test_overwrite_works_and_a_librarys_warning_stays_out_of_the_verdict(run, mo
     status, _, err = run(f"{FIT} --out out --overwrite")
     assert (status, err.count("Note from a library: Glyph")) == (0, 1)
     assert "Glyph" not in Path("out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("command", ["fit --draws 100", "mle", "nested --param-particles 30"])
+def test_json_has_the_advice_of_the_checks(run, command):
+    out = run(f"{command} eurusd --fix phi=0.95,sigma=0.05 --seed 1 --json")[1]
+    assert "--model sv-t" in json.loads(out)["advice"]
