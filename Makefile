@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # An idle worker takes tests from the far end of the other's list, so both finish together and
 # they seldom compile the same filter at once.
-PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
+# The workers fill the cores, so the idle threads of a matrix library would only spin on them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 # ArviZ 1.x needs Python 3.12 or later.
 ARVIZ1_PYTHON ?= python3.13
 FLOORS ?= .venv-floors

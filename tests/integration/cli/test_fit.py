@@ -31,6 +31,7 @@ def test_a_file_gives_what_python_gives(run, eurusd):
     assert json.loads(out)["summary"]["phi"]["mean"] == pytest.approx(expected.loc["phi", "mean"])
 
 
+@pytest.mark.slow
 @allow.noisy_likelihood
 def test_simulate_fit_and_forecast_work_together(run, tmp_path):
     status, out, err = run(

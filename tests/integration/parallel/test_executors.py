@@ -139,6 +139,7 @@ def test_extending_and_comparing_use_the_executor(eurusd, small_fit):
     assert_same(sent.fits["BPF"], smc.compare(*arguments, seed=1, trials=40).fits["BPF"])
 
 
+@pytest.mark.slow
 def test_the_command_line_runs_on_a_scheduler(run, client, eurusd):
     pd.DataFrame({"a": eurusd[:50], "b": -eurusd[:50]}).to_csv("two.csv")
     for command in ("fit eurusd --end 2015-02", "fit two.csv --all-columns"):
@@ -149,6 +150,7 @@ def test_the_command_line_runs_on_a_scheduler(run, client, eurusd):
         assert (status, json.loads(out)) == (0, json.loads(run(line)[1]))
 
 
+@pytest.mark.slow
 def test_what_cannot_be_sent_is_named(eurusd, own_sv, process_pool, monkeypatch):
     with pytest.raises(smc.InputError, match="executor must be"):
         smc.fit(eurusd[:20], **QUICK, executor="tcp://host:8786")

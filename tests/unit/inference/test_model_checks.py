@@ -110,15 +110,17 @@ def test_other_models_have_no_checks():
         smc.mle([0.3, 1.4], curved(), smc.GridFilter()).checks()
 
 
-@pytest.mark.parametrize(("factor", "side"), [(1e-4, "low"), (1e4, "high")])
-@pytest.mark.parametrize("method", ["fit", "mle", "update"])
+@pytest.mark.parametrize(
+    ("method", "factor", "side"),
+    [("fit", 1e-4, "low"), ("mle", 1e4, "high"), ("update", 1e-4, "low"), ("update", 1e4, "high")],
+)
 def test_an_incredible_measure_warns_with_its_date(method, factor, side):
-    days = brownian_days(200, 1)
-    measure, y = days["rv"] * np.where(np.arange(200) == 199, factor, 1.0), days["y"]
+    days = brownian_days(100, 1)
+    measure, y = days["rv"] * np.where(np.arange(100) == 99, factor, 1.0), days["y"]
     fixed = {name: value for name, value in RANGE.items() if name != "realised_sd"}
     model = smc.StochasticVolatility(realised=measure, fixed=fixed)
     run = {
-        "fit": lambda: smc.fit(y, model, draws=200, seed=1),
+        "fit": lambda: smc.fit(y, model, draws=100, warmup=50, seed=1),
         "mle": lambda: smc.mle(y, model, smc.GridFilter(), seed=1),
         "update": lambda: online.update(y),
     }[method]

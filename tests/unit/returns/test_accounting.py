@@ -109,7 +109,7 @@ def check_file(seed):
 
 
 @allow.split_like_return
-@pytest.mark.parametrize("batch", range(2))
+@pytest.mark.parametrize("batch", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_rows_used_and_rows_accounted_for_are_the_rows_present(batch):
     for seed in range(30 * batch, 30 * batch + 30):
         check_file(seed)

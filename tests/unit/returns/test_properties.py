@@ -100,14 +100,17 @@ def check_bytes(seed):
         assert y.index.is_monotonic_increasing and y.index.is_unique, f"seed {seed}"
 
 
-@pytest.mark.parametrize("batch", range(4))
+BATCHES = [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in (1, 2, 3))]
+
+
+@pytest.mark.parametrize("batch", BATCHES)
 def test_any_layout_reads_back_the_same(batch):
     for seed in range(50 * batch, 50 * batch + 50):
         check_layout(seed)
 
 
 @allow.warning("")
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", BATCHES)
 def test_any_bytes_give_returns_or_our_own_error(batch):
     for seed in range(150 * batch, 150 * batch + 150):
         check_bytes(seed)

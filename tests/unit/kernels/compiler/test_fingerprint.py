@@ -30,6 +30,7 @@ def unedited():
     return keys_in(Path(smcinfer.__file__).parents[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "changed"),
     [
