@@ -158,9 +158,7 @@ def _read_panel(data: str, column: str | None, kind: str | None, **reading: Any)
     if data in _BUNDLED:
         raise InputError(f"{data} is one series, and a portfolio needs more: try {_BUNDLED_PANEL}.")
     columns = None if column is None else [name.strip() for name in column.split(",")]
-    returns = smc.read_panel(data, columns, kind, **reading)
-    print(returns.attrs["account"], file=sys.stderr)
-    return returns
+    return smc.read_panel(data, columns, kind, **reading)
 
 
 def _read_columns(reader: Any, kind: str | None, *selection: Any) -> dict[str, Any]:
