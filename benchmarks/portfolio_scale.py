@@ -18,7 +18,7 @@ from benchmarks.harness import report
 from smcinfer.cli.cluster import cluster
 from tests.helpers.copula import simulated_panel, simulated_scores, two_factors
 
-SERIES, RETURNS, DAYS, COPULA = 500, 2500, 5, (8.0, 0.02, 0.95)
+RETURNS, DAYS, COPULA = 2500, 5, (8.0, 0.02, 0.95)
 
 
 def measured(client, title, function):
@@ -45,13 +45,13 @@ def both(what, ratios, goal):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--separately", type=int, default=SERIES, help="fit only so many alone, and scale the time"
-    )
-    alone = parser.parse_args().separately
+    parser.add_argument("--series", type=int, default=500)
+    parser.add_argument("--separately", type=int, help="fit only so many alone, and scale the time")
+    arguments = parser.parse_args()
+    series, alone = arguments.series, arguments.separately or arguments.series
     warnings.simplefilter("ignore", smc.SmcinferWarning)
     rng = np.random.default_rng(1)
-    scores = simulated_scores(RETURNS + DAYS, *COPULA, two_factors(SERIES, rng), rng)
+    scores = simulated_scores(RETURNS + DAYS, *COPULA, two_factors(series, rng), rng)
     returns = simulated_panel(scores, mu=0.5, phi=0.97, sigma=0.17)
     known, settings = returns[:RETURNS], {"seed": 1, "ess": 400, "progress": False}
     with cluster("local", 2) as where:
@@ -61,21 +61,21 @@ if __name__ == "__main__":
             return smc.portfolio(known.iloc[:, :count], **settings)
 
         joined(4).risk(np.full(4, 0.25))  # every process imports and compiles
-        _, tenth = measured(client, "a tenth", lambda: joined(SERIES // 10))
+        _, tenth = measured(client, "a tenth", lambda: joined(series // 10))
         _, separate = measured(
             client,
             f"{alone} separately",
             lambda: smc.fit_many(known.iloc[:, :alone], **settings).table,
         )
-        book, whole = measured(client, "all", lambda: joined(SERIES))
+        book, whole = measured(client, "all", lambda: joined(series))
         memory = peak_bytes() + sum(client.run(peak_bytes).values())
     print(f"  {len(book.failures)} failures; the copula of {COPULA} is found as {book.copula}")
     report("Peak memory of the client and the workers, GB", memory / 1e9, "< 4")
-    both("Time over that of separate fits", whole / separate * alone / SERIES, "<= 1.3")
+    both("Time over that of separate fits", whole / separate * alone / series, "<= 1.3")
     both("Time over that of a tenth of the series", whole / tenth, "<= 15")
 
     def day(rows):
-        return book.update(returns[:rows], progress=False).risk(np.full(SERIES, 1 / SERIES))
+        return book.update(returns[:rows], progress=False).risk(np.full(series, 1 / series))
 
     days = [measured(None, "a day", partial(day, RETURNS + k + 1))[1] for k in range(DAYS)]
     both("Time of the fit over a day's update and risk", whole / np.mean(days, axis=0), "> 50")

@@ -35,7 +35,20 @@ def as_panel(returns: Any) -> pd.DataFrame:
         index = pd.RangeIndex(len(rows)) if dates is None else dates.rename(index.name)
     panel = pd.DataFrame(_numbers(table)[rows.to_numpy(int)], index, list(table.columns))
     panel.attrs = {key: table.attrs[key] for key in _KEPT if key in table.attrs}
+    if isinstance(returns, Mapping):  # whose series' attributes pandas has dropped
+        panel.attrs = _common_units(returns)
     return panel
+
+
+def _common_units(series: Mapping[Hashable, Any]) -> dict[str, str]:
+    """Plain "returns" are those whose units the reader could not tell."""
+    holders = {getattr(y, "attrs", {}).get("units"): name for name, y in series.items()}
+    known = [units for units in holders if units not in (None, "returns")]
+    if len(known) > 1:
+        each = " and ".join(f"{holders[units]} has {units}" for units in known[:2])
+        raise InputError(f"The series must be in the same units, but {each}.")
+    units = max(known or holders, key=bool, default=None)
+    return {"units": units} if units else {}
 
 
 def _numbers(table: pd.DataFrame) -> Floats:
@@ -91,6 +104,7 @@ def continued_panel(old: pd.DataFrame, returns: Any, whole: bool, revise: bool) 
     if zone := getattr(old.index, "tz", None):
         new = new.tz_convert(zone)
     if not dated and not (whole := whole or revise):
+        _require_no_repeat(old, new)
         new.index += len(old)
     if len(absent := old.columns.difference(new.columns, sort=False)):
         warn(f"The new data lack {names_of(absent)}, which stay as they were.")
@@ -114,6 +128,18 @@ def continued_panel(old: pd.DataFrame, returns: Any, whole: bool, revise: bool) 
     panel = panel.dropna(how="all") if dated else panel.reset_index(drop=True)
     panel.attrs = new.attrs | old.attrs | {k: v for k, v in new.attrs.items() if k != "units"}
     return panel
+
+
+def _require_no_repeat(old: pd.DataFrame, new: pd.DataFrame) -> None:
+    """Rows without dates are all taken as new, so any that overlap would count twice."""
+    ours, theirs = old.fillna(0).to_numpy(), new.reindex(columns=old.columns).fillna(0).to_numpy()
+    if len(theirs) < 2 or not theirs[:2].any(axis=1).all():
+        return
+    if ((ours[:-1] == theirs[0]) & (ours[1:] == theirs[1])).all(axis=1).any():
+        raise InputError(
+            "The new rows have no dates, and begin with some that were already seen: give only "
+            "the later ones, or else the entire table and whole=True."
+        )
 
 
 def _first_prices(returns: Any, panel: pd.DataFrame) -> dict[Hashable, pd.Timestamp]:

@@ -187,17 +187,21 @@ class Statement(Result):
                 f"then {'gains' if level > 0.5 else 'loses'} {shortfall}{unit} on average."
             )
         shares = self.contributions[risk_name("share", level)]
-        lines.append(f"{shares.idxmax()} has the largest share of that, at {shares.max():.0%}.")
+        lines.append(f"{shares.idxmax()} has the largest share of that, at {shares.max():.1%}.")
         return "\n".join([*lines, _TWO_STEPS])
 
     def _period(self, horizon: int) -> str:
         assert self.risk is not None
         return risk_text.period(self.risk["origin"].iloc[0], horizon, self.risk.get("date"))
 
-    def _figure(self, value: float) -> str:
+    @cached_property
+    def _places(self) -> int:
         assert self.risk is not None
         places = text.decimals_for(self.risk["volatility"].iloc[0] / 10)
-        return f"{value:,.{max(places - 1 - 2 * (self.risk.attrs['units'] == MONEY), 0)}f}"
+        return places - 1 - 2 * (self.risk.attrs["units"] == MONEY)
+
+    def _figure(self, value: float, more: int = 0) -> str:
+        return f"{value:,.{max(self._places + more, 0)}f}"
 
     def _titles(self) -> dict[str, str]:
         return {
@@ -232,7 +236,8 @@ class Statement(Result):
             f"In brackets are Monte Carlo errors, with {risk.attrs['paths']:,} paths."
         )
         parts = parts.sort_values("volatility", ascending=False).rename_axis(None)
-        shown = parts[["volatility", *titles]].rename(columns=titles).map(self._figure)
+        figure = partial(self._figure, more=int(np.log10(len(parts))))  # many parts are each small
+        shown = parts[["volatility", *titles]].rename(columns=titles).map(figure)
         style = "{:,.0f}" if parts["weight"].abs().max() >= 1000 else "{:.4g}"
         shown.insert(0, "weight", parts["weight"].map(style.format))
         if self._risks:

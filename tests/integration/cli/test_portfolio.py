@@ -18,6 +18,7 @@ def prices(run):
     return pd.read_csv(euro_rates_file(), index_col=0)[["USD", "GBP", "JPY"]][:300]
 
 
+@pytest.mark.slow
 def test_a_daily_job_takes_new_and_revised_rows(run, prices):
     job = "portfolio prices.csv --weights book.csv --state state.nc"
     prices[:280].to_csv("prices.csv")
@@ -78,6 +79,7 @@ def test_a_series_that_fails_is_named_and_the_rest_are_delivered(run, prices):
     assert not json.loads(out)["risk"] and len(json.loads(out)["series"]) == 3
 
 
+@pytest.mark.slow
 @allow.weak_garch
 def test_a_backtest_takes_weights(run, prices):
     prices.to_csv("prices.csv")

@@ -8,7 +8,7 @@ from tests.helpers import allow
 
 pytestmark = allow.weak_garch
 WEIGHTS = [0.7, 0.6, -0.3]
-SETTINGS = {"start": 290, "refit": 20, "param_particles": 20, "seed": 1}
+SETTINGS = {"start": 250, "refit": 60, "param_particles": 20, "seed": 1}
 
 
 @pytest.fixture(scope="module")
@@ -39,14 +39,15 @@ def test_later_returns_change_no_earlier_forecast(study, panel, known):
     other = smc.backtest(changed, {"sv": known, "gjr": "gjr"}, weights=WEIGHTS, **SETTINGS)
     for name in ("sv", "gjr"):
         first, second = other.daily[name], study.daily[name]
-        pd.testing.assert_frame_equal(first[:15], second[:15], check_exact=True)
-        assert first["var_1"].iloc[15] == second["var_1"].iloc[15]
-        assert first["var_1"].iloc[16] != second["var_1"].iloc[16]
+        pd.testing.assert_frame_equal(first[:55], second[:55], check_exact=True)
+        assert first["var_1"].iloc[55] == second["var_1"].iloc[55]
+        assert first["var_1"].iloc[56] != second["var_1"].iloc[56]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_all_the_weight_on_one_series_gives_its_own_forecasts(panel, horizon):
-    settings = SETTINGS | {"horizon": horizon, "refit": 145}
+    settings = SETTINGS | {"start": 290, "horizon": horizon, "refit": 145}
     with pytest.warns(smc.SmcinferWarning, match="leave out s1|few for GARCH"):
         joined = smc.backtest(panel[["s0", "s1"]], "gjr", weights={"s0": 1}, **settings).daily[
             "gjr"
@@ -55,17 +56,19 @@ def test_all_the_weight_on_one_series_gives_its_own_forecasts(panel, horizon):
     np.testing.assert_allclose(joined["var_5"], -100 * np.expm1(-alone["var_5"] / 100), rtol=0.05)
 
 
+@pytest.mark.slow
 @allow.short_series
 def test_a_series_takes_part_only_between_its_start_and_its_end(panel):
     ragged = panel.assign(s1=panel["s1"][120:], s2=panel["s2"][:305])
     ragged.iloc[295, 0] = np.nan
     with pytest.warns(smc.SmcinferWarning, match="s1 had too few|s2 end early|few for GARCH"):
-        study = smc.backtest(ragged, "gjr", weights=WEIGHTS, **SETTINGS)
+        study = smc.backtest(ragged, "gjr", weights=WEIGHTS, **SETTINGS | {"start": 290})
     held = ragged.assign(s1=ragged["s1"][301:]).fillna(0)
     np.testing.assert_allclose(study.y, 100 * np.expm1(held / 100) @ WEIGHTS)
     assert study.daily["gjr"].notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_it_resumes_to_the_results_of_an_unbroken_run(study, panel, known, tmp_path, monkeypatch):
     def interrupted(*arguments):
         yield next(recording(*arguments))

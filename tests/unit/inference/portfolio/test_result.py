@@ -116,12 +116,15 @@ def test_a_tail_that_few_paths_reach_is_warned_of(book):
 def test_a_position_in_a_level_gains_its_size_for_each_unit(book, panel, known):
     changes = panel.copy()
     changes.attrs["units"] = "differences"
-    risk = made(changes, known).risk([60, -40, 0], paths=1)
+    with pytest.raises(smc.InputError, match="s0 has differences and s1 has percent log"):
+        made({"s0": changes["s0"], "s1": panel["s1"]}, known)
+    risk = made(dict(changes.items()), known).risk([60, -40, 0], paths=1)
     assert risk["volatility"].item() == pytest.approx(
         np.sqrt([60, -40, 0] @ book.covariance().to_numpy() @ [60, -40, 0])
     )
 
 
+@pytest.mark.slow
 @allow.short_series
 def test_more_series_than_days_have_a_positive_definite_covariance(known):
     values = np.random.default_rng(1).standard_normal((22, 31))
@@ -129,6 +132,7 @@ def test_more_series_than_days_have_a_positive_definite_covariance(known):
         assert_positive_definite(made(values[:, 1:] + values[:, :1], known), 21)
 
 
+@pytest.mark.slow
 @allow.warning("")
 def test_a_pegged_currency_has_a_tiny_variance_and_a_positive_definite_covariance(panel):
     prices = np.round(7.46 + 6e-5 * np.random.default_rng(1).standard_normal(len(panel) + 1), 4)
@@ -172,6 +176,7 @@ def test_a_mistake_is_refused_with_its_cause(book, panel, call, cause):
         call(book, panel)
 
 
+@pytest.mark.slow
 def test_the_printout_and_the_report_say_that_it_has_two_steps(book, tmp_path):
     assert "two-step estimate" in repr(book) and "two-step estimate" in book._repr_html_()
     book.report(tmp_path / "report.html", WEIGHTS)

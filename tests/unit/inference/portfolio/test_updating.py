@@ -45,13 +45,13 @@ def test_an_update_gives_what_one_fit_would(book, panel, known):
     assert fits.call_count == 3
     assert_same(later, book, 2e-3)
     undated = panel.reset_index(drop=True)
-    assert_same(
-        made(undated[:200], known).update(panel[200:].set_axis(range(120))),
-        made(undated, known),
-        2e-3,
-    )
+    numbered = made(undated[:200], known)
+    with pytest.raises(smc.InputError, match="begin with some that were already seen"):
+        numbered.update(undated[150:])
+    assert_same(numbered.update(undated[200:]), made(undated, known), 2e-3)
 
 
+@pytest.mark.slow
 def test_daily_updates_through_a_file_give_what_one_update_would(earlier, panel, tmp_path):
     daily = earlier
     for stop in range(len(panel) - 3, len(panel) + 1):
@@ -135,6 +135,7 @@ def test_a_bad_new_row_costs_only_its_series_until_it_is_mended(book, panel, kno
         made(panel[:-1], dict.fromkeys(panel, known)).update(bad)
 
 
+@pytest.mark.slow
 def test_series_that_share_compiled_functions_keep_their_own_parameters_and_data(panel):
     models = {
         name: smc.StochasticVolatility(
