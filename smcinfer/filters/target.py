@@ -42,6 +42,7 @@ class Target:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self.parameters, self.lanes = evaluator.parameters, evaluator.lanes
+        self._batches = 1  # that fill the time between ticks, as last measured
 
     def evaluate(self, position: Position, seed: int) -> Point:
         log_prior = self.parameters.log_prior(position)
@@ -63,14 +64,14 @@ class Target:
         `tick` is told of the rows done a few times a second, and may raise to stop the work.
         """
         priors, likelihoods = log_priors(self.parameters, positions), np.full(len(seeds), np.nan)
-        allowed, done, batches = priors > -np.inf, 0, 1
+        allowed, done = priors > -np.inf, 0
         while done < len(seeds):
-            began, count = perf_counter(), min(batches * self.lanes, len(seeds) - done)
+            began, count = perf_counter(), min(self._batches * self.lanes, len(seeds) - done)
             rows = done + np.flatnonzero(allowed[done : done + count])
             likelihoods[rows] = self._likelihoods(positions[rows], seeds[rows])
             tick(count)
             pace = min(_TICK_SECONDS / (perf_counter() - began), 32)
-            done, batches = done + count, math.ceil(batches * pace)
+            done, self._batches = done + count, math.ceil(-(-count // self.lanes) * pace)
         return np.where(allowed, priors + likelihoods, -np.inf), likelihoods
 
     def points(self, positions: Sequence[Position], seeds: Sequence[int]) -> list[Point]:

@@ -239,7 +239,7 @@ class BatchedEvaluator(Evaluator):
         bound = program.bind_lanes()
         noises, interval = bound.noise_dim, int(self.estimator.resample_every)
         require_memory(
-            f"{particles:,} particles of this model", 8 * LANES * particles * (6 + 2 * noises)
+            f"{particles:,} particles of this model", 8 * LANES * particles * (7 + 2 * noises)
         )
         return _Buffers(
             new_lane_guide(program, reference, tolerance),

@@ -32,9 +32,10 @@ from smcinfer.kernels.vector_math import exp, log
 from smcinfer.models.compiler.lanes import BRANCH_VALUES, load_batch
 from smcinfer.models.compiler.program import BoundModel
 
-_MOST_SCALES = 16  # whose product cannot underflow
+# The model scores a stretch of steps in one call, since a call for a few rows is mostly overhead.
+_MOST_STEPS, _MOST_ROWS = 16, 32  # so many scales' product cannot underflow; rows stay in the cache
 # The planes of `particles`, and the rows of `sums`.
-_STATE, _MOVED, _LOG_WEIGHT, _AHEAD, WEIGHT = range(5)
+_LOG_WEIGHT, _AHEAD, WEIGHT = range(3)
 _TOTAL, _LOGS, _FAR = range(3)
 
 
@@ -43,6 +44,8 @@ class LaneParticles(NamedTuple):
 
     Attributes:
         particles: It is shaped (plane, particle, lane).
+        states: Before a stretch of steps and after each of them, shaped (step, particle, lane).
+        scratch: The same in shape: the log densities of a stretch, or parents.
         noise: It is shaped (noise, particle, lane).
         sums: A few values for each lane, shaped (1, row, lane).
         interval: The steps from one resampling to the next.
@@ -51,6 +54,8 @@ class LaneParticles(NamedTuple):
     """
 
     particles: Floats
+    states: Floats
+    scratch: Floats
     noise: Floats
     sums: Floats
     interval: int
@@ -82,10 +87,13 @@ NO_TRACE = Trace(
 def new_lane_particles(
     count: int, noise_dim: int, interval: int, branch_laws: int
 ) -> LaneParticles:
-    shapes = [(WEIGHT + 1, count, LANES), (noise_dim, count, LANES), (1, _FAR + 1, LANES)]
-    particles, noise, sums = map(aligned_zeros, shapes)
+    steps = min(max(_MOST_ROWS // count, 1), _MOST_STEPS)
+    planes = (WEIGHT + 1, steps + 1, steps + 1, noise_dim)
+    blocks = (aligned_zeros((size, count, LANES)) for size in planes)
+    particles, states, scratch, noise = blocks
+    sums = aligned_zeros((1, _FAR + 1, LANES))
     laws = aligned_zeros((count, BRANCH_VALUES, LANES)) if branch_laws else None
-    return LaneParticles(particles, noise, sums, interval, branch_laws, laws)
+    return LaneParticles(particles, states, scratch, noise, sums, interval, branch_laws, laws)
 
 
 @kernel
@@ -103,7 +111,7 @@ def _add_log(sums: Floats, factor: Lanes) -> None:
 
 
 @inline
-def _draw_noise(fitted: Floats, row: int, own: LaneParticles, stream: Stream) -> None:
+def _draw_noise(fitted: Floats, row: int, step: int, own: LaneParticles, stream: Stream) -> None:
     """Twist the one combination of the noises that moves the state, and weight for that."""
     particles, noise = own.particles, own.noise
     noises, count = noise.shape[0], noise.shape[1]
@@ -116,7 +124,7 @@ def _draw_noise(fitted: Floats, row: int, own: LaneParticles, stream: Stream) ->
             plain = splat(noise, 0.0)
             for k in range(noises):
                 plain += load(fitted, DIRECTION + k, row) * (sign * load(draws, pair, k))
-        twisted, log_ratio = twisted_noise(twist_at(fitted, row), load(particles, _STATE, i), plain)
+        twisted, log_ratio = twisted_noise(twist_at(fitted, row), load(own.states, step, i), plain)
         store(particles, _LOG_WEIGHT, i, load(particles, _LOG_WEIGHT, i) + log_ratio)
         if noises == 1:
             store(noise, 0, i, twisted)
@@ -127,19 +135,17 @@ def _draw_noise(fitted: Floats, row: int, own: LaneParticles, stream: Stream) ->
 
 
 @inline
-def _step(model: BoundModel, t: int, own: LaneParticles) -> None:
-    particles, count = own.particles, own.noise.shape[1]
-    moved, densities = particles[_MOVED], particles[WEIGHT]
-    if not (own.branch_laws and t):
-        move = model.move if t else model.initial
-        evaluate(model, move, t, count, particles[_STATE], own.noise, moved)
-    evaluate(model, model.log_density, t, count, moved, own.noise, densities)
+def _score(model: BoundModel, t: int, steps: int, own: LaneParticles) -> None:
+    """Add the log densities of a stretch that began at time t, and make its end the next start."""
+    states, densities, count = own.states, own.scratch, own.noise.shape[1]
+    evaluate(model, model.log_density, t, steps * count, states[1], own.noise, densities)
     for i in range(count):
-        # A particle without weight stays so, whatever the model now makes of it.
-        before = load(particles, _LOG_WEIGHT, i)
-        after = select(before == -np.inf, before, before + load(particles, WEIGHT, i))
-        store(particles, _LOG_WEIGHT, i, after)
-        store(particles, _STATE, i, load(particles, _MOVED, i))
+        total = load(own.particles, _LOG_WEIGHT, i)
+        for step in range(steps):
+            # A particle without weight stays so, whatever the model now makes of it.
+            total = select(total == -np.inf, total, total + load(densities, step, i))
+        store(own.particles, _LOG_WEIGHT, i, total)
+        store(states, 0, i, load(states, steps, i))
 
 
 @kernel
@@ -148,7 +154,7 @@ def _weigh(fitted: Floats, row: int, own: LaneParticles) -> None:
     particles, count, ahead = own.particles, own.noise.shape[1], ahead_at(fitted, row)
     peak, total = splat(particles, -1e300), splat(particles, 0.0)
     for i in range(count):
-        store(particles, _AHEAD, i, log_ahead(ahead, load(particles, _STATE, i)))
+        store(particles, _AHEAD, i, log_ahead(ahead, load(own.states, 0, i)))
         store(particles, WEIGHT, i, load(particles, _LOG_WEIGHT, i) + load(particles, _AHEAD, i))
         peak = max(peak, load(particles, WEIGHT, i))
     for i in range(count):
@@ -167,21 +173,35 @@ def _weigh(fitted: Floats, row: int, own: LaneParticles) -> None:
 
 @kernel
 def _resample(own: LaneParticles, stream: Stream, trace: Trace, number: int) -> None:
-    """Systematically, in each lane. A lane with no weight left keeps none."""
-    particles, count, offsets = own.particles, own.noise.shape[1], uniforms(stream, LANES)
-    for lane in range(LANES):
-        parent, reached = 0, particles[WEIGHT, 0, lane]
-        for i in range(count):
-            while reached <= i + offsets[lane] and parent < count - 1:
-                parent += 1
-                reached += particles[WEIGHT, parent, lane]
-            particles[_MOVED, i, lane] = particles[_STATE, parent, lane]
-            alive = particles[WEIGHT, parent, lane] > 0.0
-            particles[_LOG_WEIGHT, i, lane] = -particles[_AHEAD, parent, lane] if alive else -np.inf
-            if len(trace.ancestors):
-                trace.ancestors[number, i, lane] = parent
+    """Systematically, in each lane. A lane with no weight left keeps none.
+
+    Each parent marks the place of its first child, where a later one overwrites it if it has none.
+    A search for each child's parent would mispredict its branches.
+    """
+    particles, states, count = own.particles, own.states, own.noise.shape[1]
+    rows = shaped(own.scratch, (1, count + 2, LANES))  # the marks, one to spare, and a place
+    marks, place = rows[0], rows[0, count + 1]
     for i in range(count):
-        store(particles, _STATE, i, load(particles, _MOVED, i))
+        store(rows, 0, i, 0.0)
+    reached = 1.0 - load(shaped(uniforms(stream, LANES), (1, 1, LANES)), 0, 0)
+    for parent in range(1, count):
+        reached += load(particles, WEIGHT, parent - 1)
+        store(rows, 0, count + 1, select(reached < count, reached, splat(rows, count)))
+        for lane in range(LANES):
+            marks[np.uint64(np.int64(place[lane])), lane] = parent
+    for i in range(count):
+        alive = load(particles, WEIGHT, i) > 0.0
+        store(particles, _AHEAD, i, select(alive, -load(particles, _AHEAD, i), -np.inf))
+        store(states, 1, i, load(states, 0, i))
+    for i in range(count):
+        store(rows, 0, i, max(load(rows, 0, i), load(rows, 0, max(i - 1, 0))))
+        for lane in range(LANES):
+            chosen = np.uint64(np.int64(marks[i, lane]))
+            states[0, i, lane] = states[1, chosen, lane]
+            particles[_LOG_WEIGHT, i, lane] = particles[_AHEAD, chosen, lane]
+        if len(trace.ancestors):
+            for lane in range(LANES):
+                trace.ancestors[number, i, lane] = marks[i, lane]
 
 
 @kernel
@@ -194,32 +214,32 @@ def _filter_window(
     stream: Stream,
     trace: Trace,
 ) -> None:
-    times, scales = len(model.y) - 1, splat(fitted, 1.0)
-    model.packed[0] = 0.0
-    number, left = start // own.interval, own.interval - start % own.interval
-    for t in range(start, min(start + WINDOW, times)):
-        row, last = t - start + 1, t == times - 1
-        if laws is not None and t:
-            evaluate(model, own.branch_laws, t, len(laws), own.particles[_STATE], own.noise, laws)
-            draw_branches(
-                fitted, row, laws, stream, own.particles[_MOVED:], own.particles[_LOG_WEIGHT:]
-            )
-        else:
-            _draw_noise(fitted, row, own, stream)
-            scales *= load(fitted, SCALE, row)
-        _step(model, t, own)
-        if row % _MOST_SCALES == 0 or last:
-            _add_log(own.sums, scales)
-            scales = splat(fitted, 1.0)
-        if len(trace.paths):
-            for lane in range(LANES):
-                trace.paths[t, lane] = own.particles[_STATE, trace.lineage[number, lane], lane]
-        left -= 1
-        if left == 0 or last:
-            _weigh(fitted, row, own)
-            if not last:
+    times, states, count = len(model.y) - 1, own.states, own.noise.shape[1]
+    first, stop, log_weights = start, min(start + WINDOW, times), own.particles[_LOG_WEIGHT:]
+    model.packed[0] = count
+    while first < stop:
+        number, scales = first // own.interval, splat(fitted, 1.0)
+        end = min(first + len(states) - 1, (number + 1) * own.interval, stop)
+        for t in range(first, end):
+            row, step = t - start + 1, t - first
+            if laws is not None and t:
+                evaluate(model, own.branch_laws, t, count, states[step], own.noise, laws)
+                draw_branches(fitted, row, laws, stream, states[step + 1 :], log_weights)
+            else:
+                _draw_noise(fitted, row, step, own, stream)
+                scales *= load(fitted, SCALE, row)
+                move = model.move if t else model.initial
+                evaluate(model, move, t, count, states[step], own.noise, states[step + 1])
+            if len(trace.paths):
+                for lane in range(LANES):
+                    trace.paths[t, lane] = states[step + 1, trace.lineage[number, lane], lane]
+        _score(model, first, end - first, own)
+        _add_log(own.sums, scales)
+        if end % own.interval == 0 or end == times:
+            _weigh(fitted, end - start, own)
+            if end < times:
                 _resample(own, stream, trace, number)
-            number, left = number + 1, own.interval
+        first = end
 
 
 @entry_point
@@ -245,7 +265,7 @@ def filter_lanes(
         load_batch(model, packed, first)
         seed_each_lane(stream, seeds[first:])
         for i in range(own.noise.shape[1]):
-            store(own.particles, _STATE, i, 0.0)
+            store(own.states, 0, i, 0.0)
             store(own.particles, _LOG_WEIGHT, i, 0.0)
         store(sums, 0, _TOTAL, 0.0)
         far = splat(sums, 0.0)

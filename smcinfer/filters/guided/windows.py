@@ -27,10 +27,10 @@ from smcinfer.kernels.compiler.lanes import LANES, Lanes, load, splat, store
 from smcinfer.models.compiler.lanes import LaneProgram
 from smcinfer.models.compiler.program import BoundModel
 
-WINDOW = 256
+WINDOW = 128
 # The later times that a window looks at, with a reference to end on and without one.
 _LOOKAHEAD, _COLD_LOOKAHEAD = 32, 128
-_MOST_ROUNDS, _MOST_COLD_ROUNDS = 8, 40  # few, since a whole batch waits for its slowest lane
+_MOST_ROUNDS, _MOST_COLD_ROUNDS = 4, 40  # few, since a whole batch waits for its slowest lane
 _SKEW_WEIGHT, _MOST_SKEW = 0.1, 3.0
 
 
@@ -49,7 +49,7 @@ def fit_window(guide: Guide, model: BoundModel, start: int, refitting: bool) -> 
     """Fit the guide for the window from this time on, after the one before it, as `settle` does."""
     fitted, reference, left = guide.fitted, guide.reference, len(model.y) - 1 - start
     rows = min(WINDOW + (_LOOKAHEAD if len(reference) else _COLD_LOOKAHEAD), left)
-    model.packed[0] = 1.0  # from one row to the next is now a step in time
+    model.packed[0] = 1.0  # each time now has one row
     for plane in (PATH, REACH, INVERSE_REACH, SHIFT, VARIANCE):
         store(fitted, plane, 0, load(fitted, plane, WINDOW) if start else splat(fitted, 0.0))
     if len(reference):

@@ -46,9 +46,8 @@ def explore(
     `rivals` are any other modes that are known.
     """
     size = max(size, min(_DRAWS_PER_VALUE * component_values(len(mode.sds)), _MOST_NEEDED))
-    few = max(
-        size * _LONG_SERIES // max(len(target.evaluator.rows), _LONG_SERIES), _FEWEST_TEMPERED
-    )
+    few = size * _LONG_SERIES // max(len(target.evaluator.rows), _LONG_SERIES)
+    few = max(few - few % target.lanes, _FEWEST_TEMPERED)
 
     def with_round(sample: Sample, proposal: Mixture, count: int) -> Sample:
         positions, density = proposal.draw(rng, count), Density(proposal)

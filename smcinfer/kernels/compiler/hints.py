@@ -22,8 +22,15 @@ def _type_widest(typing_context: Any, count: Any) -> Any:
     return types.none(count), lower
 
 
+def align_stack(builder: Any) -> None:
+    """Otherwise the function's spilled registers straddle cache lines, and stall when read back."""
+    builder.function.attributes.alignstack = 64
+    builder.function.attributes.add("nounwind")  # llvmlite writes the above only beside another
+
+
 def _type_unaliased(typing_context: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        align_stack(builder)
         for argument in builder.function.args:
             if isinstance(argument.type, ir.PointerType):
                 argument.add_attribute("noalias")

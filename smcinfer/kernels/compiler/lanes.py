@@ -19,6 +19,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from smcinfer.kernels.compiler.hints import align_stack
+
 LANES = 32
 # In annotations: a value with a float in each lane, and one that may also be a plain float.
 Lanes: TypeAlias = Any
@@ -145,6 +147,7 @@ def _type_splat(array: Any, value: Any, source: bytes = _SOURCE) -> Any:
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    align_stack(builder)
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, values[0])
     rows = cgutils.unpack_tuple(builder, array.shape)[1]

@@ -1,8 +1,9 @@
 """A scalar-state model compiled so that each lane has parameter values of its own.
 
 Its blocks are shaped (row, lane), and its noise (noise, row, lane). The packed vector begins with
-a row that holds the time steps from one row of a block to the next: 0 for particles, and 1 for a
-path. The values follow twice, as (value, lane) and then as (lane, value).
+a row that holds how many rows of a block belong to each time: 1 for a path, the number of particles
+for a stretch of their steps, and 0 for all. The values follow twice, as (value, lane) and then as
+(lane, value).
 """
 
 from collections.abc import Iterable
@@ -89,7 +90,7 @@ def _source(
         "unaliased()",
         f"flat = shaped(packed_at, ({(1 + 2 * layout.size) * LANES},))",
         f"packed = shaped(flat[{LANES}:], ({layout.size}, {LANES}))",
-        "stride = int(flat[0])",
+        "time, left = 0, int(flat[0])",
         f"y = read_only(y_at, (t + n + 1, {sizes.data_columns}))[t:]",
         "y_prev, y = y, y[1:]",
         f"x = read_only(x_at, (n, {LANES}))",
@@ -98,7 +99,7 @@ def _source(
     ]
     passed = data_arguments(sizes, "time", blockwise)
     timed = [name for name in takes if name in passed]
-    each_row = ["time = i * stride", *(f"now_{name} = {passed[name]}" for name in timed)]
+    each_row = [f"now_{name} = {passed[name]}" for name in timed]
     passed = {name: f"now_{name}" for name in timed}
     if blockwise:
         one = "lane : lane + 1"
@@ -127,16 +128,19 @@ def _source(
         lines[-1] = f"out = shaped(out_at, (n, {BRANCH_VALUES}, {LANES}))"
         stores = (f"out[i, {k}, lane] = found[{k}]" for k in range(BRANCH_VALUES))
         loop = each_lane("widest(4)", f"found = {call}", *stores)
+    if sizes.observation == 1 and not blockwise:
+        # Models often treat a zero apart. Unless a row branches on it, every lane does both cases.
+        for name in sorted({"y", "y_prev"}.intersection(timed)):
+            loop = _branch(f"now_{name} == 0.0", loop, loop)
     if role == "log_density":  # which is never shown a missing observation
-        nothing = each_lane("out[i, lane] = 0.0")
-        loop = [
-            f"if {is_observed(sizes, 'time')}:",
-            *_indented(*loop),
-            "else:",
-            *_indented(*nothing),
-        ]
-    body = [*lines, "for i in range(n):", *_indented(*each_row, *loop), "return True"]
+        loop = _branch(is_observed(sizes, "time"), loop, each_lane("out[i, lane] = 0.0"))
+    onward = ["left -= 1", "if left == 0: time, left = time + 1, int(flat[0])"]
+    body = [*lines, "for i in range(n):", *_indented(*each_row, *loop, *onward), "return True"]
     return "\n".join([HEADER, *_indented(*body)])
+
+
+def _branch(test: str, chosen: list[str], other: list[str]) -> list[str]:
+    return [f"if {test}:", *_indented(*chosen), "else:", *_indented(*other)]
 
 
 def _tuple_of(entries: Iterable[str]) -> str:

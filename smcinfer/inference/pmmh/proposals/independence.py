@@ -52,14 +52,12 @@ class Independence(Metropolis):
     def advance(
         self, target: Target, starts: Sequence[Point], moves: Sequence[Moves], tick: Tick
     ) -> list[Chain]:
-        return [self._chain(target, *pair, tick) for pair in zip(starts, moves, strict=True)]
+        vectors, seeds, _ = map(np.concatenate, zip(*moves, strict=True))
+        found = (np.split(each, len(moves)) for each in target.evaluate_many(vectors, seeds, tick))
+        return list(map(self._chain, starts, moves, *found))
 
-    def _chain(self, target: Target, start: Point, moves: Moves, tick: Tick) -> Chain:
-        candidates = (
-            moves.vectors,
-            *target.evaluate_many(moves.vectors, moves.seeds, tick),
-            moves.seeds,
-        )
+    def _chain(self, start: Point, moves: Moves, posteriors: Floats, likelihoods: Floats) -> Chain:
+        candidates = (moves.vectors, posteriors, likelihoods, moves.seeds)
         positions, log_posteriors, log_likelihoods, seeds = (
             np.concatenate([np.array([first], later.dtype), later])
             for first, later in zip(start, candidates, strict=True)
