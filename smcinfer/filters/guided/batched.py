@@ -22,7 +22,7 @@ from smcinfer.filters.guided.lane_filter import (
     filter_lanes,
     new_lane_particles,
 )
-from smcinfer.filters.guided.windows import new_lane_guide
+from smcinfer.filters.guided.windows import Reference, as_reference, new_lane_guide
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.random import Stream, new_stream
@@ -40,6 +40,7 @@ _INTERVALS = (64, 8)
 # A short series has a wide posterior, in parts of which one pair of particles, or rare resampling,
 # now and then gives an estimate so high that a chain sticks. Caution there costs little.
 _SHORT = 2000
+_NUDGE = 0.01
 _MOST_WORK = 2**27  # particle-steps in one call
 
 
@@ -218,7 +219,7 @@ class BatchedEvaluator(Evaluator):
         return self._program
 
     @cached_property
-    def _reference(self) -> Floats | None:
+    def _reference(self) -> Reference | None:
         """The guide at the reference values, or None if they are not this model's parameters."""
         try:
             values = self.parameters.complete(dict(self.estimator.reference))
@@ -231,10 +232,13 @@ class BatchedEvaluator(Evaluator):
         buffers = self._new_buffers(program, None, _REFERENCE_TOLERANCE, 1)
         packed, seeds = program.load_many(values, 1)[0], np.zeros(1, np.uint64)
         filter_lanes(*buffers, trace, packed, seeds, True, np.zeros(1), np.zeros(1))
-        return trace.reference
+        # A coefficient of exactly zero, as in a guess, could hide a term that is not linear.
+        for name, prior in self.parameters.free.items():
+            values[name] += _NUDGE * (prior.quantile(0.8) - values[name])
+        return as_reference(program, trace.reference, values)
 
     def _new_buffers(
-        self, program: LaneProgram, reference: Floats | None, tolerance: float, particles: int
+        self, program: LaneProgram, reference: Reference | None, tolerance: float, particles: int
     ) -> _Buffers:
         bound = program.bind_lanes()
         noises, interval = bound.noise_dim, int(self.estimator.resample_every)

@@ -31,6 +31,7 @@ from smcinfer.filters.guided.guide import (
     SHIFT,
     SKEW,
     SLOPE,
+    UNKICKED,
     VALUE,
     VARIANCE,
     Guide,
@@ -83,7 +84,7 @@ def start_cold(guide: Guide, model: BoundModel, start: int, rows: int) -> None:
 
 @inline
 def _pull_back(
-    fitted: Floats, row: int, scratch: Floats, k: int, slope: Real, curvature: Real
+    fitted: Floats, row: int, move: tuple[Real, ...], slope: Real, curvature: Real
 ) -> tuple[Real, Real]:
     """Twist a row's move by the psi with this h and J. Return what lies ahead of the row before.
 
@@ -95,8 +96,7 @@ def _pull_back(
     The twisted move is u = d persistence w + m + d size^2 p, plus a noise of variance d size^2.
     """
     slope, curvature = finite_or_zero(slope), min(HUGE, curvature)
-    drift, persistence, bend = mean_move(fitted, row, scratch, k)
-    size, reach = noise_size(fitted, row, scratch, k), load(fitted, REACH, row - 1)
+    (drift, persistence, bend, size), reach = move, load(fitted, REACH, row - 1)
     mean = drift + bend * (reach * reach) * (0.5 / NODE**2)
     shrink, scale = inverse_and_root(1.0 + size * size * curvature)
     pull, twist = slope - curvature * mean, shrink * size
@@ -116,16 +116,24 @@ def _pull_back(
 def _backward(guide: Guide, model: BoundModel, start: int, rows: int, frozen: bool) -> None:
     """Beyond the last row it goes by the reference, if there is one."""
     fitted, scratch, chunk = guide.fitted, guide.scratch, guide.scratch.shape[1]
-    slope = curvature = splat(fitted, 0.0)
+    slope = curvature = level = persistence = bend = size = splat(fitted, 0.0)
     if len(guide.reference):
         last = guide.reference[start + rows - 1]
         curvature += last[AHEAD_CURVATURE]
         slope = last[AHEAD_SLOPE] - curvature * (load(fitted, PATH, rows) - last[PATH])
     for first in range((rows - 1) // chunk * chunk + 1, 0, -chunk):
         count = min(chunk, rows + 1 - first)
-        evaluate_moves(guide, model, start + first - 1, first, count)
+        known = guide.steady and first + count <= rows and start + first > 1
+        if not known:
+            evaluate_moves(guide, model, start + first - 1, first, count)
         for k in range(count - 1, -1, -1):
             row = first + k
+            if known:
+                drift = level + persistence * load(fitted, PATH, row - 1) - load(fitted, PATH, row)
+            else:
+                drift, persistence, bend = mean_move(fitted, row, scratch, k)
+                size = noise_size(fitted, row, scratch, k)
+                level = load(scratch, UNKICKED, k) - persistence * load(fitted, PATH, row - 1)
             store(fitted, AHEAD_SLOPE, row, slope)
             store(fitted, AHEAD_CURVATURE, row, curvature)
             if frozen:
@@ -134,7 +142,8 @@ def _backward(guide: Guide, model: BoundModel, start: int, rows: int, frozen: bo
             else:
                 slope += load(fitted, SLOPE, row)
                 curvature += load(fitted, CURVATURE, row)
-            slope, curvature = _pull_back(fitted, row, scratch, k, slope, curvature)
+            move = drift, persistence, bend, size
+            slope, curvature = _pull_back(fitted, row, move, slope, curvature)
 
 
 @inline

@@ -52,6 +52,7 @@ class Guide(NamedTuple):
         tolerance: The mismatch between the path and the smoothed law at which it has settled.
         most_rounds: The fits after which it stops, settled or not.
         frozen: Whether the first round takes the log densities' quadratics from the reference.
+        steady: Whether the move is linear and the same at all times, and so is probed only once.
     """
 
     fitted: Floats
@@ -61,6 +62,7 @@ class Guide(NamedTuple):
     tolerance: float
     most_rounds: int
     frozen: bool
+    steady: bool
 
 
 def new_reference(times: int) -> Floats:
@@ -80,6 +82,7 @@ def new_guide(times: int, noise_dim: int, lanes: int, tolerance: float, most_rou
         tolerance=tolerance,
         most_rounds=most_rounds,
         frozen=False,
+        steady=False,
     )
 
 

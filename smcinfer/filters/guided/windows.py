@@ -6,6 +6,10 @@ path fits again around its own, until it settles. Whether it does so depends on 
 alone, so each lane's guide is a function of them and of frozen values.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+
 from smcinfer.filters.guided.fitting import settle, start_cold
 from smcinfer.filters.guided.guide import (
     AT_LOW,
@@ -29,19 +33,41 @@ from smcinfer.models.compiler.program import BoundModel
 
 WINDOW = 128
 # The later times that a window looks at, with a reference to end on and without one.
-_LOOKAHEAD, _COLD_LOOKAHEAD = 32, 128
+_LOOKAHEAD, _COLD_LOOKAHEAD = 16, 128
 _MOST_ROUNDS, _MOST_COLD_ROUNDS = 4, 40  # few, since a whole batch waits for its slowest lane
+_PROBES, _PROBED_REACHES = 32, 4.0
 _SKEW_WEIGHT, _MOST_SKEW = 0.1, 3.0
 
 
-def new_lane_guide(program: LaneProgram, reference: Floats | None, tolerance: float) -> Guide:
+class Reference(NamedTuple):
+    """The guide at one set of values, as `Guide.reference`, and whether the move is steady."""
+
+    guide: Floats
+    steady: bool
+
+
+def as_reference(program: LaneProgram, guide: Floats, values: dict[str, float]) -> Reference:
+    """The move is probed at these values, from states that reach well beyond the guide's."""
+    reach = _PROBED_REACHES * guide[:, REACH].max()
+    states = np.linspace(guide[:, PATH].min() - reach, guide[:, PATH].max() + reach, _PROBES)
+    try:
+        return Reference(guide, program.has_steady_move(values, states))
+    except Exception:  # the probes may leave the states that the model allows
+        return Reference(guide, False)
+
+
+def new_lane_guide(program: LaneProgram, reference: Reference | None, tolerance: float) -> Guide:
     """Without a reference, each lane finds its path from nothing."""
     rows, noises = WINDOW + _COLD_LOOKAHEAD, program.bind().noise_dim
     guide = new_guide(rows, noises, LANES, tolerance, _MOST_COLD_ROUNDS)
     if reference is None:
         return guide
-    frozen = not (program.density_varies or program.branch_laws)  # branches read a lane's own
-    return guide._replace(reference=reference, most_rounds=_MOST_ROUNDS, frozen=frozen)
+    return guide._replace(
+        reference=reference.guide,
+        most_rounds=_MOST_ROUNDS,
+        frozen=not (program.density_varies or program.branch_laws),  # branches read a lane's own
+        steady=reference.steady,
+    )
 
 
 @kernel

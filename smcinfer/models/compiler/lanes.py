@@ -8,12 +8,15 @@ for a stretch of their steps, and 0 for all. The values follow twice, as (value,
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from smcinfer.kernels.compiler.calls import BlockFunction
 from smcinfer.kernels.compiler.hints import unaliased, widest
 from smcinfer.kernels.compiler.jit import Floats, inline
 from smcinfer.kernels.compiler.lanes import LANES
 from smcinfer.kernels.memory import aligned_zeros
 from smcinfer.models.compiler.blocks import HEADER, compile_source, data_arguments, is_observed
+from smcinfer.models.compiler.interpreted import Interpreted
 from smcinfer.models.compiler.layout import Layout
 from smcinfer.models.compiler.program import BoundModel, Program
 from smcinfer.models.model import Model, spec_of, with_one_noise
@@ -21,6 +24,7 @@ from smcinfer.models.roles import Entries, Noises, Sizes, argument_names
 from smcinfer.models.spec import Function
 
 BRANCH_VALUES = 6  # that `TwoNormals.laws` gives
+_ROUNDING = 1e-12
 
 
 class LaneProgram(Program):
@@ -47,6 +51,18 @@ class LaneProgram(Program):
         """Whether the log density takes a parameter or a constant."""
         takes = argument_names(self._model.log_density, "log_density", self._offered)
         return not self.layout.places.keys().isdisjoint(takes)
+
+    def has_steady_move(self, params: dict[str, float], states: Floats) -> bool:
+        """Whether, from these states, the move is one linear function of them and of one noise."""
+        values = self._spec.with_constants(params)
+        move = Interpreted(self._model.move, "move", self._sizes, values)
+        if self._sizes.noise > 1 or not {"x", "noise", "out", *values}.issuperset(move.takes):
+            return False
+        noise, out = 3 * np.sin(np.arange(len(states))), np.zeros((1, len(states)))
+        move(values, 0, self._y[:2], states[None], noise[None], out)
+        terms = np.column_stack([np.ones(len(states)), states - states.mean(), noise])
+        gaps = out[0] - terms @ np.linalg.pinv(terms) @ out[0]
+        return bool(np.abs(gaps).max() < _ROUNDING * np.abs(out).max())
 
     @property
     def _offered(self) -> list[str]:
