@@ -13,7 +13,7 @@ from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.models.parameters import Parameters, Position
 
 _ABSURD = 50.0  # how far a prior's log density must have fallen from that at its median
-_TICK_SECONDS = 0.2
+_TICK_SECONDS = 0.5
 
 
 class Point(NamedTuple):
@@ -61,7 +61,7 @@ class Target:
     ) -> tuple[Floats, Floats]:
         """The log posterior and the log-likelihood that `evaluate` gives for each row.
 
-        `tick` is told of the rows done a few times a second, and may raise to stop the work.
+        `tick` is told of the rows done about twice a second, and may raise to stop the work.
         """
         priors, likelihoods = log_priors(self.parameters, positions), np.full(len(seeds), np.nan)
         allowed, done = priors > -np.inf, 0

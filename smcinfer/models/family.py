@@ -69,6 +69,7 @@ class Family:
         law: The law of the returns, if the observations are returns.
         transition: What is known of the move, if the state is a scalar.
         suits_guide: Whether the guided filter is known to suit the model, on any data.
+        has_broad_modes: Whether no mode of the likelihood is narrow and far from the others.
         broadcasts_constants: Whether `constants` also takes an array of values for each parameter.
         is_linear_gaussian: Whether the Kalman filter is known to be exact.
         covariates: What the functions take at each time, if not the columns of a user's table.
@@ -85,6 +86,7 @@ class Family:
     law: ReturnLaw | None = None
     transition: Transition | None = None
     suits_guide: bool = False
+    has_broad_modes: bool = False
     broadcasts_constants: bool = False
     is_linear_gaussian: bool = False
     covariates: Covariates | None = None

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from smcinfer.errors import InputError
+from smcinfer.filters.estimator import Evaluator
 from smcinfer.filters.search import Mode, find_mode
 from smcinfer.filters.target import Explorer, Target
 from smcinfer.inference.importance.mixture import Density, Mixture, component_values
@@ -26,8 +27,8 @@ _TEMPERED_ROUNDS, _FURTHER_ROUNDS = 4, 8
 _GROWTH = 1.4  # of each further round
 _WELL_ABOVE = 3.0  # in the log posterior
 _DRAWS_PER_VALUE, _MOST_NEEDED = 8, 2000  # the least size, by the numbers in a component
-# A run far from the posterior can cost ten near it, so a longer series has fewer of them.
-_LONG_SERIES, _FEWEST_TEMPERED = 1000, 64
+# A run far from the posterior costs several near it, so a series longer than this has fewer of them.
+_LONG_SERIES, _LONG_FOR_BROAD_MODES, _FEWEST_TEMPERED = 1000, 100, 64
 _FITTED_SHARE, _ENOUGH_SHARE = 0.2, 1.5  # effective points, as shares of the size
 _EFFICIENT = 0.35  # a round whose draws are worth this share of as many exact ones is the last
 
@@ -46,8 +47,7 @@ def explore(
     `rivals` are any other modes that are known.
     """
     size = max(size, min(_DRAWS_PER_VALUE * component_values(len(mode.sds)), _MOST_NEEDED))
-    few = size * _LONG_SERIES // max(len(target.evaluator.rows), _LONG_SERIES)
-    few = max(few - few % target.lanes, _FEWEST_TEMPERED)
+    few = _tempered_size(target.evaluator, size)
 
     def with_round(sample: Sample, proposal: Mixture, count: int) -> Sample:
         positions, density = proposal.draw(rng, count), Density(proposal)
@@ -78,6 +78,12 @@ def explore(
         if power == 1 and (enough or sample.efficiency > _EFFICIENT):
             break
     return sample
+
+
+def _tempered_size(evaluator: Evaluator, size: int) -> int:
+    long = _LONG_FOR_BROAD_MODES if evaluator.spec.family.has_broad_modes else _LONG_SERIES
+    few = size * long // max(len(evaluator.rows), long)
+    return max(few - few % evaluator.lanes, _FEWEST_TEMPERED)
 
 
 def _around(mode: Mode) -> Mixture:

@@ -264,6 +264,7 @@ class StochasticVolatility(Model):
             law=law,
             transition=self._transition if as_built else None,
             suits_guide=as_built,
+            has_broad_modes=as_built,
             broadcasts_constants=as_built,
             covariates=terms,
             groups={group: tuple(names) for group, names in groups.items() if names},
