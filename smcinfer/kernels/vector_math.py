@@ -1,8 +1,10 @@
-"""Branch-free exp, log, sine and cosine that inline into a loop and let it vectorise.
+"""Branch-free exp, log, roots, sine and cosine that inline into a loop and let it vectorise.
 
 Each reduces its argument to a short interval and evaluates a polynomial there. The coefficients
 are Chebyshev interpolants (`mpmath.chebyfit`) of the function named above them, lowest first.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +42,7 @@ _MANTISSA = np.uint64(2**52 - 1)
 _ONE = np.float64(1.0).view(np.uint64)
 _ROOT_HALF = np.float64(0.5**0.5).view(np.uint64)
 _TWO_TO_52 = np.float64(2.0**52).view(np.uint64)
+_INVERSE_ROOT_START = np.uint64(0x5FE6EB50C7B537A9)  # Robertson (2012)
 _SIGN = np.uint64(2**63)
 
 
@@ -103,6 +106,20 @@ def log1p(x: float) -> float:
 @inline
 def sqrt(x: float) -> float:
     return square_root(x)
+
+
+def inverse_root(x: Any) -> Any:
+    """For a model's functions, and a positive, finite x. Compiled, it is `newton_inverse_root`."""
+    return 1.0 / np.sqrt(x)
+
+
+@inline
+def newton_inverse_root(x: float) -> float:
+    """A root and a division take twice as long. Halving the exponent gives a start within 4%."""
+    found, half = from_bits(_INVERSE_ROOT_START - (to_bits(x) >> np.uint64(1))), -0.5 * x
+    for _ in range(4):
+        found *= multiply_add(half * found, found, 1.5)
+    return found
 
 
 @inline

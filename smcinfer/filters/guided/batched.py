@@ -59,6 +59,7 @@ class BatchedGuidedPF(GuidedPF):
     reference: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     _usual_particles: ClassVar[int] = 4
+    _best_noise: ClassVar[float] = 0.5  # its guide costs only about as much as four particles
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -149,10 +150,7 @@ class BatchedEvaluator(Evaluator):
             batch = self._batch(
                 {name: column[rows] for name, column in columns.items()}, seeds[rows]
             )
-            # A single batch, or one with no reference, has nothing to gain from deferring.
-            totals, mismatches = self._filter(
-                batch, len(batch.seeds) <= LANES or self._reference is None
-            )
+            totals, mismatches = self._filter(batch, self._reference is None)
             if mismatches.any():  # in order, so that lanes which need many refits share a batch
                 far = np.argsort(mismatches)[-np.count_nonzero(mismatches) :]
                 totals[far] = self._filter(batch.only(far), True)[0]

@@ -29,7 +29,7 @@ from smcinfer.kernels.compiler.lanes import LANES, Lanes, any_lane, load, select
 from smcinfer.kernels.memory import aligned_zeros, shaped
 from smcinfer.kernels.random import Stream, normals, seed_each_lane, uniforms
 from smcinfer.kernels.vector_math import exp, log
-from smcinfer.models.compiler.lanes import BRANCH_VALUES, load_batch
+from smcinfer.models.compiler.lanes import BRANCH_VALUES, ROWS_PER_TIME, SAME_STATES, load_batch
 from smcinfer.models.compiler.program import BoundModel
 
 # The model scores a stretch of steps in one call, since a call for a few rows is mostly overhead.
@@ -216,7 +216,7 @@ def _filter_window(
 ) -> None:
     times, states, count = len(model.y) - 1, own.states, own.noise.shape[1]
     first, stop, log_weights = start, min(start + WINDOW, times), own.particles[_LOG_WEIGHT:]
-    model.packed[0] = count
+    model.packed[ROWS_PER_TIME], model.packed[SAME_STATES] = count, False
     while first < stop:
         number, scales = first // own.interval, splat(fitted, 1.0)
         end = min(first + len(states) - 1, (number + 1) * own.interval, stop)

@@ -28,7 +28,7 @@ from smcinfer.filters.guided.guide import (
 from smcinfer.filters.guided.nodes import evaluate
 from smcinfer.kernels.compiler.jit import Floats, kernel
 from smcinfer.kernels.compiler.lanes import LANES, Lanes, load, splat, store
-from smcinfer.models.compiler.lanes import LaneProgram
+from smcinfer.models.compiler.lanes import ROWS_PER_TIME, SAME_STATES, LaneProgram
 from smcinfer.models.compiler.program import BoundModel
 
 WINDOW = 128
@@ -75,7 +75,7 @@ def fit_window(guide: Guide, model: BoundModel, start: int, refitting: bool) -> 
     """Fit the guide for the window from this time on, after the one before it, as `settle` does."""
     fitted, reference, left = guide.fitted, guide.reference, len(model.y) - 1 - start
     rows = min(WINDOW + (_LOOKAHEAD if len(reference) else _COLD_LOOKAHEAD), left)
-    model.packed[0] = 1.0  # each time now has one row
+    model.packed[ROWS_PER_TIME], model.packed[SAME_STATES] = 1.0, not refitting
     for plane in (PATH, REACH, INVERSE_REACH, SHIFT, VARIANCE):
         store(fitted, plane, 0, load(fitted, plane, WINDOW) if start else splat(fitted, 0.0))
     if len(reference):

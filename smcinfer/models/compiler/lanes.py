@@ -1,8 +1,7 @@
 """A scalar-state model compiled so that each lane has parameter values of its own.
 
 Its blocks are shaped (row, lane), and its noise (noise, row, lane). The packed vector begins with
-a row that holds how many rows of a block belong to each time: 1 for a path, the number of particles
-for a stretch of their steps, and 0 for all. The values follow twice, as (value, lane) and then as
+a row that describes the next blocks, and the values follow twice, as (value, lane) and then as
 (lane, value).
 """
 
@@ -24,6 +23,10 @@ from smcinfer.models.roles import Entries, Noises, Sizes, argument_names
 from smcinfer.models.spec import Function
 
 BRANCH_VALUES = 6  # that `TwoNormals.laws` gives
+# The first row's entries. One is how many rows of a block belong to each time: 1 for a path, the
+# number of particles for a stretch of their steps, or 0 for all. The other says that every lane has
+# the same states, so that what depends on them alone is worked out once.
+ROWS_PER_TIME, SAME_STATES = range(2)
 _ROUNDING = 1e-12
 
 
@@ -106,7 +109,8 @@ def _source(
         "unaliased()",
         f"flat = shaped(packed_at, ({(1 + 2 * layout.size) * LANES},))",
         f"packed = shaped(flat[{LANES}:], ({layout.size}, {LANES}))",
-        "time, left = 0, int(flat[0])",
+        f"rows_per_time, same_states = int(flat[{ROWS_PER_TIME}]), flat[{SAME_STATES}]",
+        "time, left = 0, rows_per_time",
         f"y = read_only(y_at, (t + n + 1, {sizes.data_columns}))[t:]",
         "y_prev, y = y, y[1:]",
         f"x = read_only(x_at, (n, {LANES}))",
@@ -134,25 +138,34 @@ def _source(
             passed[name] = f"packed[{start}:{stop}, lane]"
         else:
             passed[name] = f"shaped(flat[{own} + {start} :], {shape})"
-    call = f"function({', '.join(f'{name}={passed[name]}' for name in takes)})"
-
-    def each_lane(*body: str) -> list[str]:
-        return [f"for lane in range({LANES}):", *_indented(*body)]
-
-    loop = each_lane(call) if blockwise else each_lane("widest(4)", f"out[i, lane] = {call}")
     if role == "laws":
         lines[-1] = f"out = shaped(out_at, (n, {BRANCH_VALUES}, {LANES}))"
+
+    def over_lanes(**changes: str) -> list[str]:
+        call = f"function({', '.join(f'{name}={(passed | changes)[name]}' for name in takes)})"
+        if blockwise:
+            return _each_lane(call)
+        if role != "laws":
+            return _each_lane("widest(4)", f"out[i, lane] = {call}")
         stores = (f"out[i, {k}, lane] = found[{k}]" for k in range(BRANCH_VALUES))
-        loop = each_lane("widest(4)", f"found = {call}", *stores)
+        return _each_lane("widest(4)", f"found = {call}", *stores)
+
+    loop = over_lanes()
+    if role in ("move", "log_density") and not (blockwise or layout.places.keys().isdisjoint(takes)):
+        loop = _branch("same_states", ["state = x[i, 0]", *over_lanes(x="state")], loop)
     if sizes.observation == 1 and not blockwise:
         # Models often treat a zero apart. Unless a row branches on it, every lane does both cases.
         for name in sorted({"y", "y_prev"}.intersection(timed)):
-            loop = _branch(f"now_{name} == 0.0", loop, loop)
+            loop = _branch(f"now_{name} == 0.0", over_lanes(), loop)
     if role == "log_density":  # which is never shown a missing observation
-        loop = _branch(is_observed(sizes, "time"), loop, each_lane("out[i, lane] = 0.0"))
-    onward = ["left -= 1", "if left == 0: time, left = time + 1, int(flat[0])"]
+        loop = _branch(is_observed(sizes, "time"), loop, _each_lane("out[i, lane] = 0.0"))
+    onward = ["left -= 1", "if left == 0: time, left = time + 1, rows_per_time"]
     body = [*lines, "for i in range(n):", *_indented(*each_row, *loop, *onward), "return True"]
     return "\n".join([HEADER, *_indented(*body)])
+
+
+def _each_lane(*body: str) -> list[str]:
+    return [f"for lane in range({LANES}):", *_indented(*body)]
 
 
 def _branch(test: str, chosen: list[str], other: list[str]) -> list[str]:

@@ -53,11 +53,15 @@ def _vector_version(fast: Callable[[float], float], general: Any) -> Callable[[A
     return stand_in
 
 
-_VECTOR_NAMES = ("exp", "log", "log1p", "sqrt")
-_VECTOR_MATH = fingerprint((_vector_version, *(getattr(vector_math, n) for n in _VECTOR_NAMES)))
-_VECTOR_VERSIONS: dict[int, Callable[[Any], Any]] = {}
-for _name in _VECTOR_NAMES:
-    _version = _vector_version(getattr(vector_math, _name), getattr(np, _name))
+_FAST = {name: getattr(vector_math, name) for name in ("exp", "log", "log1p", "sqrt")}
+_VECTOR_MATH = fingerprint((_vector_version, vector_math.newton_inverse_root, *_FAST.values()))
+_VECTOR_VERSIONS: dict[int, Callable[[Any], Any]] = {
+    id(vector_math.inverse_root): _vector_version(
+        vector_math.newton_inverse_root, vector_math.inverse_root
+    )
+}
+for _name, _fast in _FAST.items():
+    _version = _vector_version(_fast, getattr(np, _name))
     _VECTOR_VERSIONS |= {id(getattr(module, _name)): _version for module in (np, math)}
 
 
@@ -138,12 +142,14 @@ class Rebinding:
         owner = getattr(value, "__self__", None)
         if isinstance(owner, _GENERATORS) or isinstance(value, _GENERATORS):
             raise UncompilableError(OWN_RANDOMNESS)
+        if id(value) in _VECTOR_VERSIONS:
+            self._record(value.__name__, _VECTOR_MATH)
+            return _VECTOR_VERSIONS[id(value)]
         package = str(getattr(value, "__module__", "")).partition(".")[0]
         if isinstance(value, np.ufunc) or (package in _LIBRARIES and hasattr(value, "__name__")):
             self._record(package, getattr(value, "__module__", None), value.__name__)
             if not isinstance(value, numba.np.ufunc.dufunc.DUFunc):
-                self._record(_VECTOR_MATH if id(value) in _VECTOR_VERSIONS else None)
-                return _VECTOR_VERSIONS.get(id(value), value)
+                return value
         if isinstance(value, types.FunctionType) or is_jitted(value):
             return self._rebind_function(value)
         self._record_data(value)

@@ -15,13 +15,14 @@ import numpy as np
 from scipy import stats
 
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.kernels.vector_math import inverse_root
 from smcinfer.models.sv.equations import LEAST_LOG_VARIANCE, correlated, standardised
 from smcinfer.models.sv.errors.base import Compiled, Draws, ErrorLaw
 from smcinfer.models.sv.errors.student import StudentT
 
 _T = StudentT()
 # The entries of `tails`. The last two are 1 / ((nu - 2) width^2), below the mode and above it.
-_NU, _SKEW, _A, _B, _LOG_PEAK, _BELOW, _ABOVE = range(7)
+_NU, _SKEW, _A, _B, _LOG_PEAK, _GREATEST_SHOCK, _BELOW, _ABOVE = range(8)
 
 
 def _log_density(h: float, error: float, tails: Floats) -> float:
@@ -45,14 +46,15 @@ def _observe(h: float, rng: np.random.Generator, tails: Floats) -> float:
     return np.exp(h / 2) * (w - tails[_A]) / tails[_B]
 
 
-def _shock(eps: Any, nu: Any) -> Any:
-    return eps * np.sqrt((nu + 1.0) / (nu - 2.0 + eps * eps))
+def _shock(eps: Any, nu: Any, greatest: Any) -> Any:
+    return eps * greatest * inverse_root(nu - 2.0 + eps * eps)
 
 
 def _leverage_move(
     h: float, noise: float, error: float, drift: float, sigma: float, rho: float, tails: Floats
 ) -> float:
-    return drift + sigma * correlated(noise, _shock(standardised(h, error), tails[_NU]), rho)
+    shock = _shock(standardised(h, error), tails[_NU], tails[_GREATEST_SHOCK])
+    return drift + sigma * correlated(noise, shock, rho)
 
 
 def _constants(params: Mapping[str, Any]) -> tuple[Any, Any, Any]:
@@ -92,7 +94,7 @@ class SkewT(ErrorLaw):
     def tails(self, values: Mapping[str, Any], leverage: bool) -> tuple[Any, ...]:
         nu, skew, (a, b, log_c) = values["nu"], values["skew"], _constants(values)
         below, above = (1 / ((nu - 2) * np.square(width)) for width in (1 - skew, 1 + skew))
-        return nu, skew, a, b, log_c + np.log(b), below, above
+        return nu, skew, a, b, log_c + np.log(b), np.sqrt(nu + 1), below, above
 
     def log_density(self, errors: Floats, params: Draws) -> Floats:
         half = _Half.of(errors, params)
@@ -121,4 +123,4 @@ class SkewT(ErrorLaw):
         return errors, self.draw_shock(errors, params, rng)
 
     def draw_shock(self, errors: Floats, params: Draws, rng: np.random.Generator) -> Floats:
-        return np.asarray(_shock(errors, params["nu"]))
+        return np.asarray(_shock(errors, params["nu"], np.sqrt(params["nu"] + 1)))

@@ -14,6 +14,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy import special, stats
 
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.kernels.vector_math import inverse_root
 from smcinfer.models.roles import Noises
 from smcinfer.models.sv.equations import correlated, squared_error, standardised
 from smcinfer.models.sv.errors.base import Compiled, Draws, ErrorLaw
@@ -63,7 +64,7 @@ def _leverage_move(
     root = _cubic(tails, 3, z) * z4 + _cubic(tails, 7, z)
     root = (root * z4 + _cubic(tails, 11, z)) * z4 + _cubic(tails, 15, z)
     eps = standardised(h, error)
-    shock = eps * root / np.sqrt(tails[0] - 2.0 + eps * eps)
+    shock = eps * root * inverse_root(tails[0] - 2.0 + eps * eps)
     return drift + sigma * correlated(noise[0], shock, rho)
 
 
