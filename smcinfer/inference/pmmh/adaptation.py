@@ -27,7 +27,7 @@ _TEMPERED_ROUNDS, _FURTHER_ROUNDS = 4, 8
 _GROWTH = 1.4  # of each further round
 _WELL_ABOVE = 3.0  # in the log posterior
 _DRAWS_PER_VALUE, _MOST_NEEDED = 8, 2000  # the least size, by the numbers in a component
-# A run far from the posterior costs several near it, so a series longer than this has fewer of them.
+# A run far from the posterior costs several near it, so a long series has fewer of them.
 _LONG_SERIES, _LONG_FOR_BROAD_MODES, _FEWEST_TEMPERED = 1000, 100, 64
 _FITTED_SHARE, _ENOUGH_SHARE = 0.2, 1.5  # effective points, as shares of the size
 _EFFICIENT = 0.35  # a round whose draws are worth this share of as many exact ones is the last

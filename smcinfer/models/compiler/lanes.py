@@ -150,8 +150,8 @@ def _source(
         stores = (f"out[i, {k}, lane] = found[{k}]" for k in range(BRANCH_VALUES))
         return _each_lane("widest(4)", f"found = {call}", *stores)
 
-    loop = over_lanes()
-    if role in ("move", "log_density") and not (blockwise or layout.places.keys().isdisjoint(takes)):
+    loop, varies = over_lanes(), not layout.places.keys().isdisjoint(takes)
+    if role in ("move", "log_density") and varies and not blockwise:
         loop = _branch("same_states", ["state = x[i, 0]", *over_lanes(x="state")], loop)
     if sizes.observation == 1 and not blockwise:
         # Models often treat a zero apart. Unless a row branches on it, every lane does both cases.
