@@ -33,3 +33,11 @@ def test_vector_maths_at_the_edges(name):
     with np.errstate(all="ignore"):
         exact = getattr(np, name)(x)
     np.testing.assert_allclose(apply(getattr(vector_math, name), x), exact, rtol=1e-15)
+
+
+def test_the_inverse_root_is_within_three_ulp_for_every_normal_number():
+    x = np.r_[WIDE[WIDE > 1e-307], NEAR_ONE]
+    exact = 1 / np.sqrt(x.astype(np.longdouble))
+    ours = apply(vector_math.newton_inverse_root, x)
+    assert np.max(np.abs(ours - exact) / np.spacing(ours)) <= 3
+    assert np.isnan(apply(vector_math.newton_inverse_root, np.array([np.nan, -np.nan]))).all()

@@ -7,6 +7,7 @@ from scipy import stats
 
 import smcinfer as smc
 from smcinfer.doubts import Kind
+from smcinfer.filters.binding import bind
 from smcinfer.filters.defaults import choose_for_sampling, doubts_at
 from smcinfer.filters.guided import batched
 from smcinfer.filters.guided.batched import BatchedGuidedPF
@@ -182,3 +183,19 @@ def test_batches_that_miss_likelihood_are_given_up_or_doubted(eurusd, own_sv, mo
     monkeypatch.setattr(batched.BatchedEvaluator, "run_many", lambda *given: run_many(*given) - 5)
     assert [doubt.kind for doubt in doubts_at(choice, PARAMS)] == [Kind.GUIDE]
     assert choose_for_sampling(eurusd[:300], own_sv(), None).evaluator.lanes == 1
+
+
+@pytest.mark.parametrize(
+    ("move", "steady"),
+    [
+        (LINEAR["plain"].move, True),
+        (lambda x, noise, phi, t: 100 + phi * (x - 100) + noise * (1 + (t > 40)), False),
+        (lambda x, noise, phi: 100 + phi * np.sin(x) + noise, False),  # hidden at phi = 0
+        (lambda x, noise, phi: 100 + phi * min(x - 100, 4.0) + noise, False),
+    ],
+    ids=["linear", "changing", "curved", "kinked"],
+)
+def test_only_a_linear_and_unchanging_move_is_probed_just_once(move, steady):
+    y = 100 + np.random.default_rng(0).normal(size=60)
+    estimator = BatchedGuidedPF(reference={"phi": 0.0, "scale": 1.0})
+    assert bind(y, own_linear(move=move), estimator)._reference.steady is steady
