@@ -6,6 +6,7 @@ inlines into it and the whole vectorises.
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from smcinfer.kernels.compiler.bits import interleave
@@ -46,12 +47,12 @@ def compile_source(
 ) -> BlockFunction:
     """The same for the source of any loop around `function`, which may also use these names."""
     blockwise = "out" in takes
-    rebound = Rebinding(function, check_bounds=not blockwise, allocates=blockwise)
+    rebind = partial(Rebinding, function, check_bounds=not blockwise, allocates=blockwise)
     samplers = fingerprint(METHODS) if "rng" in takes else ""
-    key = hashlib.sha256((rebound.key + source + samplers).encode()).hexdigest()[:24]
+    key = hashlib.sha256((rebind(key_only=True).key + source + samplers).encode()).hexdigest()[:24]
     if key not in _outcomes:
         # Counting references stops a loop vectorising, so it is off unless the function allocates.
-        attempts = [_dispatcher(source, key, rebound, names)]
+        attempts = [_dispatcher(source, key, rebind(), names)]
         if not blockwise:
             allocating = Rebinding(function, True, allocates=True)
             attempts.append(_dispatcher(source, key, allocating, names))

@@ -80,17 +80,20 @@ def _outer_names(code: types.CodeType) -> list[str]:
 def has_own_randomness(function: Any) -> bool:
     """Whether it, or a helper, draws from a global generator."""
     try:
-        Rebinding(function, check_bounds=False, allocates=False)
+        Rebinding(function, check_bounds=False, allocates=False, key_only=True)
     except UncompilableError as reason:
         return str(reason) == OWN_RANDOMNESS
     return False
 
 
 class Rebinding:
-    """`function` is ready for Numba, and `key` identifies what it computes."""
+    """`key` identifies what a function computes. `function` is ready for Numba, unless only the
+    key was wanted, which takes far less time."""
 
-    def __init__(self, function: Any, check_bounds: bool, allocates: bool) -> None:
-        self._check_bounds, self.allocates = check_bounds, allocates
+    def __init__(
+        self, function: Any, check_bounds: bool, allocates: bool, key_only: bool = False
+    ) -> None:
+        self._check_bounds, self.allocates, self._key_only = check_bounds, allocates, key_only
         self._digest = hashlib.sha256()
         self._copies: dict[int, Any] = {}
         self.repeatable = True  # whether another process would arrive at the same key
@@ -124,9 +127,8 @@ class Rebinding:
         )
         # Cached code from different processes is linked by name, so names must not collide.
         copy.__qualname__ = f"function_{self._digest.hexdigest()[:24]}"
-        self._copies[id(function)] = compile_function(
-            copy, forceinline=True, boundscheck=self._check_bounds, _nrt=self.allocates
-        )
+        options = {"forceinline": True, "boundscheck": self._check_bounds, "_nrt": self.allocates}
+        self._copies[id(function)] = copy if self._key_only else compile_function(copy, **options)
         return self._copies[id(function)]
 
     def _rebind_names(
@@ -162,7 +164,8 @@ class Rebinding:
             raise UncompilableError(OWN_RANDOMNESS)
         if module in within:
             return module
-        members = {name: getattr(module, name) for name in names if name in dir(module)}
+        offered = set(dir(module))
+        members = {name: getattr(module, name) for name in names if name in offered}
         stand_in = types.ModuleType(module.__name__)
         vars(stand_in).update(self._rebind_names(members, names, (*within, module)))
         return stand_in
