@@ -35,6 +35,7 @@ from smcinfer.filters.grid.workspace import (
     Rule,
     Workspace,
 )
+from smcinfer.filters.grid.zoom import zoom
 from smcinfer.kernels.compiler.jit import Floats, entry_point, inline, kernel
 from smcinfer.kernels.memory import copy, fill, shaped
 from smcinfer.models.compiler.program import BoundModel
@@ -125,6 +126,37 @@ def _judge(
     return RESOLVED
 
 
+@kernel
+def _take_in(
+    work: Workspace, model: BoundModel, accuracy: Accuracy, t: int, sources: int
+) -> tuple[int, float, float]:
+    """The update's ending, roughness and increment. Given the count of sources, it may zoom in."""
+    header, finer = work.header, 1.0
+    increment, doubt, roughness = update(work, model, t)
+    while sources and roughness > accuracy.roughness and doubt <= accuracy.doubt:
+        factor = zoom(work, sources)
+        if factor == 1:
+            break
+        finer *= factor
+        increment, doubt, roughness = update(work, model, t)
+    ending = _judge(work, accuracy, t, increment, doubt, roughness)
+    if ending == COARSE:  # earlier steps may have missed the detail that this one has found
+        header[FINENESS if t > header[ORIGIN] else FIRST_FINENESS] /= finer
+    return ending, roughness, increment
+
+
+@inline
+def _leave_trail(work: Workspace, record: GridRecord, t: int, used: int) -> int:
+    """Keep the prediction, if that is wanted. Returns the length of the trail."""
+    if not len(record.windows):
+        return used
+    copy(work.header[:3], record.windows[t])
+    count = int(work.header[COUNT])
+    if used + count <= record.trail.size:
+        copy(work.predicted[:count], record.trail[used:])
+    return used + count
+
+
 @entry_point
 def advance(
     work: Workspace,
@@ -146,35 +178,31 @@ def advance(
     copy(state[HEADER : HEADER + count], work.masses)
     copy(state[HEADER + count :], work.doubts)
     t = predicted = filtered = start  # the last two are the first times not yet reported
-    used, origin = 0, int(header[ORIGIN])
+    used, origin, increment = 0, int(header[ORIGIN]), 0.0
     if count == 0:
         t = origin
     while t < stop and header[TOTAL] > -np.inf:
         if t == origin:
             _restart(work)
             used = 0
+        sources = int(header[COUNT])
         ending, error = predict(work, model, rule, accuracy, t if t > origin else 0)
         if ending == RESOLVED:
             if t == predicted and len(record.draws):
                 _quantiles(work.predicted, header, record.places, record.draws[t - start, 0])
                 predicted += 1
-            if len(record.windows):
-                copy(header[:3], record.windows[t])
-                count = int(header[COUNT])
-                if used + count <= record.trail.size:
-                    copy(work.predicted[:count], record.trail[used:])
-                used += count
-            increment, doubt, error = update(work, model, t)
-            ending = _judge(work, accuracy, t, increment, doubt, error)
-            if ending == RESOLVED:
-                header[TOTAL] += increment
-                if t == filtered and len(record.increments) and increment > -np.inf:
-                    _report(work, model, t, increment, record, t - start)
-                    filtered += 1
-                trim(work)
-                t += 1
-                continue
-        if improve(header, ending, error, t - origin):
+            used = _leave_trail(work, record, t, used)
+            # The lanes and the backward pass keep to one spacing.
+            sources = 0 if rule.trusted or len(record.windows) else sources
+            ending, error, increment = _take_in(work, model, accuracy, t, sources)
+        if ending == RESOLVED:
+            header[TOTAL] += increment
+            if t == filtered and len(record.increments) and increment > -np.inf:
+                _report(work, model, t, increment, record, t - start)
+                filtered += 1
+            trim(work)
+            t += 1
+        elif improve(header, ending, error, t - origin):
             t, header[PROBLEM] = origin, RESOLVED
         else:
             header[PROBLEM], header[TIME], header[TOTAL] = ending, t, -np.inf

@@ -95,7 +95,7 @@ def _reach(work: Workspace, count: int, spacing: float) -> tuple[int, int, int]:
 
 
 @kernel
-def _convolve(work: Workspace, count: int, lowest: int, nodes: int) -> None:
+def convolve(work: Workspace, count: int, lowest: int, nodes: int) -> None:
     predicted, doubts = work.predicted, work.predicted_doubts
     fill(predicted[:nodes], 0.0)
     fill(doubts[:nodes], FEED * math.exp(-work.header[DEPTH]))
@@ -135,7 +135,7 @@ def predict(
     nodes = (highest - lowest + 1) * BLOCK
     if not 0 < nodes <= MOST_NODES or blocks > _MOST_BLOCKS or abs(lowest) > 2**40:
         return TOO_WIDE, 0.0
-    _convolve(work, count, lowest, nodes)
+    convolve(work, count, lowest, nodes)
     header[FIRST], header[SPACING], header[COUNT] = lowest * BLOCK * spacing, spacing, nodes
     return RESOLVED, 0.0
 
@@ -200,7 +200,9 @@ def update(work: Workspace, model: BoundModel, t: int) -> tuple[float, float, fl
     """From `predicted` to `masses`. Returns the log-likelihood's increment, doubt and roughness."""
     n = int(work.header[COUNT])
     observe(work, model, t)
-    shift = work.logs[n // 2]
+    shift = -np.inf
+    for i in range(n):
+        shift = max(shift, work.logs[i])
     total = _multiply(work, shift)
     if not 1e-20 < total < 1e100:
         shift, total = _multiply_in_logs(work)

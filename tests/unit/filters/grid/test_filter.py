@@ -91,8 +91,9 @@ def test_a_slow_drift_into_the_dropped_tail_is_noticed():
         (1, 1, 1, 1, 0, 1e6),
         (0.9, 1, 1, 1e-4, 2, 0),
         (-1.5, 1, 2, 1, 0, 1),
+        (0.9, 1, 1, 1e-12, 0, 1),
     ],
-    ids=["plain", "diffuse", "precise and from a point", "explosive"],
+    ids=["plain", "diffuse", "precise and from a point", "explosive", "all but exact"],
 )
 def test_each_step_matches_kalman(system):
     model = smc.LinearGaussian(*system)
@@ -131,6 +132,21 @@ def test_both_modes_of_the_growth_model_are_kept():
         lambda x, value: stats.norm.logpdf(value, x * x / 20),
     )
     assert smc.likelihood(y, model, GRID)() == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_precise_observation_keeps_both_its_modes_however_close():
+    """The state has one of two values, so the likelihood is a sum over their paths."""
+    y, sd = [0.01, 0.3, 0.05, 0.2], 2e-4
+    model = walk(
+        initial=lambda noise: 0.5 + noise,
+        move=lambda x, noise: x + noise,
+        log_density=lambda x, y: -0.5 * ((y - x * x) / sd) ** 2 - np.log(sd) - HALF_LOG_TWO_PI,
+    )
+    masses, before = np.ones(1), np.array([0.5])
+    for root in np.sqrt(y):
+        states = np.array([-root, root])
+        masses, before = stats.norm.pdf(states[:, None] - before) @ masses / (2 * root), states
+    assert smc.likelihood(y, model, GRID)() == pytest.approx(np.log(masses.sum()), abs=1e-3)
 
 
 def test_a_familys_branches_are_a_mixture():
@@ -184,7 +200,7 @@ def test_a_spike_between_the_nodes_is_not_missed():
 
     model = walk(move=lambda noise: noise, log_density=log_density)
     with pytest.raises(smc.ModelError, match="spike"):
-        smc.likelihood(np.full(10, 0.3), model, GRID)()
+        smc.likelihood(np.full(10, 0.33), model, GRID)()
 
 
 @allow.split_like_return
