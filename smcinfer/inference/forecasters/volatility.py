@@ -108,6 +108,7 @@ class Volatility(Forecaster):
             risks=(),
             automatic=True,
             holds=_refit(plan) is not None,
+            forecasts_only=True,
         )
 
     def _learnt(self, plan: Plan, first: int, settings: Settings, last: State | None) -> State:

@@ -24,7 +24,7 @@ from smcinfer.parallel.workers import Workers
 
 Rows: TypeAlias = tuple[np.ndarray, ...]
 
-_BATCH = 512  # likelihoods in one task, whatever the number of workers
+_BATCH = 256  # likelihoods in one task, whatever the number of workers
 _SHORTEST_MEMORY, _FORGOTTEN = 24, 1.5e-3  # observations, and sds
 _MOST_TOO_WIDE, _UNTRIED = 0.05, 0.01  # shares of the filters
 _EXCUSED = (grid.RESOLVED, grid.SHALLOW, grid.TOO_WIDE)
@@ -257,8 +257,12 @@ class GridBank(Likelihoods):
 
     def rerun(self, values: Floats, t: int, rng: object = None, origin: int = 0) -> Rerun:
         rows, steps = self.advance(values, self.fresh(values.shape[1], origin), t, t + 1)
-        totals, last = np.array([state[grid.TOTAL] for state in rows[0]]), steps.increments[0]
-        return Rerun(totals - np.where(last > -np.inf, last, 0.0), last, rows)
+        last = steps.increments[0]
+        return Rerun(self.totals(rows) - np.where(last > -np.inf, last, 0.0), last, rows)
+
+    def totals(self, rows: Rows) -> Floats:
+        """Each filter's log-likelihood since its origin."""
+        return np.array([state[grid.TOTAL] for state in rows[0]])
 
     def refusal(self, values: Floats, rows: Rows, k: int) -> str:
         return self.evaluator.refusal(rows[0][k], named(self.parameters, values[:, k]))

@@ -28,6 +28,7 @@ from smcinfer.inference.nested.renewal import (
     TEMPER_BELOW,
     Particles,
     Renewal,
+    Replenished,
 )
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings, bank_bytes
 from smcinfer.inference.seeds import NESTED, generator
@@ -39,7 +40,7 @@ from smcinfer.series.observations import Observations, label
 
 _STEP, _RENEWAL, _REDRAW = range(3)
 _GUIDED_FROM = 32  # observations; before that the grid is as quick
-_TRIES = 3  # guided runs per particle, for an importance sample
+_TRIES = 3  # guided runs per particle, for the importance sample that tempering begins from
 _POOR_ACCEPTANCE, _POORLY_MOVED = 0.2, 0.25
 _PILOT_PAIRS = 16
 _MOST_TROUBLE = 0.01
@@ -109,8 +110,8 @@ class ExactMoves:
             return
         try:
             if self._is_guided(t):
-                renewal, drawn = self._guided(cloud.values, cloud.log_weights, t, False, _REDRAW)
-                self._refilter(drawn if renewal.suffices else renewal.move(drawn), t)
+                renewal = self._guided(cloud.values, cloud.log_weights, t, False, _REDRAW)
+                self._refilter(renewal.replenish(cloud.values, cloud.log_weights, False), t)
             else:
                 renewal = self._redraw(cloud.estimator, t)
             self._note(renewal, t)
@@ -150,62 +151,84 @@ class ExactMoves:
             beyond_reach = float(self._bank.pooled_size(rows, drawn.weights) < _LEAST_POOLED)
             renewing = ess < RENEW_BELOW * len(last)
             if renewing:
-                if t + 1 < stop and not self._is_guided(t):
-                    rows = self._bank.advance(values, cloud.rows, start, t + 1, rng)[0]
-                score = self._renew(Particles(values, log_weights, totals, last, rows), t, score)
+                before = Particles(values, log_weights, totals, last, rows)
+                score = self._renew(before, range(start, t + 1), t + 1 < stop, score)
                 drawn = self.cloud.draws()
             elif drawn.weights[steps.troubles <= t].sum() > _MOST_TROUBLE and isinstance(
                 self._bank, GridBank
             ):
                 self._refuse(rows, steps, t)
             paired = None if steps.log_ratios is None else (filtered, steps.log_ratios[row])
-            before = Draws(values, weights, predicted)
-            snapshots.append(Snapshot(before, drawn, score, score, ess, beyond_reach, paired))
+            forecast = Draws(values, weights, predicted)
+            snapshots.append(Snapshot(forecast, drawn, score, score, ess, beyond_reach, paired))
             if renewing:
                 return snapshots
             log_weights, totals = after - after.max(), totals + last
         self.cloud = replace(cloud, log_weights=log_weights, log_likelihoods=totals, rows=rows)
         return snapshots
 
-    def _renew(self, particles: Particles, t: int, score: float) -> float:
-        """`particles` are weighted by the data before t. Returns the log score of time t."""
-        after, rng = particles.log_weights + particles.last, self._rng(t, _RENEWAL)
-        severe, guided = effective_size(after) < TEMPER_BELOW * len(after), self._is_guided(t)
+    def _renew(self, particles: Particles, times: range, overshot: bool, score: float) -> float:
+        """Renew at the last of these times, and give its log score.
+
+        `particles` are weighted by the data before it, but their filters may have `overshot` it.
+        """
+        t, after = times[-1], particles.log_weights + particles.last
+        severe = effective_size(after) < TEMPER_BELOW * len(after)
         if not severe:
             particles = particles._replace(log_weights=after)
-        if guided:
-            renewal, particles = self._guided(*particles[:2], t, severe, _RENEWAL)
-        else:
-            renewal = Renewal(self._bank, t, rng)
-            if isinstance(self._bank, GridBank) and self._bank.began_late(particles.rows):
-                whole = self._bank.rerun(particles.values, t)
-                particles = Particles(particles.values, particles.log_weights, *whole)
-        if not effective_size(particles.log_weights + particles.last):
-            raise self._unexplained(t)
-        if severe:
-            particles, score = renewal.temper(particles)
-        elif not renewal.suffices:
-            particles = renewal.move(particles)
         self.cloud = replace(self.cloud, renewals=(*self.cloud.renewals, t))
-        if guided:
-            self._refilter(particles, t)
+        if not self._is_guided(t):
+            rows = self._rows_after(times, slice(None)) if overshot else particles.rows
+            return self._renew_by_the_bank(particles._replace(rows=rows), t, severe, score)
+        values, log_weights = particles[:2]
+        renewal = self._guided(values, log_weights, t, severe, _RENEWAL)
+        if severe:
+            drawn = renewal.redraw(values, log_weights, _TRIES * len(after), 0.0)
+            drawn, score = renewal.temper(self._explaining(drawn, t))
+            self._refilter(Replenished(*drawn[:2]), t)
         else:
-            self._keep(particles)
-            if renewal.acceptance < _POOR_ACCEPTANCE and (inner := self._quieter(t, rng)):
-                renewal = self._redraw(inner, t)
+            new = renewal.replenish(values, log_weights, True)
+            self._refilter(new, t, self._rows_after(times, new.kept) if len(new.kept) else None)
         self._note(renewal, t)
         return score
 
+    def _renew_by_the_bank(self, particles: Particles, t: int, severe: bool, score: float) -> float:
+        rng = self._rng(t, _RENEWAL)
+        renewal = Renewal(self._bank, t, rng)
+        if isinstance(self._bank, GridBank) and self._bank.began_late(particles.rows):
+            whole = self._bank.rerun(particles.values, t)
+            particles = Particles(particles.values, particles.log_weights, *whole)
+        if severe:
+            particles, score = renewal.temper(self._explaining(particles, t))
+        else:
+            particles = renewal.move(self._explaining(particles, t))
+        self._keep(particles)
+        if renewal.acceptance < _POOR_ACCEPTANCE and (inner := self._quieter(t, rng)):
+            renewal = self._redraw(inner, t)
+        self._note(renewal, t)
+        return score
+
+    def _rows_after(self, times: range, filters: np.ndarray | slice) -> Rows:
+        """Some of the cloud's grid filters, taken from the start of these times to their end."""
+        cloud, bank = self.cloud, self._bank
+        assert isinstance(bank, GridBank)
+        rows = tuple(part[filters] for part in cloud.rows)
+        return bank.advance(cloud.values[:, filters], rows, times.start, times.stop)[0]
+
+    def _explaining(self, particles: Particles, t: int) -> Particles:
+        if not effective_size(particles.log_weights + particles.last):
+            raise self._unexplained(t)
+        return particles
+
     def _guided(
-        self, values: Floats, log_weights: Floats, t: int, before: bool, use: int
-    ) -> tuple[Renewal, Particles]:
-        """Particles for the posterior after time t, or `before` it, with guided estimates."""
+        self, values: Floats, log_weights: Floats, t: int, split: bool, use: int
+    ) -> Renewal:
+        """One by guided estimates, which if `split` tell time t's likelihood from the past's."""
         rng = self._rng(t, use)
         typical = self._typical(values, log_weights)
-        earlier = self._quiet_filter(t, typical, rng) if before else None
+        earlier = self._quiet_filter(t, typical, rng) if split else None
         estimates = Estimates(self._quiet_filter(t + 1, typical, rng), earlier, self._pool)
-        renewal = Renewal(estimates, t, rng, wanted=0.85)
-        return renewal, renewal.redraw(values, log_weights, _TRIES * len(log_weights), 0.0)
+        return Renewal(estimates, t, rng, wanted=0.85)
 
     def _note(self, renewal: Renewal, t: int) -> None:
         if renewal.least_moved < _POORLY_MOVED:
@@ -232,15 +255,21 @@ class ExactMoves:
         near = usual.around(usual.parameters.values_at(typical[0]))
         return tuned(near, typical, near.traits.best_noise / 2, rng)
 
-    def _refilter(self, particles: Particles, t: int) -> None:
-        """Grid filters for particles that the guided filter has moved."""
-        bank, values = self._bank, particles.values
+    def _refilter(self, particles: Replenished, t: int, kept: Rows | None = None) -> None:
+        """Give grid filters to new particles. Those that were `kept` have theirs."""
+        bank, (values, log_weights, old) = self._bank, particles
         assert isinstance(bank, GridBank)
-        run = bank.rerun(values, t, origin=bank.forgotten_before(values, t))
-        log_weights = np.where(run.last > -np.inf, particles.log_weights, -np.inf)
-        if log_weights.max() == -np.inf:
-            raise GridError(bank.refusal(values, run.rows, 0))
-        self._keep(Particles(values, log_weights, *run))
+        if not effective_size(log_weights):
+            raise self._unexplained(t)
+        rows, new = kept or bank.fresh(0), values[:, len(old) :]
+        if new.shape[1]:
+            run = bank.rerun(new, t, origin=bank.forgotten_before(new, t))
+            rows = tuple(map(np.concatenate, zip(rows, run.rows, strict=True)))
+        totals = bank.totals(rows)
+        log_weights = np.where(totals > -np.inf, log_weights, -np.inf)
+        if not effective_size(log_weights):
+            raise GridError(bank.refusal(values, rows, 0))
+        self._keep(Particles(values, log_weights, totals, np.zeros(len(totals)), rows))
 
     def _quieter(self, t: int, rng: np.random.Generator) -> Estimator | None:
         """The inner filter with more particles, if its noise is what makes moves fail."""

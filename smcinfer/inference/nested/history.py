@@ -46,6 +46,7 @@ DIMENSIONS = {
     "trouble": (),
 }
 _EVEN_STRATA = np.linspace(0.0, 1.0, 201)
+_FAR_OUT = 2.0  # a normal score, within which the thinned draws are enough
 
 
 class Draws(NamedTuple):
@@ -122,6 +123,17 @@ def stacked(draws: Sequence[Draws]) -> Draws:
     return Draws(*map(np.array, zip(*draws, strict=True)))
 
 
+def _fuller(before: Predictive, snapshots: Sequence[Snapshot]) -> Predictive:
+    """The same law with the filtered draws too, if the filters are grids."""
+    paired = [snapshot.paired for snapshot in snapshots if snapshot.paired is not None]
+    if not paired:
+        return before
+    filtered, ratios = map(np.array, zip(*paired, strict=True))
+    return with_filtered(
+        before, by_state(filtered)[:, 0], by_state(ratios).reshape(len(paired), -1)
+    )
+
+
 class Summariser:
     def __init__(
         self,
@@ -130,11 +142,12 @@ class Summariser:
         risks: Sequence[float],
         even: bool = False,
         calibration: Calibration | None = None,
+        kinds: Sequence[str] = KINDS,
     ) -> None:
         """With `even`, risks come from evenly ranked draws, as for the jittered filter."""
         self._spec, self._risks, self._calibration = spec_of(model), risks, calibration
         self._padded, self._strata = self._spec.padded_data(y), _EVEN_STRATA if even else STRATA
-        self._unscored = np.isnan(self._spec.scored(y)[:, 0])
+        self._unscored, self._kinds = np.isnan(self._spec.scored(y)[:, 0]), kinds
 
     def blank(self, times: int) -> dict[str, Floats]:
         sizes = len(self._spec.parameters.free), self._spec.sizes.state, len(self._risks)
@@ -145,7 +158,7 @@ class Summariser:
         rows, times = self.blank(len(snapshots)), range(first, first + len(snapshots))
         for name in ("log_score", "nudged_log_score", "ess", "trouble"):
             rows[name] = np.array([getattr(snapshot, name) for snapshot in snapshots])
-        for kind in KINDS:
+        for kind in self._kinds:
             draws = stacked([getattr(snapshot, kind) for snapshot in snapshots])
             values, weights, samples = draws
             if kind == "filtered":
@@ -189,18 +202,18 @@ class Summariser:
         times: range,
         log_scores: Floats,
     ) -> dict[str, Floats]:
-        returns, fuller = self._padded[times.start + 1 : times.stop + 1, 0], before
-        if paired := [snapshot.paired for snapshot in snapshots if snapshot.paired is not None]:
-            filtered, ratios = map(np.array, zip(*paired, strict=True))
-            fuller = with_filtered(
-                before, by_state(filtered)[:, 0], by_state(ratios).reshape(len(times), -1)
-            )
+        returns = self._padded[times.start + 1 : times.stop + 1, 0]
         limits, shortfalls = thinned.losses(self._risks)
-        scores = log_scores if before.law.sees_returns_alone else fuller.log_density(returns)
+        residuals, scores = thinned.normal_scores(returns, thinned), log_scores
+        if len(far := np.flatnonzero(np.abs(residuals) > _FAR_OUT)):
+            fuller = _fuller(before.at(far), [snapshots[row] for row in far.tolist()])
+            residuals[far] = thinned.at(far).normal_scores(returns[far], fuller)
+        if not before.law.sees_returns_alone:
+            scores = _fuller(before, snapshots).log_density(returns)
         rows = {
             "value_at_risk": limits,
             "expected_shortfall": shortfalls,
-            "residual": thinned.normal_scores(returns, fuller),
+            "residual": residuals,
             "return_score": np.where(self._unscored[times], np.nan, scores),
         }
         if self._calibration is not None:

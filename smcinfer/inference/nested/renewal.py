@@ -3,6 +3,8 @@
 The target is prior x past x last^power, where `past` and `last` are the estimated likelihoods of
 the earlier data and of the newest observation. An observation that would leave few particles is
 taken in by raising the power from 0 to 1 in stages.
+
+Where likelihoods are cheap and quiet, an importance sample does the same for less: `replenish`.
 """
 
 from typing import NamedTuple
@@ -28,6 +30,8 @@ _HOPELESS = 200.0  # in log prior density
 _STUCK = 0.02  # an acceptance rate at which more rounds or stages would be wasted
 _TILT_FROM, _MOST_TILTED = 2.0, 7.0  # in quartile ranges, and in multiples of the first
 _STAGE_SHARE = 0.35
+_REPLENISHED = 0.85  # of the particles, as their effective number
+_INSTALMENTS = (1.5, 0.5, 0.5, 0.5, 0.5)  # of an importance sample, in draws per particle
 _MOST_ROUNDS, _MOST_STAGES = 10, 200
 
 
@@ -49,22 +53,54 @@ class Particles(NamedTuple):
         return Particles(self.values[:, chosen], even, self.past[chosen], self.last[chosen], rows)
 
 
+def _joined(parts: list[Particles]) -> Particles:
+    """Of particles that carry no filters."""
+    values, log_weights, past, last = (np.hstack([part[k] for part in parts]) for k in range(4))
+    return Particles(values, log_weights, past, last, ())
+
+
+def _pooled(*samples: Floats) -> Floats:
+    """The log weights of samples from one law, each with a share by its effective size."""
+    return np.concatenate([
+        logs + (np.log(size) - special.logsumexp(logs)) if (size := effective_size(logs)) else logs
+        for logs in samples
+    ])  # fmt: skip
+
+
+def _chances(log_weights: Floats, count: int) -> Floats:
+    """The log of each point's chance of being among so many distinct ones that stand for them all.
+
+    Heavy points stay for sure, and light ones in step with their weights. No unbiased thinning
+    has less variance (Fearnhead & Clifford 2003). At least `count` points must have some weight.
+    """
+    falling = np.sort(log_weights)[::-1]
+    rests = np.logaddexp.accumulate(falling[::-1])[::-1][:count]
+    levels = rests - np.log(np.arange(count, 0, -1))
+    return np.minimum(log_weights - levels[np.argmax(falling[:count] <= levels)], 0.0)
+
+
+class Replenished(NamedTuple):
+    """Weighted particles. The first are the old ones whose numbers are `kept`."""
+
+    values: Floats
+    log_weights: Floats
+    kept: np.ndarray = np.zeros(0, int)
+
+
 class _Tilt:
     """The log of a factor by which far tails are oversampled, and then weighted down.
 
     As phi nears 1 the posterior of mu has so long a tail that a few particles would set its sd.
     """
 
-    def __init__(self, particles: Particles) -> None:
-        even = systematic(particles.log_weights, len(particles.last), 0.5)
-        low, self._centre, high = np.quantile(
-            particles.values[:, even], [0.25, 0.5, 0.75], axis=1, keepdims=True
-        )
+    def __init__(self, values: Floats, log_weights: Floats) -> None:
+        even = values[:, systematic(log_weights, len(log_weights), 0.5)]
+        low, self._centre, high = np.quantile(even, [0.25, 0.5, 0.75], axis=1, keepdims=True)
         self._reach = np.where(high > low, _TILT_FROM * (high - low), np.inf)
 
     def __call__(self, values: Floats) -> Floats:
         distances = np.minimum(np.abs(values - self._centre) / self._reach, _MOST_TILTED)
-        return np.log1p(distances.max(axis=0) ** 2)
+        return np.log1p(distances.max(axis=0, initial=0.0) ** 2)
 
 
 class Renewal:
@@ -73,7 +109,6 @@ class Renewal:
     Attributes:
         acceptance: The rate of the last move.
         least_moved: The least share of the particles that any move replaced.
-        suffices: Whether the last `redraw` was worth as many new particles as a move would give.
     """
 
     def __init__(
@@ -82,7 +117,6 @@ class Renewal:
         """`wanted` is the share of the particles that a move tries to replace."""
         self._bank, self._t, self._rng, self._wanted = bank, t, rng, wanted
         self._parameters, self.acceptance, self.least_moved = bank.parameters, 1.0, 1.0
-        self.suffices = False
 
     def temper(self, particles: Particles) -> tuple[Particles, float]:
         """From a power of 0 to 1. Returns the particles, and the log predictive density."""
@@ -108,7 +142,7 @@ class Renewal:
             chosen = systematic(particles.log_weights, count, rng.random())
             self.least_moved = len(np.unique(chosen)) / count
             return particles.at(chosen)
-        positions, tilt = self._positions(particles.values), _Tilt(particles)
+        positions, tilt = self._positions(particles.values), _Tilt(*particles[:2])
         log_weights = particles.log_weights + tilt(particles.values)
         chosen, proposal = (
             systematic(log_weights, count, rng.random()),
@@ -122,9 +156,8 @@ class Renewal:
         while moved.mean() < self._wanted and len(rates) < _MOST_ROUNDS:
             new = self._proposed(proposal, count, power, now.values[:, 0])
             with np.errstate(invalid="ignore"):
-                accepted = np.log(rng.random(count)) < new.log_weights - ratios + tilt(
-                    new.values
-                ) - tilt(now.values)
+                gains = new.log_weights + tilt(new.values) - ratios - tilt(now.values)
+            accepted = np.log(rng.random(count)) < gains
             pairs = (
                 (now.values.T, now.past, now.last, *now.rows, ratios),
                 (new.values.T, new.past, new.last, *new.rows, new.log_weights),
@@ -144,22 +177,52 @@ class Renewal:
 
         They are an importance sample from a law fitted to those, resampled if `tries` is more.
         """
-        count = values.shape[1]
         if not self._parameters.free:
             past, last, rows = self._bank.rerun(values, self._t, self._rng)
             return Particles(values, past + _powered(last, power), past, last, rows)
         proposal = self._fitted(self._positions(values), log_weights)
         new = self._proposed(proposal, tries, power, values[:, log_weights.argmax()])
-        self.suffices = effective_size(new.log_weights) >= self._wanted * count
-        if tries == count or not effective_size(new.log_weights):
+        return self._resampled(new, len(log_weights))
+
+    def replenish(self, values: Floats, log_weights: Floats, sound: bool) -> Replenished:
+        """Particles with nearly even weights, from a bank that has likelihoods alone.
+
+        An importance sample from a law fitted to the old ones grows until it is good enough. If
+        those are `sound`, and not merely a guide, they are a sample of the same posterior, and are
+        pooled with it. If it will not become good enough, it is resampled and moved.
+        """
+        count = len(log_weights)
+        if not self._parameters.free:
+            return Replenished(values, np.zeros(count))
+        proposal, parts = self._fitted(self._positions(values), log_weights), []
+        old, tilt = slice(count if sound else 0), _Tilt(values, log_weights)
+        safe = values[:, log_weights.argmax()]
+        for share in _INSTALMENTS:
+            parts.append(self._proposed(proposal, round(share * count), 1.0, safe))
+            new = _joined(parts)
+            points = np.hstack([values[:, old], new.values])
+            pooled = _pooled(log_weights[old], new.log_weights)
+            if np.isfinite(pooled).sum() < count:
+                continue
+            chances = _chances(pooled + tilt(points), count)
+            chosen = systematic(chances, count, self._rng.random())
+            thinned = pooled[chosen] - chances[chosen]
+            if effective_size(thinned) >= _REPLENISHED * count:
+                return Replenished(points[:, chosen], thinned, chosen[chosen < old.stop])
+        if not effective_size(new.log_weights):
+            return Replenished(values, np.full(count, -np.inf))
+        return Replenished(*self.move(self._resampled(new, count))[:2])
+
+    def _resampled(self, new: Particles, count: int) -> Particles:
+        if len(new.last) == count or not effective_size(new.log_weights):
             return new
-        tilts = _Tilt(new)(new.values)
+        tilts = _Tilt(*new[:2])(new.values)
         chosen = systematic(new.log_weights + tilts, count, self._rng.random())
         return new.at(chosen)._replace(log_weights=-tilts[chosen])
 
     def _positions(self, values: Floats) -> Floats:
         pairs = zip(self._parameters.free.values(), values.tolist(), strict=True)
-        return np.array([[prior.unconstrain(value) for value in row] for prior, row in pairs]).T
+        return np.array([list(map(prior.unconstrain, row)) for prior, row in pairs]).T
 
     def _fitted(self, positions: Floats, log_weights: Floats) -> Mixture:
         spreads = np.subtract(*np.quantile(positions, [0.75, 0.25], axis=0))

@@ -21,6 +21,7 @@ class Settings:
         settles: Whether the model took the scales of its priors from this run's first stretch.
         former_risks: Levels that were asked for once, and are still recorded.
         holds: Whether the parameters' posterior stays as the first stretch left it.
+        forecasts_only: Whether the evidence, and summaries of the filtered laws, are not wanted.
     """
 
     estimator: Estimator
@@ -37,6 +38,7 @@ class Settings:
     former_risks: tuple[float, ...] = ()
     calibrate: bool = False
     holds: bool = False
+    forecasts_only: bool = False
 
     @property
     def recorded_risks(self) -> tuple[float, ...]:

@@ -20,7 +20,7 @@ from smcinfer.inference.nested.checks import Check, check, exact_choice, next_ch
 from smcinfer.inference.nested.exact import ExactMoves, Population
 from smcinfer.inference.nested.filter import NestedFilter, ParameterParticles
 from smcinfer.inference.nested.held import HeldParameters
-from smcinfer.inference.nested.history import Snapshot, Summariser, statistics
+from smcinfer.inference.nested.history import KINDS, Snapshot, Summariser, statistics
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.pmmh.result import Fit
 from smcinfer.inference.pmmh.run import sample
@@ -36,7 +36,7 @@ from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Observations
 
 _MOST_GRID_TERMS = 12_000  # beyond which bootstrap filters are the quicker
-_GUIDING_ESS = 200  # enough for a backtest's refit, whose draws only shape a proposal
+_GUIDING_ESS = 300  # enough for a backtest's fit, whose draws only shape a proposal
 _MOST_MOVED = 0.4  # of a posterior, out of the 95% interval of the one that guided it
 
 Cloud: TypeAlias = ParameterParticles | Population
@@ -110,7 +110,7 @@ def begin(
         sampling = SamplerSettings(
             draws=max(2500, count),
             warmup=500,
-            ess=_GUIDING_ESS if settings.holds else None,
+            ess=_GUIDING_ESS if settings.forecasts_only else None,
             seed=next_seed(rng),
             workers=workers,
             progress=progress,
@@ -140,7 +140,7 @@ def begin(
     history["params"][-1] = statistics(values, np.full(count, 1 / count))
     mended = (Kind.STUCK, Kind.TOO_SHORT) if settings.moves == "exact" else ()  # by the first move
     warnings = [f"The starting fit: {d}" for d in sampling_doubts(fit) if d.kind not in mended]
-    evidence = replace(fit, model=model).log_evidence
+    evidence = math.nan if settings.forecasts_only else replace(fit, model=model).log_evidence
     return State(fit.y, inner.cloud, history, covered, evidence, warnings)
 
 
@@ -181,7 +181,8 @@ def advanced(
     t, cloud, pieces, checks = len(state.y), state.cloud, [state.history], list(state.checks)
     risks = settings.recorded_risks
     calibration = Calibration(risks, state.history["residual"]) if settings.calibrate else None
-    summarise = Summariser(y, model, risks, settings.moves == "jitter", calibration)
+    kinds = ("predicted",) if settings.forecasts_only else KINDS
+    summarise = Summariser(y, model, risks, settings.moves == "jitter", calibration, kinds)
     checking = settings.moves == "jitter" and len(cloud.values) > 0
     inner: ExactMoves | HeldParameters | NestedFilter
     with _workers(y, model, settings, workers, (len(y) - t) * progress) as pool:
