@@ -46,17 +46,25 @@ def recovery(count, repeats, rng):
     print(f"{count} series, {repeats} times, where the truth is {TRUTH}:", *cells, flush=True)
 
 
-def futures(rng, horizon=10, paths=100_000):
-    target = np.array([[1.0, 0.7], [0.7, 1.0]])
+def futures(count, rng, horizon=10, paths=80_000):
+    target = two_factors(count, rng)
     returns = simulated_panel(simulated_scores(1000, *TRUTH.values(), target, rng), **VALUES)
     book = smc.portfolio(returns, smc.StochasticVolatility(leverage=True, fixed=VALUES), seed=1)
     copula = (*book.copula.values(), book_of(book).copula.target, book_of(book).q)
     gains = np.expm1(exact_totals(returns, VALUES, *copula, horizon, paths, rng) / 100)
-    for weights in ([1.0, 0.0], [0.5, 0.5], [1.0, -1.0]):
+    books = {
+        "one": np.eye(count)[0],
+        "equal": np.ones(count),
+        "long-short": (-1.0) ** np.arange(count),
+    }
+    for kind, signs in books.items():
+        weights = signs / np.abs(signs).sum()
         row, losses = book.risk(weights, horizon).iloc[-1], np.sort(-100 * (weights @ gains))
         exact = {"var_1": losses[-paths // 100], "es_1": losses[-paths // 100 :].mean()}
         ratios = (f"{name} {row[name] / value:.3f}" for name, value in exact.items())
-        print(f"{horizon} periods, weights {weights}, over exact filters on every path:", *ratios)
+        print(
+            f"{count} series, {horizon} periods, {kind}, over exact filters on every path:", *ratios
+        )
 
 
 if __name__ == "__main__":
@@ -65,4 +73,4 @@ if __name__ == "__main__":
         against_the_peer(np.random.default_rng(1))
     recovery(5, 20, rng)
     recovery(100, 4, rng)
-    futures(np.random.default_rng(3))
+    futures(8, np.random.default_rng(3))
