@@ -93,7 +93,10 @@ def wald_warnings(result: Any, route: Route, best: Optimum) -> list[str]:
 def _profiles(result: Any, route: Route, best: Optimum) -> list[Profile]:
     slopes = route.surface.slopes(best.position)
     cov = result.cov_params().to_numpy() / np.outer(slopes, slopes)
-    return [Profile(route, best, cov, axis) for axis in range(len(slopes))]
+    unknown, cov = np.flatnonzero(np.isnan(np.diag(cov))), np.nan_to_num(cov)
+    cov[unknown, unknown] = 1.0
+    axes, edges = np.linalg.cholesky(cov), [int(k) for k in unknown if route.surface.bounded[k]]
+    return [Profile(route, best, axes, axis, edges) for axis in range(len(slopes))]
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 It climbs a response surface (Box & Wilson 1951). Runs are scattered over about a standard error
 around the best point, a polynomial is fitted through them, and a Newton step on that gives the
 next point and the next scatter. A last, larger round gives the estimate and its curvature, and the
-scatter of the runs about the polynomial gives the simulation error.
+scatter of the runs about the polynomial gives the simulation error. The parameter that a polynomial
+suits least, along a ridge or near a bound, is first settled by its profile and then held.
 """
 
 import math
@@ -17,8 +18,8 @@ from smcinfer.filters.cost import run_cost
 from smcinfer.filters.estimator import Evaluator, log_mean_exp
 from smcinfer.filters.pilot import with_noise
 from smcinfer.inference.mle import optimum
-from smcinfer.inference.mle.optimum import Optimum
-from smcinfer.inference.mle.profile import Profile
+from smcinfer.inference.mle.crest import crest_of, ridge_lengths
+from smcinfer.inference.mle.optimum import Optimum, holding
 from smcinfer.inference.mle.regression import Quadratic, fit_quadratic, terms_of
 from smcinfer.inference.mle.route import Route, Summit, stopped_short
 from smcinfer.inference.mle.surface import Level, Surface
@@ -30,11 +31,14 @@ _MOST_PARAMETERS = 40  # the polynomial then has 900 terms
 _WANTED_SD, _GOOD_SD, _ROUGH_SD, _WORST_SD = 0.25, 0.33, 1.5, 20.0  # of a run's log-likelihood
 _LEVEL_ERROR, _FEWEST_RUNS, _MOST_RUNS = 0.05, 8, 32
 _NOISE_RUNS = 24
-_MOST_ROUNDS, _MOST_LAST_ROUNDS = 16, 2
+_MOST_ROUNDS = 16
+_RUNS_PER_SD = 1400  # in the last round, for an error of about 0.05 standard errors
 _LAST_WORK, _LAST_RUNS = 4e9, (200, 1000)  # the work is in the units of `run_cost`
 _WIDEST = 1.2  # the scatter of a transformed parameter that has a bound
 _CLEAR = 0.3  # an error in the curvature that does no harm
-_RIDGE = 2.0  # the least length of one, in its widths
+_NEAR_A_BOUND = 4.0  # the length of a ridge that does the harm of a transformed sd of 1
+_DEPTH = 1.2  # below the top of a profile
+_SETBACK = 3.0
 _SMALL_GAIN, _SMALL_STEP = 0.03, 0.4
 
 
@@ -117,30 +121,33 @@ class NoisyRoute(Route):
         self.surface, self._coarse, self._choosing = surface, surface.coarser(), choosing
 
     def search(self, start: Floats) -> tuple[Optimum, Floats]:
-        """A ridge that bends looks like a peak to a polynomial, so the longest is walked along."""
         near, sds = optimum.approach(self._coarse, start)
-        best, axes = self.maximise(near, np.diag(sds))
-        cov = axes @ axes.T
-        lengths = np.diag(cov) * np.diag(np.linalg.pinv(cov))  # squared, in the ridge's widths
-        if lengths.max(initial=0.0) < _RIDGE**2:
-            return best, axes
-        profile = Profile(self, best, cov, int(lengths.argmax()))
-        profile.walk_uphill()
-        if profile.highest is best:
-            return best, axes
-        return self.maximise(profile.highest.position, axes)
+        return self.maximise(near, np.diag(sds))
 
     def maximise(self, start: Floats, axes: Floats) -> tuple[Optimum, Floats]:
-        runs, settled = _Runs(self._coarse), not axes.size
-        for _ in range(_MOST_ROUNDS):
-            fit = None if settled else runs.fit(start, axes, 3 * len(terms_of(axes.shape[1])) + 24)
-            if fit is None:
+        """A round that lies far below the one before is taken back, and the scatter narrowed."""
+        runs, settled, size = _Runs(self._coarse), not axes.size, axes.shape[1]
+        reach = least = 2 * _radius(self._coarse.sd) * math.sqrt(size)
+        height, before = -math.inf, (start, axes)
+        for _ in range(_MOST_ROUNDS * (not settled)):
+            found = runs.add(start, axes, 3 * len(terms_of(size)) + 24)
+            if found == height == -math.inf:
                 break
-            start, axes, settled = self._step(start, axes, fit)
+            if found < height - _SETBACK * (1 + self._coarse.sd):
+                start, axes = before = before[0], before[1] / 2
+                reach, height = least, -math.inf
+                continue
+            height, before = found, (start, axes)
+            step, turned, settled = self._step(axes, runs.fit(start, axes))
+            length = float(np.linalg.norm(step))
+            start, axes = start + axes @ step * reach / max(length, reach), turned
+            reach = 2 * reach if length > 2 * reach else least
+            if settled:
+                break
         value, error = self.surface.level(start)
         return Optimum(start, value, settled, "", error), axes
 
-    def _step(self, start: Floats, axes: Floats, fit: Quadratic) -> tuple[Floats, Floats, bool]:
+    def _step(self, axes: Floats, fit: Quadratic) -> tuple[Floats, Floats, bool]:
         """A damped Newton step, the next axes, and whether neither changed much."""
         values, vectors = np.linalg.eigh(fit.information)
         # Curvature that is only noise must widen the scatter, and never narrow it.
@@ -149,51 +156,67 @@ class NoisyRoute(Route):
         bounded = axes[self.surface.bounded] / _WIDEST
         values, vectors = np.linalg.eigh(vectors * values.clip(0) @ vectors.T + bounded.T @ bounded)
         inverse = vectors / values.clip(1 / 4) @ vectors.T
-        step, reach = inverse @ fit.slope, 2 * _radius(self._coarse.sd) * math.sqrt(len(values))
+        step = inverse @ fit.slope
         flat = fit.slope @ step / 2 < _SMALL_GAIN + np.trace(inverse @ fit.slope_cov)
-        step *= reach / max(float(np.linalg.norm(step)), reach)
         sure = fit.information_error < 3 * _CLEAR
         settled = bool(flat and sure and np.all((values > 0.4) & (values < 2.5)))
-        return start + axes @ step, axes @ vectors / np.sqrt(values.clip(1 / 4, 9)), settled
+        return step, axes @ vectors / np.sqrt(values.clip(1 / 4, 9)), settled
 
-    def summit(self, best: Optimum, axes: Floats, repeats: int, pool: Workers) -> Summit:
-        """The last round sees more than the ascent did, and may send it on again."""
-        for remaining in reversed(range(_MOST_LAST_ROUNDS)):
-            route = NoisyRoute(self.surface, best.position, self._choosing)
-            found = route.last_round(best.position, axes, repeats)
-            if not (found.problems and remaining):
-                break
-            best, axes = route.maximise(found.best.position, axes)
-        return found
+    def summit(
+        self, best: Optimum, axes: Floats, edges: list[int], repeats: int, pool: Workers
+    ) -> Summit:
+        route, suspects, edges, crest = self._measured_at(best), list(edges), [], None
+        while axes.size and crest is None:
+            axis = suspects.pop(0) if suspects else route._least_regular(axes)
+            crest = crest_of(route, best, axes, axis, _DEPTH + 3 * best.error)
+            best, axes = crest.top, crest.across
+            if crest.is_at_bound:
+                edges, crest = [*edges, axis], None
+        found = route._polished(best, holding(axes, suspects), repeats)
+        found = found._replace(edges=sorted(edges + suspects))
+        if crest is None or found.axes is None:
+            return found
+        if crest.along is None:
+            return found._replace(axes=None, errors=found.errors * np.nan, problems=[_INDEFINITE])
+        errors = np.hypot(found.errors, crest.error * crest.along)
+        return found._replace(axes=crest.joined(found.axes), errors=errors)
 
-    def last_round(self, at: Floats, axes: Floats, repeats: int) -> Summit:
-        count = int(np.clip(_LAST_WORK / run_cost(self.surface.evaluator), *_LAST_RUNS))
-        count = max(count, 8 * len(terms_of(axes.shape[1], cubic=True)))
-        fit = _Runs(self.surface).fit(at, axes, count, cubic=True) if axes.size else None
-        root: Floats | None = axes
+    def _measured_at(self, best: Optimum) -> "NoisyRoute":
+        return NoisyRoute(self.surface, best.position, self._choosing)
+
+    def _least_regular(self, axes: Floats) -> int:
+        nearness = _NEAR_A_BOUND * np.linalg.norm(axes, axis=1) * self.surface.bounded
+        return int(np.argmax(ridge_lengths(axes) + nearness))
+
+    def _polished(self, best: Optimum, axes: Floats, repeats: int) -> Summit:
+        """The last round sees more than the ascent did, and may send it on once again."""
+        found = self._last_round(best.position, axes, repeats)
+        if not found.problems:
+            return found
+        best, axes = self.maximise(found.best.position, axes)
+        return self._measured_at(best)._last_round(best.position, axes, repeats)
+
+    def _last_round(self, at: Floats, axes: Floats, repeats: int) -> Summit:
+        affordable = _LAST_WORK / run_cost(self.surface.evaluator)
+        count = int(np.clip(min(_RUNS_PER_SD * self.surface.sd, affordable), *_LAST_RUNS))
+        runs, root = _Runs(self.surface), None if axes.size else axes
         errors, problems = np.zeros(len(at)), list[str]()
-        if fit is not None and _is_definite(fit):
-            inverse = np.linalg.inv(fit.information)
-            step, spread = inverse @ fit.slope, inverse @ fit.slope_cov @ inverse
-            at = at + axes @ step / max(float(np.linalg.norm(step)), 1.0)
-            root = axes @ np.linalg.cholesky(inverse)
-            errors = np.sqrt(np.diag(axes @ spread @ axes.T))
-            chance = 2 * math.sqrt(np.trace(inverse @ fit.slope_cov))
-            problems = stopped_short(math.sqrt(fit.slope @ step), _SMALL_STEP + chance)
-        elif axes.size:
-            root, errors, problems = None, at * np.nan, [_INDEFINITE]
+        design = max(count, 8 * len(terms_of(axes.shape[1], cubic=True)))
+        if axes.size and runs.add(at, axes, design // 3) > -math.inf:  # these place the rest
+            step, turned, _ = self._step(axes, runs.fit(at, axes))
+            at, axes = at + axes @ step / max(float(np.linalg.norm(step)), 1.0), turned
+            runs.add(at, axes, design - design // 3)
+            at, root, errors, problems = runs.top(at, axes)
+        if root is None:
+            errors, problems = at * np.nan, [_INDEFINITE]
         value, error = self.surface.strict().level(at, max(repeats, count // 5))
-        return Summit(self, Optimum(at, value, True, "", error), root, errors, error, problems)
+        return Summit(self, Optimum(at, value, True, "", error), root, [], errors, error, problems)
 
 
 _INDEFINITE = (
     "The likelihood is not shown to fall away in every direction, so there are no standard errors. "
     "The data may not identify every parameter, or the filter may need more particles."
 )
-
-
-def _is_definite(fit: Quadratic) -> bool:
-    return bool(np.linalg.eigvalsh(fit.information)[0] > max(0.02, 2 * fit.information_error))
 
 
 def _radius(sd: float) -> float:
@@ -208,17 +231,33 @@ class _Runs:
         self._surface = surface
         self._positions, self._logs = np.zeros((0, len(surface.supports))), np.zeros(0)
 
-    def fit(self, at: Floats, axes: Floats, count: int, cubic: bool = False) -> Quadratic | None:
-        """After so many more runs around `at`. It is None if the likelihood is zero there."""
-        surface, size, radius = self._surface, axes.shape[1], _radius(self._surface.sd)
-        half = surface.generator_at(at, len(self._logs), 0).standard_normal((count // 2, size))
-        new = at + radius * np.vstack([half, -half]).clip(-2, 2) @ axes.T
+    def add(self, at: Floats, axes: Floats, count: int) -> float:
+        """So many more runs around `at`, and the level that the best quarter of them reach."""
+        rng, shape = self._surface.generator_at(at, len(self._logs), 0), (count // 2, axes.shape[1])
+        half = _radius(self._surface.sd) * rng.standard_normal(shape).clip(-2, 2) @ axes.T
+        new = at + np.vstack([half, -half])
         self._positions = np.vstack([self._positions, new])
-        self._logs = np.r_[self._logs, surface.heights(new)]
-        if self._logs[-len(new) :].max() == -math.inf:
-            return None
-        z = (self._positions - at) @ np.linalg.pinv(axes).T
-        beyond = (z**2).sum(axis=1) / radius**2 - size - 2 * math.sqrt(2 * size)
+        self._logs = np.r_[self._logs, self._surface.heights(new)]
+        return float(np.quantile(self._logs[-len(new) :], 0.75, method="higher"))
+
+    def fit(self, at: Floats, axes: Floats, cubic: bool = False) -> Quadratic:
+        z, size = (self._positions - at) @ np.linalg.pinv(axes).T, axes.shape[1]
+        beyond = (z**2).sum(axis=1) / _radius(self._surface.sd) ** 2 - size - math.sqrt(8 * size)
         near = beyond < 8
         weights = np.exp(-beyond[near].clip(0))
-        return fit_quadratic(z[near], self._logs[near], weights, surface.sd, cubic)
+        return fit_quadratic(z[near], self._logs[near], weights, self._surface.sd, cubic)
+
+    def top(self, at: Floats, axes: Floats) -> tuple[Floats, Floats | None, Floats, list[str]]:
+        """The cubic's maximum, a root of the covariance there, its errors and any problems."""
+        start = at
+        for _ in range(2):  # the second step has the curvature at the top
+            fit = self.fit(at, axes, cubic=True)
+            if np.linalg.eigvalsh(fit.information)[0] < max(0.02, 2 * fit.information_error):
+                return at, None, at * np.nan, [_INDEFINITE]
+            inverse = np.linalg.inv(fit.information)
+            step, root = inverse @ fit.slope, axes @ np.linalg.cholesky(inverse)
+            at = at + axes @ step / max(float(np.linalg.norm(step)), 1.0)
+        errors = np.sqrt(np.diag(axes @ inverse @ fit.slope_cov @ inverse @ axes.T))
+        chance = 2 * math.sqrt(np.trace(inverse @ fit.slope_cov))
+        distance = float(np.linalg.norm(np.linalg.pinv(root) @ (at - start)))
+        return at, root, errors, stopped_short(distance, _SMALL_STEP + chance)

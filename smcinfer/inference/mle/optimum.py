@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from smcinfer.errors import InputError
 from smcinfer.filters.search import climb
@@ -93,6 +93,15 @@ def approach(surface: Surface, start: Floats) -> tuple[Floats, Floats]:
     near, sds, _ = climb(surface, first, steps, np.random.default_rng(0))
     # A transformed parameter that the data hardly limit would otherwise leap to its bound.
     return np.array(near), np.where(surface.bounded, np.minimum(sds, 1.0), sds)
+
+
+def holding(axes: Floats, held: list[int]) -> Floats:
+    """Axes for the other parameters, with these held."""
+    if not axes[held].any():
+        return axes
+    others: Floats = axes @ linalg.null_space(axes[held])
+    others[held] = 0.0
+    return others
 
 
 def standard_axes(surface: Surface, at: Floats, axes: Floats) -> Floats | None:

@@ -1,8 +1,9 @@
 """What `mle` needs of a way to maximise. `smooth` and `noisy` are the two."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from smcinfer.inference.mle.optimum import Optimum
 from smcinfer.inference.mle.surface import Surface
@@ -18,6 +19,7 @@ class Summit(NamedTuple):
     Attributes:
         route: With the particles that were chosen.
         axes: A root of the covariance, if the information is positive definite.
+        edges: The parameters that are on the boundary.
         errors: The sd of each coordinate over seeds.
         problems: Each reason why this is not shown to be a strict maximum.
     """
@@ -25,6 +27,7 @@ class Summit(NamedTuple):
     route: "Route"
     best: Optimum
     axes: Floats | None
+    edges: list[int]
     errors: Floats
     llf_error: float
     problems: list[str]
@@ -36,6 +39,11 @@ class Route(ABC):
     surface: Surface
     name: str
 
+    def forgiving(self) -> Self:
+        other = copy.copy(self)
+        other.surface = self.surface.forgiving()
+        return other
+
     @abstractmethod
     def search(self, start: Floats) -> tuple[Optimum, Floats]:
         """A maximum from anywhere, and axes that suit it."""
@@ -45,8 +53,10 @@ class Route(ABC):
         """The same from nearby, within the span of these axes."""
 
     @abstractmethod
-    def summit(self, best: Optimum, axes: Floats, repeats: int, pool: Workers) -> Summit:
-        """That maximum made precise, within the span of these axes."""
+    def summit(
+        self, best: Optimum, axes: Floats, edges: list[int], repeats: int, pool: Workers
+    ) -> Summit:
+        """That maximum made precise. `edges` are the parameters that seem to be on the boundary."""
 
 
 def stopped_short(distance: float, tolerated: float = STATIONARY) -> list[str]:

@@ -23,8 +23,9 @@ from smcinfer.inference.mle import boundary, optimum
 from smcinfer.inference.mle.intervals import wald_warnings
 from smcinfer.inference.mle.noisy import NoisyRoute, NoisySurface, require_few_parameters
 from smcinfer.inference.mle.optimum import Optimizer, Optimum
-from smcinfer.inference.mle.peaks import are_parted, find_peaks
+from smcinfer.inference.mle.peaks import find_peaks
 from smcinfer.inference.mle.result import MLEResult, new_result
+from smcinfer.inference.mle.rivals import Search, highest, rival_warnings
 from smcinfer.inference.mle.route import Route, Summit
 from smcinfer.inference.mle.smooth import USUAL_OPTIMIZER, SmoothRoute
 from smcinfer.inference.mle.surface import Surface
@@ -38,9 +39,6 @@ from smcinfer.series.observations import Data
 
 _WORRYING_ERROR = 0.3  # in standard errors
 _WORRYING_SD = 2.0  # of a run's log-likelihood
-_RIVAL = 3.0  # the gap in log-likelihood within which another maximum is reported
-_SAME = 0.5  # standard errors, within which two searches have met
-_Search = tuple[Optimum, Floats]
 
 
 def mle(
@@ -119,14 +117,13 @@ def maximised(
             given = _with_peaks(choice, given[0], seed, pool)
         route = _route(choice, seed, optimizer, given[0], pool)
         searches = _searches(route, _origins(route.surface, given, count), pool)
-        best, axes, edges = boundary.examined(route, *_highest(route.surface, searches))
-        summit = route.summit(best, _holding(axes, edges), repeats, pool)
-        result = _result(summit, edges, [found for found, _ in searches])
+        best, axes, edges = boundary.examined(route, *highest(route, searches))
+        summit = route.summit(best, axes, edges, repeats, pool)
+        result = _result(summit, [found for found, _ in searches])
         result.warnings[:0] = concerns
-        result.warnings.extend(_rival_warnings(route.surface, best, searches))
+        result.warnings.extend(rival_warnings(route, best, searches))
         if result.converged:
-            summit.route.surface = summit.route.surface.forgiving()
-            result.warnings.extend(wald_warnings(result, summit.route, summit.best))
+            result.warnings.extend(wald_warnings(result, summit.route.forgiving(), summit.best))
     result.warnings.extend(measure_warnings(result))
     return result
 
@@ -184,11 +181,11 @@ def _origins(surface: Surface, given: list[dict[str, float]], count: int | None)
     return [*origins, *scatter][:count]
 
 
-def _searches(route: Route, origins: list[Floats], pool: Workers) -> list[_Search]:
+def _searches(route: Route, origins: list[Floats], pool: Workers) -> list[Search]:
     """A model that fails from some starts is excused, since a search can stray far."""
     failures: list[ModelError] = []
 
-    def search(origin: Floats) -> _Search:
+    def search(origin: Floats) -> Search:
         try:
             if route.surface.level(origin).value > -math.inf:
                 return route.search(origin)
@@ -210,58 +207,9 @@ def _searches(route: Route, origins: list[Floats], pool: Workers) -> list[_Searc
     )
 
 
-def _highest(surface: Surface, searches: list[_Search]) -> _Search:
-    """Among separate maxima that are equally high, as when labels can swap, the priors decide."""
-    best = max(searches, key=lambda found: found[0].value)
-    top, free = best[0], surface.evaluator.parameters.free
-    level = [
-        (other, axes)
-        for other, axes in searches
-        if other.value > top.value - boundary.margin(top.error, other.error)
-        and _are_separate(surface, top, other, axes)
-    ]
-
-    def log_prior(found: _Search) -> float:
-        values = surface.values_at(found[0].position)
-        return sum(float(prior.distribution.logpdf(values[name])) for name, prior in free.items())
-
-    return max([best, *level], key=log_prior) if level else best
-
-
-def _are_separate(surface: Surface, one: Optimum, other: Optimum, axes: Floats) -> bool:
-    if np.linalg.norm(np.linalg.solve(axes, one.position - other.position)) < _SAME:
-        return False
-    return are_parted(surface.forgiving(), one.position, other.position, surface.sd)
-
-
-def _rival_warnings(surface: Surface, best: Optimum, searches: list[_Search]) -> list[str]:
-    modes = [best]
-    for other, axes in sorted(searches, key=lambda found: -found[0].value):
-        if other.value > best.value - _RIVAL and all(
-            _are_separate(surface, mode, other, axes) for mode in modes
-        ):
-            modes.append(other)
-    return [
-        f"Another maximum fits about as well, with a log-likelihood of {rival.value:.2f} at "
-        f"{describe_values({name: values[name] for name in surface.supports})}. The standard "
-        "errors and intervals leave it out."
-        for rival in modes[1:]
-        for values in [surface.values_at(rival.position)]
-    ]
-
-
-def _holding(axes: Floats, edges: list[int]) -> Floats:
-    """Axes for the other parameters, with these held."""
-    if not edges:
-        return axes
-    others, inverse = np.delete(np.eye(len(axes)), edges, axis=1), np.linalg.inv(axes)
-    information = (inverse @ others).T @ (inverse @ others)
-    return others @ np.linalg.cholesky(np.linalg.inv(information))
-
-
-def _result(summit: Summit, edges: list[int], ends: list[Optimum]) -> MLEResult:
+def _result(summit: Summit, ends: list[Optimum]) -> MLEResult:
     surface, best, problems = summit.route.surface, summit.best, summit.problems
-    evaluator, values = surface.evaluator, surface.values_at(best.position)
+    evaluator, values, edges = surface.evaluator, surface.values_at(best.position), summit.edges
     names, slopes = list(surface.supports), surface.slopes(best.position)
     slopes[edges] = np.nan
     root = np.full((len(names), 1), np.nan) if summit.axes is None else summit.axes

@@ -7,7 +7,8 @@ import numpy as np
 
 from smcinfer.filters.pilot import with_noise
 from smcinfer.inference.mle import optimum
-from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum
+from smcinfer.inference.mle.crest import crest_of, ridge_lengths
+from smcinfer.inference.mle.optimum import CURVATURE_STEP, Optimizer, Optimum, holding
 from smcinfer.inference.mle.route import STATIONARY, Route, Summit, stopped_short
 from smcinfer.inference.mle.surface import Surface, gradient
 from smcinfer.inference.seeds import REPEATS, generator, next_seed
@@ -16,6 +17,8 @@ from smcinfer.parallel.workers import Workers
 
 USUAL_OPTIMIZER = "L-BFGS-B"
 _WANTED_ERROR = 0.06  # in standard errors
+_BENT = 7.0  # the fall two standard errors along a ridge, which should be 2
+_DEPTH = 0.25  # below the top of such a ridge's profile
 _ROUGH = (
     "abnormal",
     "precision",
@@ -51,8 +54,17 @@ class SmoothRoute(Route):
         axes = axes / np.abs(axes[surface.bounded]).max(axis=0, initial=1.0)
         return optimum.maximise(surface, start, axes, self._optimizer), axes
 
-    def summit(self, best: Optimum, axes: Floats, repeats: int, pool: Workers) -> Summit:
-        root = optimum.standard_axes(self.surface, best.position, axes)
+    def summit(
+        self, best: Optimum, axes: Floats, edges: list[int], repeats: int, pool: Workers
+    ) -> Summit:
+        root = straight = optimum.standard_axes(self.surface, best.position, holding(axes, edges))
+        if straight is not None and (axis := self._bent_ridge(best, straight)) is not None:
+            crest = crest_of(self.forgiving(), best, straight, axis, _DEPTH)
+            if crest.is_at_bound:
+                return self.summit(crest.top, axes, [*edges, axis], repeats, pool)
+            best = max(best, crest.top, key=lambda each: each.value)
+            straight = optimum.standard_axes(self.surface, best.position, crest.across)
+            root = crest.joined(straight)
         shifts, values = self._repeat(best, root, repeats, pool)
         errors = shifts.std(axis=0, ddof=1)
         if self._choosing and root is not None:
@@ -60,9 +72,18 @@ class SmoothRoute(Route):
             if worst > _WANTED_ERROR:
                 finer = self.surface.using(with_noise(self.surface.evaluator, worst, _WANTED_ERROR))
                 best = optimum.maximise(finer, best.position, root, self._optimizer)
-                return SmoothRoute(finer, self._optimizer).summit(best, root, repeats, pool)
-        llf_error = float(np.std(values, ddof=1))
-        return Summit(self, best, root, errors, llf_error, self._problems(best, root))
+                return SmoothRoute(finer, self._optimizer).summit(best, root, edges, repeats, pool)
+        problems = self._problems(best, None if root is None else straight)
+        return Summit(self, best, root, edges, errors, float(np.std(values, ddof=1)), problems)
+
+    def _bent_ridge(self, best: Optimum, axes: Floats) -> int | None:
+        """Its parameter, if straight steps leave it so fast that the Hessian is 10% too large."""
+        if axes.shape[1] < 2:
+            return None
+        axis = int(ridge_lengths(axes).argmax())
+        step = 2 * axes @ axes[axis] / np.linalg.norm(axes[axis])
+        ends = self.surface.forgiving().heights(best.position + np.array([step, -step]))
+        return axis if ends.max() < best.value - _BENT else None
 
     def _repeat(
         self, best: Optimum, axes: Floats | None, repeats: int, pool: Workers
