@@ -141,8 +141,6 @@ class Evaluator(ABC):
         self.y, self.estimator = as_observations(y), estimator
         self.model = settled(checked_model(model), self.y)
         self.spec, self.traits = spec_of(self.model), traits_of(estimator)
-        if not self.takes_panels:
-            self.spec.require_one_series("This method")
         self.parameters = self.spec.parameters
         self.particles = self.traits.particles or self.traits.usual_particles
         self.rows = self.y.to_numpy().reshape(len(self.y), -1)
@@ -151,7 +149,10 @@ class Evaluator(ABC):
                 f"The data have {self.rows.shape[1]} column(s), "
                 f"but the model observes {self.model.observation_dim}."
             )
-        self.spec.require_defined(np.flatnonzero(~np.isnan(self.rows).all(axis=1)).max(initial=0))
+        if not self.takes_panels:
+            self.spec.require_one_series("This method")
+            seen = np.flatnonzero(~np.isnan(self.rows).all(axis=1))
+            self.spec.require_defined(seen.max(initial=0))
 
     def __reduce__(self) -> tuple[object, ...]:
         return bind_series, (self.y, self.model, self.estimator)

@@ -19,7 +19,7 @@ from smcinfer.series.spacing import evenly_after, time_steps
 DT, UNIT = "dt", "unit"
 
 
-def _requires(function: Any, name: str) -> bool:
+def requires(function: Any, name: str) -> bool:
     """Whether the function has an argument of this name with no default."""
     argument = inspect.signature(function).parameters.get(name) if function else None
     return argument is not None and argument.default is argument.empty
@@ -104,7 +104,7 @@ def taken_covariates(model: Any, parameters: Parameters) -> Covariates | None:
 
 def _lacks(model: Any, name: str, parameters: Parameters) -> bool:
     """Whether a function needs it, and the model has no parameter or constant of that name."""
-    if name in parameters.shapes or not any(_requires(getattr(model, r), name) for r in ROLES):
+    if name in parameters.shapes or not any(requires(getattr(model, r), name) for r in ROLES):
         return False
     if model.constants is None:
         return True

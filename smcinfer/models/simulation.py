@@ -127,6 +127,10 @@ class PanelSimulator:
         self, functions: Mapping[str, Callable[..., Any]], spec: Spec, length: int
     ) -> None:
         level = str(spec.units)
+        if spec.family.is_linear_gaussian:  # it takes no covariates, which would name the units
+            raise InputError(
+                "A LinearGaussian panel's units are alike: simulate each without units=."
+            )
         if spec.covariates is None or not has_units(spec.covariates.table.index, level):
             raise InputError(
                 f"To simulate a panel, name its units and times: give the model "

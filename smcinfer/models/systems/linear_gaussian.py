@@ -7,15 +7,17 @@ y[t] = observation x[t] + N(0, observation_cov)
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smcinfer.errors import InputError, describe_values
+from smcinfer.errors import InputError, ModelError, describe_values
 from smcinfer.kernels.compiler.jit import Floats
 from smcinfer.kernels.linalg import add_product_in_python as add_product
 from smcinfer.models.family import Family
+from smcinfer.models.indexed import DT, UNIT, requires
 from smcinfer.models.model import Model
 from smcinfer.models.parameters import Parameters
 from smcinfer.models.roles import argument_names
@@ -107,11 +109,22 @@ def _observe_at(
     return _observe(x, rng, _at(observation, t), observation_root)
 
 
+def _refuse_indexed(entries: dict[str, Entry], parameters: Parameters) -> None:
+    for (name, entry), taken in product(entries.items(), (DT, UNIT)):
+        if callable(entry) and taken not in parameters.shapes and requires(entry, taken):
+            raise ModelError(
+                f"LinearGaussian's {name} cannot take {taken}, but a Model's functions can. Write "
+                "it as one, with observation_mean, observation_cov and linear_observation=True, "
+                "and it still gets the exact Kalman filter."
+            )
+
+
 class Matrices:
     """The model's arrays at given parameter values, checked, with roots of the covariances."""
 
     def __init__(self, entries: dict[str, Entry], parameters: Parameters) -> None:
         self._entries = entries
+        _refuse_indexed(entries, parameters)
         self._takes = {
             name: argument_names(entry, f"{name} function", parameters.shapes)
             for name, entry in entries.items()
@@ -228,6 +241,8 @@ class LinearGaussian(Model):
 
     `transition`, `transition_cov` and `observation` may vary, as arrays whose first axis is time.
     Entry t of the first two leads to time t, so their entry 0 is not used.
+
+    With `units`, the data are a panel whose series share all the matrices, as for `Model`.
     """
 
     def __init__(
@@ -240,6 +255,8 @@ class LinearGaussian(Model):
         initial_cov: Entry,
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
+        *,
+        units: str | None = None,
     ) -> None:
         entries = {
             "transition": transition,
@@ -265,6 +282,7 @@ class LinearGaussian(Model):
             state_dim=matrices.states,
             observation_dim=matrices.observed,
             name="linear Gaussian",
+            units=units,
         )
 
     def _family(self) -> Family:

@@ -129,6 +129,26 @@ def test_covariates_are_matched_by_unit_and_name_the_units_to_simulate_or_foreca
     assert forecast.to_dict() == {("b", 1): pytest.approx(-50, abs=8)}
 
 
+def test_a_linear_gaussian_panel_is_exact():
+    """Its matrices are given for the longest unit's times, which are fewer than all the rows."""
+    moves = np.full((Y.groupby("site").size().max(), 1, 1), PHI)
+    model = smc.LinearGaussian(moves, 1, 1, SD**2, 0, 1 / (1 - PHI**2), units="site")
+    assert smc.likelihood(Y, model)() == pytest.approx(
+        exact_log_likelihood(Y, dict.fromkeys(MEANS, 0))
+    )
+
+
+def test_matrices_that_differ_by_unit_are_pointed_to_a_model_that_is_exact_too():
+    with pytest.raises(smc.ModelError, match=r"cannot take unit.* with observation_mean"):
+        smc.LinearGaussian(PHI, 1, 1, 1, lambda unit: unit, 1, units="site")
+    model = sites(
+        observation_mean=lambda x, mu, unit: x + mu[unit],
+        observation_cov=SD**2,
+        linear_observation=True,
+    )
+    assert smc.likelihood(Y, model)(TRUTH) == pytest.approx(exact_log_likelihood(Y))
+
+
 def test_each_units_times_are_checked():
     y = Y.groupby("site").apply(lambda own: own.reset_index(drop=True)).drop(("north", 4))
     with pytest.warns(smc.SmcinferWarning, match="In the site 'north': .* from 3 to 5"):
