@@ -12,7 +12,7 @@ def time_concerns(model: Model, y: Observations) -> list[str]:
     if allows_uneven_times(model, y):
         return []
     of_returns = spec_of(model).family.law is not None
-    return spacing_concerns(y) + numbering_concerns(y.index, of_returns)
+    return spacing_concerns(y, of_returns) + numbering_concerns(y.index, of_returns)
 
 
 def allows_uneven_times(model: Model, y: Observations) -> bool:

@@ -14,6 +14,8 @@ _UNEVEN = 1.5  # the same for numbers, which have no weekends
 _INTRADAY = 0.75
 _YEAR, _TRADING_DAYS = 365.25, 252
 _FIRST_PERIOD = "first_period"
+_REINDEX = "add a row of NaN for each absent time, as reindex does"
+_FILL = f"{_REINDEX}, or write a model that takes dt"
 
 
 def steps_of(dates: pd.DatetimeIndex) -> np.ndarray:
@@ -79,7 +81,7 @@ def first_price_date(y: Observations) -> pd.Timestamp | None:
     return began.tz_convert(y.index.tz) if began.tz else began
 
 
-def spacing_concerns(y: Observations) -> list[str]:
+def spacing_concerns(y: Observations, of_returns: bool = True) -> list[str]:
     """A sentence if the dates, which every model takes as evenly spaced, are far from it."""
     dates = dates_of(y.index)
     if dates is None:
@@ -90,14 +92,17 @@ def spacing_concerns(y: Observations) -> list[str]:
         return []
     steps = steps_of(dates)
     usual = usual_step(steps)
-    gaps = np.flatnonzero(steps > _longest_ordinary_step(dates, usual))
+    longest = _longest_ordinary_step(dates, usual)
+    if not of_returns and usual > _INTRADAY and (usual > _FAR or (dates.day_of_week > 4).any()):
+        longest = _UNEVEN * usual  # no weekend or holiday explains an absent period
+    gaps = np.flatnonzero(steps > longest)
     if len(gaps):
         at = gaps[np.argmax(steps[gaps])]
         others = f", the longest of {len(gaps)}" if len(gaps) > 1 else ""
         return [
             f"The dates have a gap of {show_step(steps[at])} from {label(dates[at])} to "
             f"{label(dates[at + 1])}{others}, where {show_step(usual)} is usual. It counts as one "
-            "period: fill in the data, or keep to one side of it."
+            f"period: {'fill in the data, or keep to one side of it' if of_returns else _FILL}."
         ]
     close = np.flatnonzero(steps < usual / _FAR)
     if usual > _INTRADAY and len(close) >= max(10, len(steps) / 20):
@@ -114,7 +119,7 @@ def numbering_concerns(index: pd.Index, of_returns: bool = False) -> list[str]:
 
     They are never reordered, since the row numbers of a table that was put right fall too.
     """
-    steps = time_steps(index) if index.dtype.kind in "iuf" else None
+    steps = time_steps(index) if index.dtype.kind in "iufm" else None
     if steps is None or not len(steps):
         return []
     if (falling := steps < 0).any():
@@ -130,19 +135,18 @@ def numbering_concerns(index: pd.Index, of_returns: bool = False) -> list[str]:
             "counts as one period: keep one row for each time, or use reset_index(drop=True)."
         ]
     if (dates := _spelt_dates(index)) is not None:
-        return spacing_concerns(pd.Series(0.0, dates))
+        return spacing_concerns(pd.Series(0.0, dates), of_returns)
     if np.isnan(steps).any():
         return ["One of the times in the data's index is missing."]
     usual = usual_step(steps)
     ratios = np.maximum(steps / usual, usual / steps)
     if not (uneven := int((ratios > (2 * _FAR if of_returns else _UNEVEN)).sum())):
         return []
-    at, own_model = int(ratios.argmax()), "" if of_returns else ", or write a model that takes dt"
+    at = int(ratios.argmax())
     others = f", the most uneven of {uneven} steps" if uneven > 1 else ""
     return [
         f"The data's index goes from {index[at]} to {index[at + 1]}{others}, where a step of "
-        f"{usual:g} is usual. It counts as one period: add a row of NaN for each absent time, "
-        f"as reindex does{own_model}."
+        f"{usual:g} is usual. It counts as one period: {_REINDEX if of_returns else _FILL}."
     ]
 
 

@@ -96,9 +96,15 @@ EVEN = walk(move=lambda x, noise: x + noise)
         (2000 + np.arange(30) / 12, None),
         ([0, 31, 59, 90, 120], None),
         ([7], None),
+        (pd.date_range("2024", periods=9, freq="W").delete(4), "gap of 14 days"),
+        (pd.date_range("2024", periods=9, freq="YE").delete(4), "gap of 2 years"),
+        (pd.date_range("2024", periods=30).delete(4), "gap of 2 days"),
+        (pd.date_range("2024", periods=30, freq="ME"), None),
+        (pd.bdate_range("2024", periods=30).delete(4), None),
+        (pd.to_timedelta([0, 1, 2, 4], "D"), "where a step of 1 is usual"),
     ],
 )
-def test_a_numeric_index_is_checked(times, concern):
+def test_the_index_is_checked(times, concern):
     found = time_concerns(EVEN, pd.Series(0.0, pd.Index(times)))
     assert [concern in sentence for sentence in found] == [True] * bool(concern)
 
