@@ -1,6 +1,7 @@
 """`mle` and panels on hard cases, against exact answers. Name some parts to run only those.
 
-The measles need --data, a folder with King & Ionides' consett_measles.csv.
+The measles need --data, a folder with King & Ionides' consett_measles.csv. With --pypomp, the
+parts survivors, flu and measles run its iterated filtering instead, in .venv-pypomp.
 """
 
 import argparse
@@ -17,11 +18,14 @@ from scipy import linalg, optimize, stats
 
 import smcinfer as smc
 from benchmarks.hard import problems
-from benchmarks.harness import report
+from benchmarks.harness import peer, report
 from tests.helpers import counts
 from tests.helpers.own_models import log_normal
 
 SEEDS = range(1, 6)
+SURVIVORS = np.array([52, 38, 35, 22, 21, 13, 14, 7, 8, 4.0])
+IF2 = {"particles": 1000, "iterations": 50}
+IF2_STARTS = 4
 
 
 def spent(function, *arguments, **options):
@@ -83,11 +87,12 @@ def _against_exact(name, y, model, exact, start, bounds):
     print(f"  falls at the ends {min(falls):.2f} to {max(falls):.2f}; goal 1.5 to 2.5", flush=True)
 
 
-def discrete():
-    y = np.array([52, 38, 35, 22, 21, 13, 14, 7, 8, 4.0])
-    model, bounds = counts.thinning(), [(0.5, 0.99)]
+def survivors():
+    y, model, bounds = SURVIVORS, counts.thinning(), [(0.5, 0.99)]
     _against_exact("Survivors", y, model, lambda p: counts.exact_thinning(*p, y), [0.8], bounds)
 
+
+def regimes():
     rng, regime, seen = np.random.default_rng(3), 0, []
     for _ in range(150):
         regime = regime if rng.random() < 0.9 else 1 - regime
@@ -98,10 +103,34 @@ def discrete():
 
 def _judged_afresh(name, y, model, goal, particles=20_000):
     seconds, found = maximise(y, model)
-    fresh = smc.likelihood(y, model, smc.BPF(particles)).estimate(found.params, runs=20, seed=2)
     print(found)
-    what = f"{name}, in {seconds:.0f} s: the fresh log-likelihood (+- {fresh.standard_error:.2f})"
+    _report_fresh(f"{name}, in {seconds:.0f} s", y, model, found.params, goal, particles)
+
+
+def _report_fresh(what, y, model, params, goal, particles):
+    fresh = smc.likelihood(y, model, smc.BPF(particles)).estimate(params, runs=20, seed=2)
+    what = f"{what}: the fresh log-likelihood (+- {fresh.standard_error:.2f})"
     report(what, fresh.log_likelihood, goal)
+
+
+def iterated_filtering(name, y, model, particles):
+    """pypomp's best of several searches from the priors, judged by the filter that judges ours."""
+    rng, priors = np.random.default_rng(1), model.priors.items()
+    problem = IF2 | {
+        "name": name,
+        "y": np.asarray(y, float).tolist(),
+        "limits": {
+            key: (float(low), float(high) if high < np.inf else None)
+            for key, prior in priors
+            for low, high in [prior.support()]
+        },
+        "starts": [{k: v.rvs(random_state=rng) for k, v in priors} for _ in range(IF2_STARTS)],
+    }
+    with peer("pypomp", "pypomp_if2.py") as ask:
+        found = ask(problem, 1)[1]
+    print(found)
+    what = f"pypomp on {name}, in {found['cpu']:.0f} s"
+    _report_fresh(what, y, model, found["best"], "none", particles)
 
 
 def flu():
@@ -195,9 +224,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--data", type=Path)
+    parser.add_argument("--pypomp", action="store_true")
     given = parser.parse_args()
-    parts = {part.__name__: part for part in (cycles, discrete, bearings, flu, panel, units)}
+    every = (cycles, survivors, regimes, bearings, flu, panel, units)
+    parts = {part.__name__: part for part in every}
     parts |= {"measles": partial(measles, given.data)} if given.data else {}
+    if given.pypomp:
+        cases = {
+            "survivors": (SURVIVORS, counts.thinning(), 20_000),
+            "flu": (*problems.flu(), 20_000),
+        }
+        cases |= {"measles": (*problems.measles(given.data), 5000)} if given.data else {}
+        parts = {name: partial(iterated_filtering, name, *case) for name, case in cases.items()}
     warnings.simplefilter("ignore", smc.SmcinferWarning)
     for name in given.parts or parts:
         parts[name]()

@@ -1,4 +1,4 @@
-"""pypomp's iterated filtering on three models of counts, with the settings that its manual uses.
+"""pypomp's iterated filtering on three models of counts.
 
 Every start is searched, and replicated filters choose among the ends. Parameters are given and
 returned on the natural scale, each with the limits of its transform.
@@ -15,6 +15,7 @@ from jax.scipy.stats import nbinom, poisson
 from pypomp.random import fast_binomial
 from serve import serve
 
+# The random walk's sd on the transformed scale is halved in 50 iterations, as in pypomp's example.
 WALK, COOLING, REPLICATES = 0.02, 0.5, 10
 
 
@@ -77,13 +78,13 @@ def measles():
 def transforms(limits):
     def to_est(theta):
         return {
-            name: jnp.log(theta[name]) if high is None else logit((theta[name] - low) / (high - low))
+            name: logit((theta[name] - low) / (high - low)) if high else jnp.log(theta[name])
             for name, (low, high) in limits.items()
         }
 
     def from_est(theta):
         return {
-            name: jnp.exp(theta[name]) if high is None else low + (high - low) * expit(theta[name])
+            name: low + (high - low) * expit(theta[name]) if high else jnp.exp(theta[name])
             for name, (low, high) in limits.items()
         }
 

@@ -49,7 +49,7 @@ class Crest(NamedTuple):
 
 
 def ridge_lengths(axes: Floats) -> Floats:
-    """Each parameter's standard error over that with the others held. It is 0 for one that is held."""
+    """Each parameter's standard error over that with the others held; 0 if it is held itself."""
     free, lengths = axes.any(axis=1), np.linalg.norm(axes, axis=1)
     lengths[free] *= np.linalg.norm(np.linalg.inv(axes[free]), axis=0)
     return lengths

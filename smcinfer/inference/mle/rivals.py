@@ -52,7 +52,7 @@ def rival_warnings(route: Route, best: Optimum, searches: list[Search]) -> list[
 
 
 def _are_separate(route: Route, one: Optimum, other: Optimum, axes: Floats) -> bool:
-    """A straight line also dips between two points of a ridge that bends, but a profile does not."""
+    """A straight line also dips between two points of a bent ridge, but a profile does not."""
     route, gap = route.forgiving(), one.position - other.position
     if np.linalg.norm(np.linalg.solve(axes, gap)) < _SAME:
         return False

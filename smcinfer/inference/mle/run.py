@@ -219,7 +219,7 @@ def _result(summit: Summit, ends: list[Optimum]) -> MLEResult:
         unsure = ", or too near it for the simulation to tell" if surface.sd else ""
         problems = [
             f"The maximum is on the boundary for {' and '.join(names[k] for k in edges)}{unsure}. "
-            "Standard errors do not hold there: fix it, or use a simpler model.",
+            "Standard errors do not hold there: fix it at its estimate, or use a simpler model.",
             *problems,
         ]
     notes = problems + evaluator.troubles(values, surface.seed)
