@@ -17,7 +17,7 @@ from tests.helpers.counts import (
 @allow.usual_interval
 @allow.warning("Another maximum")
 def test_a_discrete_state_that_is_drawn_from_noise_gets_honest_errors():
-    y, bounds = regime_data(80, 1), [(0.3, 0.999), (0.1, 4), (4, 20)]
+    y, bounds = regime_data(60, 1), [(0.3, 0.999), (0.1, 4), (4, 20)]
 
     def exact(point):
         return exact_regimes(point, y)
