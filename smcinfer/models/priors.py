@@ -98,12 +98,12 @@ class Prior(Support):
         """What `log_density` gives for each entry."""
         finite = np.abs(u) < 1e300
         cells, within = np.divmod(np.where(finite, u, 0.0) / self.spread, 1.0)
-        visited, which = np.unique(cells, return_inverse=True)
+        visited = np.unique(cells)
         untabulated = [math.nan] * (_DEGREE + 1)
         rows = [self._cell(cell) or untabulated for cell in visited.tolist()]
         table = np.reshape(rows, (-1, _DEGREE + 1))
         total, z = np.zeros(len(u)), 2.0 * within - 1.0
-        for coefficients in table.T[:, which]:
+        for coefficients in table.T[:, np.searchsorted(visited, cells)]:
             total = total * z + coefficients
         if (left := np.isnan(total) & finite).any():
             total[left] = self._from_scipy(u[left].tolist())
