@@ -26,9 +26,9 @@ INSTALLED = Path(UNPACKED).resolve() if UNPACKED else ROOT / ".venv-release" / R
 TREES = {"release": INSTALLED, "ours": ROOT}
 # The series, the model, how many fits each tree makes, and the least ratio that is wanted.
 RATES = [
-    ("eurusd", "sv", 5, 1.5),
-    ("eurusd-full", "sv", 2, 1.2),
-    ("sp500", "sv-t-leverage", 1, 2.5),
+    ("eurusd", "sv", 12, 1.5),
+    ("eurusd-full", "sv", 4, 1.2),
+    ("sp500", "sv-t-leverage", 2, 2.5),
 ]
 MORE_RATES = [
     ("sp500", "sv-leverage", 2, 1),
