@@ -16,6 +16,8 @@ BARS = TABLE[["a", "b", "z", "rv"]].assign(Close=100 * np.exp(TABLE["y"].cumsum(
 BARS["Low"] = 3 * BARS["Close"]  # not adjusted, as the close is
 BARS["High"] = BARS["Low"] * np.exp(np.sqrt(TABLE["rv"] * 4 * np.log(2)) / 100)
 PARTS = "--lags 2 --regressors a,b --volatility-regressors z --realised range"
+# The parameters that no option of these tests bears on, which would only make them slow.
+FIXED = "--fix rho=-0.6,jump_chance=0.08,realised_size=0.8,realised_sign=-0.15,realised_taper=0.4"
 SHORT = "--draws 50 --warmup 50 --chains 2 --seed 1 --workers 1"
 
 
@@ -31,7 +33,7 @@ def test_a_fit_with_everything_saves_and_forecasts_as_far_as_its_regressors(run)
     write(120, without_prices=2)
     prior = "--prior=phi=beta(20,1.5,loc=-1,scale=2)"
     status, _, err = run(
-        f"fit bars.csv --model sv-jumps-leverage {PARTS} {prior} {SHORT} --out out"
+        f"fit bars.csv --model sv-jumps-leverage {PARTS} {FIXED} {prior} {SHORT} --out out"
     )
     assert (status, "no forecast beyond horizon 2" in err) == (0, True)
     fit = smc.load("out")
@@ -51,9 +53,10 @@ def test_a_fit_with_everything_saves_and_forecasts_as_far_as_its_regressors(run)
 
 @pytest.mark.slow
 @allow.warning("There is no forecast", shown=True)
-@allow.poor_renewal  # 40 particles carry 16 parameters
+@allow.poor_renewal
 def test_a_state_goes_on_day_after_day_with_the_files_columns(run):
-    first = f"nested bars.csv --model sv-jumps-leverage {PARTS} --param-particles 40 --seed 1"
+    model = f"--model sv-jumps-leverage {PARTS} {FIXED},phi=0.9,sigma=0.35,ar2=-0.2,beta_b=-0.25"
+    first = f"nested bars.csv {model} --param-particles 40 --seed 1"
     write(60)
     status, _, err = run(f"{first} --state daily.nc")
     assert (status, "There is no forecast" in err) == (0, True)

@@ -16,13 +16,14 @@ def persistent_priors():
     }
 
 
-def test_nuts_on_the_smooth_likelihood_gives_the_posterior(eurusd):
+def test_nuts_on_the_smooth_likelihood_gives_the_posterior(noise_problem):
+    y, model, *exact = noise_problem
     with pm.Model():
         with pytest.warns(smc.SmcinferWarning, match="approximate"):
-            add_likelihood(eurusd, None, persistent_priors(), seed=1)
-        trace = pm.sample(1000, tune=200, chains=1, **QUIET)
+            add_likelihood(y, model, {"scale": pm.Uniform("scale", 0.3, 2.1)}, seed=1)
+        trace = pm.sample(2000, tune=200, chains=1, **QUIET)
     assert "diverging" in trace["sample_stats"]
-    assert_eurusd_posterior(trace["posterior"])
+    assert errors_of_draws(trace["posterior"]["scale"], *exact) < 4
 
 
 def test_an_unbiased_estimator_gives_it_exactly_in_other_processes(eurusd):

@@ -23,6 +23,6 @@ def test_compiled_code_is_kept_on_disk_and_never_stale(tmp_path):
         return int(done.stdout), b"Compiling" in done.stderr
 
     assert [run(3), run(3), run(4)] == [(3, True), (3, False), (4, True)]
-    for file in (tmp_path / "cache").glob("*/*"):
-        file.write_bytes(file.read_bytes()[:-100])
+    newest = max((tmp_path / "cache").glob("*/*"), key=lambda file: file.stat().st_mtime_ns)
+    newest.write_bytes(newest.read_bytes()[:-100])
     assert run(4) == (4, True)

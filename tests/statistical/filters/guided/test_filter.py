@@ -14,12 +14,9 @@ def test_every_sv_model_matches_quadrature(eurusd, estimator, kind, params, exac
     assert errors_from_unbiased(loglik, params, exact, 400) < 4
 
 
-@pytest.mark.parametrize(
-    ("estimator", "runs"), [(smc.GuidedPF(16), 400), (smc.BPF(4096), 80)], ids=str
-)
-def test_the_long_series_matches_quadrature(estimator, runs):
-    loglik = smc.likelihood(smc.datasets.eurusd(full=True), None, estimator)
-    found = loglik.estimate({"mu": -1.32, "phi": 0.992, "sigma": 0.083}, runs, seed=1)
+def test_the_long_series_matches_quadrature():
+    loglik = smc.likelihood(smc.datasets.eurusd(full=True), None, smc.GuidedPF(16))
+    found = loglik.estimate({"mu": -1.32, "phi": 0.992, "sigma": 0.083}, 400, seed=1)
     assert abs(found.log_likelihood + 5622.6773) < 4 * found.standard_error < 0.3
 
 

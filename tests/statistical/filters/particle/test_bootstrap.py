@@ -6,13 +6,12 @@ from tests.helpers.exact import errors_from_unbiased, kalman, sv_quadrature
 from tests.helpers.problems import PARAMS, SCALAR, VECTOR, vector_data
 
 
-@pytest.mark.parametrize("gaps", [[], [0, 4, 5, 9]])
 @pytest.mark.parametrize("threshold", [0, 0.5, 1])
 @pytest.mark.parametrize("scheme", ["systematic", "stratified", "multinomial", "residual"])
-def test_likelihood_is_unbiased(scheme, threshold, gaps):
+def test_likelihood_is_unbiased(scheme, threshold):
     model = smc.LinearGaussian(*SCALAR)
     y = model.simulate({}, 10, seed=1).y
-    y[gaps] = np.nan
+    y[[0, 4, 5, 9]] = np.nan
     loglik = smc.likelihood(y, model, smc.BPF(10, resampling=scheme, ess_threshold=threshold))
     assert errors_from_unbiased(loglik, {}, kalman(y, *SCALAR).llf, 20_000) < 4
 

@@ -6,17 +6,7 @@ import smcinfer as smc
 from smcinfer.inference.pmmh.chain import Chain
 from smcinfer.inference.pmmh.proposals.random_walk import Walk
 from smcinfer.models.priors import Prior
-from tests.helpers import allow
-from tests.helpers.exact import EURUSD_POSTERIOR, errors_from_moments
-
-
-@allow.short_chains
-def test_eurusd_matches_the_exact_posterior(eurusd, persistent):
-    fit = smc.fit(eurusd, persistent, smc.BPF(100), draws=8000, seed=1, proposal="random-walk")
-    for name, (mean, sd) in EURUSD_POSTERIOR.items():
-        assert errors_from_moments(fit, name, mean, sd) < 4
-        assert fit.summary().loc[name, "mean"] == pytest.approx(mean, abs=0.15 * sd)
-        assert fit.summary().loc[name, "sd"] == pytest.approx(sd, rel=0.15)
+from tests.helpers.exact import errors_from_moments
 
 
 @pytest.mark.parametrize("proposal", ["independence", "random-walk", {"scale": 0.7}], ids=str)

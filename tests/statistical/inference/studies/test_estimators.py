@@ -2,11 +2,12 @@ import pytest
 
 import smcinfer as smc
 from tests.helpers import allow
+from tests.helpers.exact import EURUSD_POSTERIOR, errors_from_moments
 
 
 @allow.noisy_likelihood
 @allow.short_chains
-def test_nudging_mixes_faster_and_shifts_mu(eurusd, persistent):
+def test_the_bootstrap_filter_is_exact_and_nudging_mixes_faster_but_shifts_mu(eurusd, persistent):
     estimators = {"BPF": smc.BPF(100), "NuPF": smc.NuPF(100)}
     result = smc.compare(eurusd, persistent, estimators, seed=1)
     plain, nudged = result.table.loc["BPF"], result.table.loc["NuPF"]
@@ -19,6 +20,8 @@ def test_nudging_mixes_faster_and_shifts_mu(eurusd, persistent):
     assert nudged["acceptance_rate"] > plain["acceptance_rate"] + 3 * error
     columns = ["acf_mu", "acf_phi", "acf_sigma"]
     assert nudged[columns].mean() < plain[columns].mean()
+    for name, moments in EURUSD_POSTERIOR.items():
+        assert errors_from_moments(result.fits["BPF"], name, *moments) < 4
     assert abs(plain["shift_mu"]) < 4 * plain["shift_error"]
     assert nudged["shift_mu"] == pytest.approx(-1.6, abs=4 * nudged["shift_error"])
 

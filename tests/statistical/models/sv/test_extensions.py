@@ -83,10 +83,11 @@ def test_stochvoltmbs_leverage_fit():
 
 
 def test_the_end_of_the_francs_floor_is_a_jump():
-    fit = smc.fit(ecb("CHF"), smc.StochasticVolatility(jumps=True), **QUIET)
+    fit = smc.fit(ecb("CHF"), smc.StochasticVolatility(jumps=True), ess=400, **QUIET)
+    table = fit.volatility(paths=300)
     assert fit.converged
-    assert fit.volatility()["jump_probability"]["2015-01-15"] > 0.99
-    assert fit.volatility()["volatility"]["2015-01-14"] < 1
+    assert table["jump_probability"]["2015-01-15"] > 0.99
+    assert table["volatility"]["2015-01-14"] < 1
 
 
 def test_a_daily_pattern_gives_the_opening_bars_risk():
@@ -116,11 +117,15 @@ def test_no_later_value_reaches_an_earlier_forecast():
     changed = table.copy()
     changed.loc[table.index[64] :, ["y", "a", "z", "rv"]] *= 3
     settings = {"param_particles": 50, **QUIET}
+    scaled = ("intercept", "beta_a", "gamma_z", "jump_mean", "jump_sd")  # by the data, as priors
+    fixed = {name: value for name, value in NORMAL_VALUES.items() if name not in scaled}
+
+    def model(table):
+        return model_of(EVERYTHING, table, fixed=fixed)[0]
+
     for forecasts in (
-        lambda t: smc.nested(t["y"], model_of(EVERYTHING, t)[0], **settings).value_at_risk,
-        lambda t: smc.backtest(t["y"], {"m": model_of(EVERYTHING, t)[0]}, 55, **settings).daily[
-            "m"
-        ],
+        lambda t: smc.nested(t["y"], model(t), **settings).value_at_risk,
+        lambda t: smc.backtest(t["y"], {"m": model(t)}, 55, **settings).daily["m"],
     ):
         first, second = (forecasts(each)["var_1"].dropna() for each in (table, changed))
         assert first[: table.index[63]].equals(second[: table.index[63]])
@@ -140,14 +145,13 @@ def test_a_backtest_scores_the_returns_alone_on_the_days_that_all_can_forecast()
 
 
 @allow.short_chains
-def test_maximum_likelihood_and_the_plugins_agree_with_the_grid():
+def test_maximum_likelihood_takes_the_grid_and_the_plugins_agree_with_it():
     table = simulated(300, seed=5)
     free = ("rho", "beta_a", "jump_mean", "realised_bias")
     fixed = {name: value for name, value in NORMAL_VALUES.items() if name not in free}
     y, model = table["y"], model_of(EVERYTHING, table, fixed=fixed)[0]
-    exact, usual = (smc.mle(y, model, each, **QUIET) for each in (smc.GridFilter(), None))
-    assert ((usual.params - exact.params).abs() < 0.2 * exact.bse).all()
-    np.testing.assert_allclose(usual.bse, exact.bse, rtol=0.1)
+    exact = smc.mle(y, model, **QUIET)
+    assert exact.estimator == smc.GridFilter()
     plugged = SimulatedLikelihoodModel(y, model, seed=1)
     assert plugged.loglike(exact.params.to_numpy()) == pytest.approx(exact.llf, abs=1)
     means = emcee.sample(y, model, draws=150, warmup=100, **QUIET).summary()["mean"]
