@@ -75,12 +75,19 @@ def assert_same_output(printed, shown):
     np.testing.assert_allclose(found, expected, rtol=0.05, atol=0.002)
 
 
+# Every other page's examples must converge, and be exact.
+ABOUT = {"diagnostics.md": [allow.short_chains], "estimators.md": [allow.biased_likelihood]}
+WITH_EXAMPLES = [
+    pytest.param(page, id=page.name, marks=ABOUT.get(page.name, []))
+    for page in PAGES
+    if any(examples(page))
+]
+
+
 @allow.short_series
-@allow.short_chains
-@allow.biased_likelihood
 @pytest.mark.slow
 @pytest.mark.usefixtures("files")
-@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_examples_run(page, capsys):
     scope = {"__name__": "__main__"}
     for language, code, shown in examples(page):
