@@ -3,12 +3,16 @@
 The yardstick is a fit of all of EUR/USD by `GuidedPF`, which was the first release's default.
 """
 
+import argparse
 import warnings
 from copy import copy
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import smcinfer as smc
+from benchmarks.hard.problems import nutria
 from benchmarks.harness import one_core, report, take_turns, timed
 
 FULL = smc.datasets.eurusd(full=True)
@@ -55,7 +59,37 @@ def jittered():
     report("Jittered 1,000 x 128, cost per particle-step over BPF(128)'s", ratio, "about 2")
 
 
+def precise(folder):
+    """The nutria counts are seen with so little noise that the posterior reaches down to none."""
+    y, model = nutria(folder)
+    quiet = {"workers": 1, "progress": False}
+    smc.nested(y[:52], model, param_particles=50, seed=0, **quiet)  # to compile
+    rivals = {
+        method: lambda seed, method=method: timed(method, y, model, seed=seed, **quiet)
+        for method in (smc.fit, smc.nested)
+    }
+    with one_core():
+        seconds, results = take_turns(rivals, 3)
+    exact = pd.concat(fit.summary() for fit in results[smc.fit]).groupby(level=0).mean()
+    evidence = np.mean([fit.log_evidence for fit in results[smc.fit]])
+    for run in results[smc.nested]:
+        error = ((run.summary()["mean"] - exact["mean"]) / exact["sd"]).abs().max()
+        spreads = run.summary()["sd"] / exact["sd"]
+        print(
+            f"  Means within {error:.2f} sds; sds x {spreads.min():.2f} to {spreads.max():.2f}; "
+            f"evidence {run.log_evidence - evidence:+.2f}; {len(run.warnings)} warnings"
+        )
+    what = f"nested on the nutria ({seconds[smc.nested]:.1f} s), over its fit"
+    report(what, seconds[smc.nested] / seconds[smc.fit], "<= 5")
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="Time only the nutria, which are in this folder.")
+    folder = parser.parse_args().data
     warnings.simplefilter("ignore", smc.SmcinferWarning)
-    backtests()
-    jittered()
+    if folder:
+        precise(folder)
+    else:
+        backtests()
+        jittered()

@@ -24,7 +24,6 @@ from smcinfer.parallel.workers import Workers
 
 Rows: TypeAlias = tuple[np.ndarray, ...]
 
-_BATCH = 256  # likelihoods in one task, whatever the number of workers
 _SHORTEST_MEMORY, _FORGOTTEN = 24, 1.5e-3  # observations, and sds
 _MOST_TOO_WIDE, _UNTRIED = 0.05, 0.01  # shares of the filters
 _EXCUSED = (grid.RESOLVED, grid.SHALLOW, grid.TOO_WIDE)
@@ -83,16 +82,17 @@ class Estimates(Likelihoods):
 
     def _estimate(self, evaluator: Evaluator, values: Floats, rng: np.random.Generator) -> Floats:
         count = values.shape[1]
+        size = -(-count // self._pool.count)  # few tasks, as each ends with a half-empty batch
         seeds: Words = np.asarray(rng.bit_generator.random_raw(count))
         columns = dict(zip(self.parameters.free, values, strict=True))
         columns |= {name: np.full(count, value) for name, value in self.parameters.fixed.items()}
         evaluator.is_shareable(named(self.parameters, values[:, 0]))  # compiles, on one thread
 
         def run(_: None, first: int) -> Floats:
-            part = slice(first, first + _BATCH)
+            part = slice(first, first + size)
             return evaluator.run_many({k: v[part] for k, v in columns.items()}, seeds[part])
 
-        return np.concatenate(self._pool.map_brief(run, None, range(0, count, _BATCH)))
+        return np.concatenate(self._pool.map_brief(run, None, range(0, count, size)))
 
 
 class ParticleBank(Likelihoods):

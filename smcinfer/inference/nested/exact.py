@@ -83,6 +83,10 @@ def bank_of(
     return ParticleBank(bind_filter(y, model, inner), pool)
 
 
+def _at_the_median(rows: Floats) -> Floats:
+    return np.tile(rows[0], (len(rows), 1))
+
+
 class ExactMoves:
     def __init__(
         self, y: Observations, model: Model, cloud: Population, settings: Settings, pool: Workers
@@ -225,9 +229,9 @@ class ExactMoves:
     ) -> Renewal:
         """One by guided estimates, which if `split` tell time t's likelihood from the past's."""
         rng = self._rng(t, use)
-        typical = self._typical(values, log_weights)
-        earlier = self._quiet_filter(t, typical, rng) if split else None
-        estimates = Estimates(self._quiet_filter(t + 1, typical, rng), earlier, self._pool)
+        rows = self._pilot_rows(values, log_weights)
+        earlier = self._quiet_filter(t, rows, rng) if split else None
+        estimates = Estimates(self._quiet_filter(t + 1, rows, rng), earlier, self._pool)
         return Renewal(estimates, t, rng, wanted=0.85)
 
     def _note(self, renewal: Renewal, t: int) -> None:
@@ -243,17 +247,25 @@ class ExactMoves:
         choice = self._choice(t + 1)
         return choice.evaluator.lanes > 1 and not choice.doubts
 
-    def _typical(self, values: Floats, log_weights: Floats) -> Floats:
-        """Rows of positions for a pilot run, all at the particles' median."""
-        parameters = self._bank.parameters
-        centre = np.median(values[:, systematic(log_weights, len(log_weights), 0.5)], axis=1)
-        return np.tile(parameters.position_of(named(parameters, centre)), (_PILOT_PAIRS, 1))
+    def _pilot_rows(self, values: Floats, log_weights: Floats) -> Floats:
+        """Positions for a pilot run: the particles' median, and then some of the particles."""
+        parameters, even = self._bank.parameters, systematic(log_weights, len(log_weights), 0.5)
+        some = values[:, systematic(log_weights, _PILOT_PAIRS - 1, 0.5)]
+        columns = np.median(values[:, even], axis=1), *some.T
+        return np.array([parameters.position_of(named(parameters, each)) for each in columns])
 
-    def _quiet_filter(self, stop: int, typical: Floats, rng: np.random.Generator) -> Evaluator:
-        """The filter that `fit` would choose for the first data, with half its noise."""
+    def _quiet_filter(self, stop: int, rows: Floats, rng: np.random.Generator) -> Evaluator:
+        """The filter that `fit` would choose for the first data, with half its noise.
+
+        It may have a single pair of particles. A rare high estimate would make a chain stick, but
+        an importance sample only loses effective size, and then grows.
+        """
         usual = self._choice(stop).evaluator
-        near = usual.around(usual.parameters.values_at(typical[0]))
-        return tuned(near, typical, near.traits.best_noise / 2, rng)
+        near = usual.around(usual.parameters.values_at(rows[0]))
+        wanted = near.traits.best_noise / 2
+        if near.lanes > 1 and paired_noise(least := near.with_particles(2), rows, rng) < wanted:
+            return least
+        return tuned(near, _at_the_median(rows), wanted, rng)
 
     def _refilter(self, particles: Replenished, t: int, kept: Rows | None = None) -> None:
         """Give grid filters to new particles. Those that were `kept` have theirs."""
@@ -277,7 +289,8 @@ class ExactMoves:
         if isinstance(self._bank, GridBank):
             return None
         inner = bind(self._y.iloc[: t + 1], self._model, cloud.estimator)
-        noise = paired_noise(inner, self._typical(cloud.values, cloud.log_weights), rng)
+        rows = self._pilot_rows(cloud.values, cloud.log_weights)
+        noise = paired_noise(inner, _at_the_median(rows), rng)
         larger = with_noise(inner, noise, inner.traits.best_noise)
         memory = 2 * bank_bytes(len(cloud.log_weights), self._model, larger.estimator)
         helps = noise > inner.traits.best_noise and larger.particles > inner.particles

@@ -36,7 +36,7 @@ from smcinfer.parallel.workers import Workers, thread_count
 from smcinfer.series.observations import Observations
 
 _MOST_GRID_TERMS = 12_000  # beyond which bootstrap filters are the quicker
-_GUIDING_ESS = 300  # enough for a backtest's fit, whose draws only shape a proposal
+_GUIDING_DRAWS = 400  # in each chain of a backtest's fit, whose draws only shape a proposal
 _MOST_MOVED = 0.4  # of a posterior, out of the 95% interval of the one that guided it
 
 Cloud: TypeAlias = ParameterParticles | Population
@@ -108,9 +108,8 @@ def begin(
     count, rng = settings.param_particles, generator(settings.seed, START)
     if fit is None and settings.stretch:
         sampling = SamplerSettings(
-            draws=max(2500, count),
+            draws=_GUIDING_DRAWS if settings.forecasts_only else max(2500, count),
             warmup=500,
-            ess=_GUIDING_ESS if settings.forecasts_only else None,
             seed=next_seed(rng),
             workers=workers,
             progress=progress,
@@ -138,7 +137,8 @@ def begin(
     if fit is None:
         return State(y.iloc[:0], inner.cloud, history, 0, 0.0, [])
     history["params"][-1] = statistics(values, np.full(count, 1 / count))
-    mended = (Kind.STUCK, Kind.TOO_SHORT) if settings.moves == "exact" else ()  # by the first move
+    mended = [Kind.STUCK, Kind.TOO_SHORT] if settings.moves == "exact" else []  # by the first move
+    mended += [Kind.EVIDENCE] * settings.forecasts_only
     warnings = [f"The starting fit: {d}" for d in sampling_doubts(fit) if d.kind not in mended]
     evidence = math.nan if settings.forecasts_only else replace(fit, model=model).log_evidence
     return State(fit.y, inner.cloud, history, covered, evidence, warnings)

@@ -87,7 +87,10 @@ class StudentT(ErrorLaw):
         return np.asarray(self.log_peak(params) - (nu + 1) / 2 * np.log1p(errors**2 / (nu - 2)))
 
     def log_peak(self, params: Mapping[str, Any]) -> Any:
-        return -special.betaln(params["nu"] / 2, 0.5) - 0.5 * np.log(params["nu"] - 2)
+        nu = params["nu"]
+        if np.ndim(nu) == 2 and (nu == nu[:1]).all():  # the same draws at every time
+            nu = nu[:1]
+        return -special.betaln(nu / 2, 0.5) - 0.5 * np.log(nu - 2)
 
     def tail(self, errors: Floats, params: Draws, upper: bool) -> Floats:
         nu = params["nu"]
