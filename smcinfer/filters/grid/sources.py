@@ -14,6 +14,7 @@ from smcinfer.filters.grid.workspace import (
     MOST_NODES,
     MOST_ORDER,
     NOT_NORMAL,
+    ORIGIN,
     RESOLVED,
     SPACING,
     TOO_WIDE,
@@ -143,7 +144,8 @@ def _probed(work: Workspace, model: BoundModel, accuracy: Accuracy, t: int) -> i
             work.sds[i] += slopes[row, i] ** 2
     for i in range(n):
         work.sds[i] = sqrt(work.sds[i])
-    for probe in range(1 + (_FIRST_PROBES // n if t < 2 else 0)):
+    thorough = t < 2 and work.header[ORIGIN] == 0  # a filter that begins late forgets its start
+    for probe in range(1 + (_FIRST_PROBES // n if thorough else 0)):
         if not _is_linear(work, model, t, probe):
             return NOT_NORMAL
     uneven = _unevenness(work.means, work) + _unevenness(work.sds, work)
