@@ -30,7 +30,7 @@ def _flattened(table: Any) -> Any:
 
 def _predictions(result: Any) -> Any:
     """The columns of the first release come first, for programs that count them."""
-    from smcinfer.inference.nested.daily import daily_table
+    from smcinfer.inference.nested.daily_job.table import daily_table
 
     table = with_units(daily_table(result)).assign(ess=result.ess)
     limits = result.value_at_risk.filter(regex="^var_")

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from smcinfer.filters.estimator import traits_of
-from smcinfer.inference.nested.checks import check_warnings
 from smcinfer.inference.nested.exact import Population
+from smcinfer.inference.nested.jittered.checks import check_warnings
 from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.nested.state import State
 from smcinfer.series.observations import label

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smcinfer.filters.particle.nudged import NuPF
-from smcinfer.inference.nested.desk import briefing
+from smcinfer.inference.nested.daily_job.briefing import briefing
 from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.exact import Population
 from smcinfer.inference.nested.recorded import Recorded, settings_of, state_of

@@ -12,11 +12,15 @@ from smcinfer.errors import require_choice, warn
 from smcinfer.filters.engine.bank import SAMPLES
 from smcinfer.filters.estimator import Estimator
 from smcinfer.inference.nested import printout, saving
+from smcinfer.inference.nested.daily_job.revisions import (
+    updated,
+    with_revised_covariates,
+    with_risks,
+)
 from smcinfer.inference.nested.doubts import doubts
 from smcinfer.inference.nested.foresight import foresight_concerns
 from smcinfer.inference.nested.history import by_state
 from smcinfer.inference.nested.recorded import Recorded
-from smcinfer.inference.nested.revisions import updated, with_revised_covariates, with_risks
 from smcinfer.inference.result import Contents, measure_warnings, required_model
 from smcinfer.inference.seeds import FORECAST, generator
 from smcinfer.inference.states import tables

@@ -11,7 +11,7 @@ from smcinfer.filters.gaussian.kalman import Kalman
 from smcinfer.filters.grid.filter import GridEvaluator, GridFilter
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.data_checks import data_concerns
-from smcinfer.inference.nested.jitter import checked_variances
+from smcinfer.inference.nested.jittered.jitter import checked_variances
 from smcinfer.inference.nested.result import Nested
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings, bank_bytes
 from smcinfer.inference.nested.state import begin

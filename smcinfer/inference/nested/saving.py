@@ -10,10 +10,10 @@ from smcinfer.filters.estimator import Estimator
 from smcinfer.filters.grid import workspace as grid
 from smcinfer.filters.grid.filter import GridFilter
 from smcinfer.filters.registry import describe_estimator, rebuild_estimator
-from smcinfer.inference.nested.checks import Check
 from smcinfer.inference.nested.exact import Population
-from smcinfer.inference.nested.filter import ParameterParticles
 from smcinfer.inference.nested.history import DIMENSIONS, KINDS, blank
+from smcinfer.inference.nested.jittered.checks import Check
+from smcinfer.inference.nested.jittered.filter import ParameterParticles
 from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.nested.state import Cloud, State
 from smcinfer.inference.result import Contents

@@ -16,11 +16,11 @@ from smcinfer.filters.engine.filter import bind_filter
 from smcinfer.filters.grid.filter import GridFilter, usable_grid
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.inference.nested.banks import named
-from smcinfer.inference.nested.checks import Check, check, exact_choice, next_check
 from smcinfer.inference.nested.exact import ExactMoves, Population
-from smcinfer.inference.nested.filter import NestedFilter, ParameterParticles
 from smcinfer.inference.nested.held import HeldParameters
 from smcinfer.inference.nested.history import KINDS, Snapshot, Summariser, statistics
+from smcinfer.inference.nested.jittered.checks import Check, check, exact_choice, next_check
+from smcinfer.inference.nested.jittered.filter import NestedFilter, ParameterParticles
 from smcinfer.inference.nested.settings import INNER_PARTICLES, Settings
 from smcinfer.inference.pmmh.result import Fit
 from smcinfer.inference.pmmh.run import sample

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smcinfer.errors import InputError, ModelError
-from smcinfer.inference.nested.revisions import with_revised_covariates
+from smcinfer.inference.nested.daily_job.revisions import with_revised_covariates
 from smcinfer.inference.portfolio.book import Book, Margins
 from smcinfer.inference.portfolio.doubts import names_of
 from smcinfer.inference.portfolio.estimation import estimated

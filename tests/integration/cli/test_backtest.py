@@ -3,6 +3,7 @@ from pathlib import Path
 from unittest import mock
 
 import pandas as pd
+import pytest
 
 from tests.helpers import allow, pages
 
@@ -25,6 +26,7 @@ def test_demeaning_is_refused(run):
 
 
 @allow.weak_garch
+@pytest.mark.slow
 def test_an_interrupted_backtest_of_garch_and_a_file_is_resumed(run, eurusd):
     pd.DataFrame({"VaR 1%": 1.1}, eurusd.index).to_csv("desk.csv", date_format="%d.%m.%Y")
     line = "backtest eurusd --models gjr,desk.csv --horizon 2 --window 200 --refit 150 --calibrate"

@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import smcinfer as smc
 from smcinfer.report.files import locked
@@ -39,6 +40,7 @@ def test_a_daily_job_pays_only_for_new_rows(run, tmp_path, eurusd):
 
 @allow.short_series
 @allow.wild_forecast
+@pytest.mark.slow
 def test_the_daily_job_prints_tomorrows_risk_in_either_tail(run):
     settings = "--end 2015-01 --priors persistent --param-particles 30 --first 0 --seed 1"
     status, out, _ = run(f"nested eurusd {settings} --risk 0.025,0.99 --state state.nc --out out")
@@ -58,6 +60,7 @@ def test_the_daily_job_prints_tomorrows_risk_in_either_tail(run):
 
 @allow.short_series
 @allow.wild_forecast
+@pytest.mark.slow
 def test_the_report_leads_with_the_risk_and_repeats_the_states_options(run, eurusd):
     prices = 100 * np.exp(eurusd[:70].cumsum() / 100).rename("Close")
     prices[:60].to_csv("euro.csv")
@@ -81,6 +84,7 @@ def test_the_report_leads_with_the_risk_and_repeats_the_states_options(run, euru
 
 @allow.short_series
 @allow.wild_forecast
+@pytest.mark.slow
 def test_a_second_job_waits_for_the_first(run, tmp_path):
     line = "nested eurusd --end 2015-01 --param-particles 30 --first 0 --state state.nc"
     entered, waiting = threading.Event(), threading.Event()

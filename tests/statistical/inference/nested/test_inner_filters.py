@@ -7,8 +7,11 @@ from tests.helpers.estimators import ONLINE
 from tests.helpers.exact import kalman
 from tests.helpers.problems import VECTOR, vector_data
 
+# Each filter compiles a bank of its own, and these carry nothing that another does not.
+BANKS = [e for e in ONLINE if not isinstance(e, smc.ProperNuPF | smc.OptimalPF | smc.ImplicitPF)]
 
-@pytest.mark.parametrize("estimator", [*ONLINE, smc.GridFilter()], ids=str)
+
+@pytest.mark.parametrize("estimator", [*BANKS, smc.GridFilter()], ids=str)
 def test_each_online_one_works_in_nested(level, estimator):
     """The mean of mu, the last state's mean and the evidence, over independent runs."""
     model, y, exact, mean, sd = level

@@ -16,7 +16,7 @@ from smcinfer.filters.engine.bank_renewal import resample_bank, shrinking_jitter
 from smcinfer.filters.engine.filter import FilterEvaluator
 from smcinfer.inference.nested.banks import ParticleBank
 from smcinfer.inference.nested.history import Draws, Snapshot
-from smcinfer.inference.nested.jitter import fixed_jitter
+from smcinfer.inference.nested.jittered.jitter import fixed_jitter
 from smcinfer.inference.nested.settings import Settings
 from smcinfer.inference.seeds import NESTED, generator, next_seed
 from smcinfer.kernels.compiler.jit import Floats, Words

@@ -1,0 +1,1 @@
+"""The approximate filter, which jitters the parameters and never reruns the past."""
