@@ -1,4 +1,7 @@
-"""Single runs of `nested` against a long `fit`: `python -m benchmarks.online_accuracy [SERIES]`."""
+"""Single runs of `nested` against a long `fit`: `python -m benchmarks.online_accuracy [SERIES]`.
+
+With `backtests` in place of a series, it gives the Monte Carlo error of a default backtest.
+"""
 
 import sys
 import warnings
@@ -48,7 +51,29 @@ def compare(name):
         )
 
 
+def backtests():
+    """Of the S&P 500 in 2008 to 2010, after three years of history."""
+    from arch.data import sp500 as prices
+
+    high, low = (prices.load()[column] for column in ("High", "Low"))
+    ranges = (100 * np.log(high / low)) ** 2 / (4 * np.log(2))
+    models = {"sv": SV(), "range": SV("skew-t", leverage=True, mean="constant", realised=ranges)}
+    y = sp500()["2005":"2010"]
+    runs = [smc.backtest(y, models, seed=s, workers=1, progress=False).daily for s in SEEDS]
+    for name in models:
+        totals = [run[name]["log_score"].sum() for run in runs]
+        risks = np.log([run[name][["var_1", "es_1"]] for run in runs])
+        limit, shortfall = np.sqrt(risks.var(axis=0, ddof=1).mean(axis=0))
+        print(
+            f"{name:<12}log score {np.mean(totals):.2f}, sd {np.std(totals, ddof=1):.2f}; sd of a "
+            f"day's 1% value at risk {limit:.2%}, and of its expected shortfall {shortfall:.2%}"
+        )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", smc.SmcinferWarning)
     for series in sys.argv[1:] or SERIES:
-        compare(series)
+        if series == "backtests":
+            backtests()
+        else:
+            compare(series)
