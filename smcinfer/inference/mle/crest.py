@@ -6,7 +6,6 @@ taken from a curve through its points, as in Ionides, Breto, Park, Smith & King 
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +19,6 @@ from smcinfer.kernels.compiler.jit import Floats
 _REFITS, _FINE = 200, 40
 _LEVEL = 0.01  # a smaller fall from the top to an end is none
 _WORST_ERROR = 0.6  # of the top's place, in standard errors
-_Scale = Callable[[Floats], Floats]
-# A likelihood is smooth in the distance from a bound, and in the reciprocal towards infinity.
-_SCALES: list[_Scale] = [np.array, np.exp, lambda u: np.exp(-u), special.expit]
 
 
 class Crest(NamedTuple):
@@ -57,26 +53,26 @@ def ridge_lengths(axes: Floats) -> Floats:
 
 def crest_of(route: Route, best: Optimum, axes: Floats, axis: int, depth: float) -> Crest:
     """From points of the profile that lie up to about `depth` below its top."""
-    profile, bounded = Profile(route, best, axes, axis), route.surface.bounded[axis]
+    profile, bounded = Profile(route, best, axes, axis), bool(route.surface.bounded[axis])
     points, ran_out = profile.survey(depth)
     positions = np.array([point.top.position for point in points])
     fine = np.linspace(0, len(points) - 1, _FINE * (len(points) - 1) + 1)
     grid = np.interp(fine, range(len(points)), positions[:, axis])
-    scales = _SCALES if bounded else _SCALES[:1]
-    places, curves = _curves([point.top for point in points], grid, scales)
+    # A likelihood is smooth in the distance from a bound, and in the reciprocal towards infinity.
+    others = [special.expit(grid), np.exp(grid - grid[-1]), np.exp(grid[0] - grid)]
+    places, curves = _curves([point.top for point in points], [grid, *others * bounded])
 
     k = int(curves[0].argmax())
     falls = curves[:, [k]] - curves[:, [0, -1]]
     fallen = falls[0] > _LEVEL + 2 * falls.std(axis=0)
-    bend = -np.polyval(np.polyder(np.polyfit(places, curves[0], 3), 2), places[k])
-    error = float(places[curves.argmax(axis=1)].std() * math.sqrt(abs(bend)))
-    is_strict = fallen.all() and bend > 0 and error < _WORST_ERROR
-    at_bound = bool(bounded and fallen.sum() == 1 and np.all(fallen | ran_out))
     if not fallen.any():
         return Crest(best, holding(axes, [axis]), None, math.nan, False)
+    bend = -np.polyval(np.polyder(np.polyfit(places, curves[0], 3), 2), places[k])
+    error = float(places[curves.argmax(axis=1)].std() * math.sqrt(abs(bend)))
     top = profile.beyond(points[round(fine[k])], grid[k])
-    if not is_strict:
-        return Crest(top.top, top.axes, None, math.nan, at_bound)
+    if not (fallen.all() and bend > 0 and error < _WORST_ERROR):
+        at_bound = bounded and not fallen.all() and np.all(fallen | ran_out)
+        return Crest(top.top, top.axes, None, math.nan, bool(at_bound))
 
     sd = 1 / math.sqrt(bend)
     ends = np.clip(places[k] + np.array([-sd, sd]) / 2, places[0], places[-1])
@@ -86,14 +82,13 @@ def crest_of(route: Route, best: Optimum, axes: Floats, axis: int, depth: float)
     return Crest(top.top, top.axes, sd * along, error, False)
 
 
-def _curves(points: list[Optimum], grid: Floats, scales: list[_Scale]) -> tuple[Floats, Floats]:
+def _curves(points: list[Optimum], scales: list[Floats]) -> tuple[Floats, Floats]:
     """The grid on the scale that suits a cubic best, from 0 to 1, and that cubic's values there.
 
     Further rows repeat both the choice and the fit, with the points' errors drawn afresh.
     """
     levels = np.array([point.value for point in points])
-    places = [scale(grid.clip(-300, 300) if scale is not np.array else grid) for scale in scales]
-    places = [(each - each[0]) / (each[-1] - each[0] or 1.0) for each in places]
+    places = [(each - each[0]) / (each[-1] - each[0] or 1.0) for each in scales]
     terms = np.array([np.vander(each, 4) for each in places])
     smoothers = terms @ np.linalg.pinv(terms[:, ::_FINE])
 

@@ -37,8 +37,9 @@ _LAST_WORK, _LAST_RUNS = 4e9, (200, 1000)  # the work is in the units of `run_co
 _WIDEST = 1.2  # the scatter of a transformed parameter that has a bound
 _CLEAR = 0.3  # an error in the curvature that does no harm
 _NEAR_A_BOUND = 4.0  # the length of a ridge that does the harm of a transformed sd of 1
+_IRREGULAR = 3.0  # enough for a further profile, once one has ended at a bound
 _DEPTH = 1.2  # below the top of a profile
-_SETBACK = 3.0
+_SETBACK = 3.0  # in the log-likelihood, for each unit of a run's sd and one more
 _SMALL_GAIN, _SMALL_STEP = 0.03, 0.4
 
 
@@ -165,16 +166,16 @@ class NoisyRoute(Route):
     def summit(
         self, best: Optimum, axes: Floats, edges: list[int], repeats: int, pool: Workers
     ) -> Summit:
-        route, suspects, edges, crest = self._measured_at(best), list(edges), [], None
-        while axes.size and crest is None:
-            axis = suspects.pop(0) if suspects else route._least_regular(axes)
+        route, suspects, edges = self._measured_at(best), list(edges), []
+        while (axis := suspects.pop(0) if suspects else self._irregular(axes, edges)) is not None:
             crest = crest_of(route, best, axes, axis, _DEPTH + 3 * best.error)
             best, axes = crest.top, crest.across
-            if crest.is_at_bound:
-                edges, crest = [*edges, axis], None
+            if not crest.is_at_bound:
+                break
+            edges.append(axis)
         found = route._polished(best, holding(axes, suspects), repeats)
         found = found._replace(edges=sorted(edges + suspects))
-        if crest is None or found.axes is None:
+        if axis is None or found.axes is None:
             return found
         if crest.along is None:
             return found._replace(axes=None, errors=found.errors * np.nan, problems=[_INDEFINITE])
@@ -184,9 +185,12 @@ class NoisyRoute(Route):
     def _measured_at(self, best: Optimum) -> "NoisyRoute":
         return NoisyRoute(self.surface, best.position, self._choosing)
 
-    def _least_regular(self, axes: Floats) -> int:
+    def _irregular(self, axes: Floats, edges: list[int]) -> int | None:
+        """The parameter that a polynomial suits least. The ascent's axes can hide a ridge, so the
+        first is taken however regular it seems."""
         nearness = _NEAR_A_BOUND * np.linalg.norm(axes, axis=1) * self.surface.bounded
-        return int(np.argmax(ridge_lengths(axes) + nearness))
+        scores = ridge_lengths(axes) + nearness
+        return int(scores.argmax()) if scores.max(initial=0.0) > _IRREGULAR * bool(edges) else None
 
     def _polished(self, best: Optimum, axes: Floats, repeats: int) -> Summit:
         """The last round sees more than the ascent did, and may send it on once again."""

@@ -19,6 +19,7 @@ from smcinfer.kernels.compiler.jit import Floats
 
 _MOST_STEPS, _CLOSE = 40, 0.003
 _AT_A_BOUND, _WELL_BEYOND = 14.0, 4.0  # on the transformed scale, from the median and the estimate
+_NEARLY_THERE = 7.0  # from the median, which is far enough to place a maximum
 _ENDLESS = 1000.0  # standard errors
 _MOST_FURTHER, _FURTHER_STEP = 8, 0.6
 _MOST_STRIDES, _FEWEST_POINTS = 16, 9
@@ -76,7 +77,8 @@ class Profile:
             k = int(np.argmax(widths))
             u = (self._place(points[k]) + self._place(points[k + 1])) / 2
             points.insert(k + 1, self.beyond(points[k], u))
-        return points, [self._has_run_out(points[0], -1), self._has_run_out(points[-1], 1)]
+        ends = ((points[0], -1), (points[-1], 1))
+        return points, [self._has_run_out(*end, _NEARLY_THERE) for end in ends]
 
     def _descent(self, last: Point, side: int, depth: float) -> list[Point]:
         """A step that falls too far is taken again shorter, since it may have lost the ridge."""
@@ -89,9 +91,10 @@ class Profile:
                 continue
             found.append(last := point)
             top = max(top, point.top.value)
-            if point.top.value < top - depth or self._has_run_out(point, side):
+            if point.top.value < top - depth or self._has_run_out(point, side, _NEARLY_THERE):
                 break
-            step *= math.sqrt(depth / 4 / np.clip(abs(fall), depth / 16, depth / 2))
+            change = abs(fall) - point.top.error
+            step *= math.sqrt(depth / 4 / np.clip(change, depth / 16, depth / 2))
         return found
 
     def end(self, side: int, wanted: float) -> float:
@@ -157,12 +160,12 @@ class Profile:
         low, high = self._root(inner.top), min(self._root(outer.top), 3 * wanted)
         return near + float(np.clip((wanted - low) / (high - low), 0.1, 0.9)) * (far - near)
 
-    def _has_run_out(self, point: Point, side: int) -> bool:
+    def _has_run_out(self, point: Point, side: int, far: float = _AT_A_BOUND) -> bool:
         u, axis = self._place(point), self._axis
         gone = side * (u - self._place(self._origin))
         if not self._surface.bounded[axis]:
             return gone > _ENDLESS * self._sd
-        return gone > _WELL_BEYOND and side * (u - self._surface.medians[axis]) > _AT_A_BOUND
+        return gone > _WELL_BEYOND and side * (u - self._surface.medians[axis]) > far
 
     def beyond(self, last: Point, u: float) -> Point:
         """The other parameters follow the ridge so far, or else stay, and are then let go."""
