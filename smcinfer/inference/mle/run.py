@@ -16,8 +16,9 @@ from smcinfer.errors import (
     warn,
 )
 from smcinfer.filters.choice import Choice
-from smcinfer.filters.defaults import choose_for_maximising
+from smcinfer.filters.defaults import choose, choose_for_maximising
 from smcinfer.filters.estimator import Estimator, Evaluator
+from smcinfer.filters.trial.atoms import has_jumps
 from smcinfer.inference.data_checks import choice_concerns
 from smcinfer.inference.mle import boundary, optimum
 from smcinfer.inference.mle.intervals import wald_warnings
@@ -72,6 +73,8 @@ def mle(
         repeats: Other seeds from which a continuous estimator's simulation error is measured.
     """
     choice, seed = choose_for_maximising(y, model, estimator), resolve_seed(seed)
+    if estimator is None and optimizer == USUAL_OPTIMIZER and _is_rough(choice.evaluator):
+        choice = choose(y, model)
     result = maximised(
         choice,
         seed,
@@ -126,6 +129,12 @@ def maximised(
             result.warnings.extend(wald_warnings(result, summit.route.forgiving(), summit.best))
     result.warnings.extend(measure_warnings(result))
     return result
+
+
+def _is_rough(evaluator: Evaluator) -> bool:
+    """Whether a continuous particle filter would jump all the same, because the model does."""
+    simulated = evaluator.estimator.continuous and evaluator.particles > 1
+    return simulated and evaluator.spec.family.law is None and has_jumps(evaluator.longest)
 
 
 def _given_starts(evaluator: Evaluator, start: Any) -> list[dict[str, float]]:

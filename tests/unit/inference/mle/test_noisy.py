@@ -4,6 +4,8 @@ import pytest
 from scipy import stats
 
 import smcinfer as smc
+from smcinfer.filters.binding import bind
+from smcinfer.filters.trial.atoms import has_jumps
 from smcinfer.inference.mle.regression import fit_quadratic
 from tests.helpers import allow
 from tests.helpers.counts import (
@@ -62,6 +64,24 @@ def test_a_continuous_filter_is_warned_off_a_discrete_state():
     smooth = smc.BPF(32, resampling="continuous")
     with pytest.warns(smc.SmcinferWarning, match="state is discrete"):
         smc.mle(regime_data(30, 1), regimes(), smooth, seed=1, starts=1, repeats=2)
+
+
+@pytest.mark.parametrize(
+    ("move", "is_rough"),
+    [
+        (lambda x, noise, a: 0.5 * x + noise + (3.0 if noise > a else 0.0), True),
+        (lambda x, noise, a: 3 * np.sin(a * x) + 0.1 * abs(noise - a), False),  # it is chaotic
+    ],
+)
+def test_a_state_that_leaps_as_a_parameter_moves_is_told_from_a_smooth_one(move, is_rough):
+    """The first gave a continuous filter's standard errors a third of their size."""
+    model = smc.Model(
+        priors={"a": stats.norm(1)},
+        initial=lambda noise: noise,
+        move=move,
+        log_density=lambda x, y: -0.1 * (y - x) ** 2,
+    )
+    assert has_jumps(bind(np.arange(30.0) % 3, model, smc.BPF())) == is_rough
 
 
 def test_too_many_parameters_are_refused():
