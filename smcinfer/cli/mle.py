@@ -24,7 +24,7 @@ def mle(
     ] = None,
     particles: Annotated[int | None, Option(help="By default enough for a small error.")] = None,
     optimizer: Annotated[str, Option(help="A method of scipy.optimize.minimize.")] = "L-BFGS-B",
-    starts: Annotated[int | None, Option(help="Starting points; by default two.")] = None,
+    starts: Annotated[int | None, Option(help="Starting points; by default 2 or 3.")] = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     horizon: options.Horizon = 20,

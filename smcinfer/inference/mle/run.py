@@ -68,7 +68,7 @@ def mle(
             unbounded, and scaled.
         start: Values for some or all parameters, or a list of them, in place of the wide search.
             SV has two starts of its own instead: a guess, and the quasi-likelihood fit of the log
-            squared returns.
+            squared returns. A short series has a third, without persistence.
         starts: How many in all; any more that are needed are scattered around the first.
         repeats: Other seeds from which a continuous estimator's simulation error is measured.
     """

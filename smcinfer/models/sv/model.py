@@ -43,6 +43,8 @@ SAVED_AS = "stochastic_volatility"
 _GIVEN_RETURN = "measure_given_return"
 _LEAST_FOR_SCALES = 20  # returns
 _PERSISTENT_START = {"phi": 0.98, "sigma": 0.15}
+# In less than a year of returns, volatility that does not persist is often a peak of its own.
+_FLEETING_START, _SHORT = {"phi": -0.3, "sigma": 0.7}, 240
 _Given: TypeAlias = tuple[Mapping[str, Any], Mapping[str, float]]  # priors and fixed values
 
 
@@ -57,7 +59,8 @@ class _Family(Family):
     has_mean: bool
 
     def starts(self, y: Floats) -> list[dict[str, float]]:
-        return [_PERSISTENT_START if self.has_mean else quasi_likelihood_fit(y)]
+        first = _PERSISTENT_START if self.has_mean else quasi_likelihood_fit(y)
+        return [first, _FLEETING_START] if len(y) < _SHORT else [first]
 
 
 class StochasticVolatility(Model):
