@@ -38,8 +38,9 @@ from smcinfer.series.observations import Data
 _REFERENCE_TOLERANCE, _COLD_TOLERANCE, _TOLERANCE = 0.01, 0.1, 2.0
 _INTERVALS = (64, 8)
 # A short series has a wide posterior, in parts of which one pair of particles, or rare resampling,
-# now and then gives an estimate so high that a chain sticks. Caution there costs little.
-_SHORT = 2000
+# now and then gives an estimate so high that a chain sticks. Caution there costs little,
+# and leaves the noise with lighter tails, so more of it can be borne.
+_SHORT, _BEST_NOISE_IF_SHORT = 2000, 0.5
 _NUDGE = 0.01
 _MOST_WORK = 2**27  # particle-steps in one call
 
@@ -59,7 +60,6 @@ class BatchedGuidedPF(GuidedPF):
     reference: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     _usual_particles: ClassVar[int] = 4
-    _best_noise: ClassVar[float] = 0.5  # its guide costs only about as much as four particles
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -137,7 +137,12 @@ class BatchedEvaluator(Evaluator):
         super().__init__(alone.y, alone.model, estimator)
         self._alone, self._local = alone, threading.local()
         self._program: LaneProgram | None = None
-        self.traits = replace(self.traits, grain=4 if len(self.rows) < _SHORT else 2)
+        self.traits = self._suited(self.traits)
+
+    def _suited(self, traits: Traits) -> Traits:
+        if len(self.rows) < _SHORT:
+            return replace(traits, grain=4, best_noise=_BEST_NOISE_IF_SHORT)
+        return replace(traits, grain=2)
 
     def run(self, values: dict[str, float], seed: int) -> float:
         columns = {name: np.array([value]) for name, value in values.items()}
@@ -204,7 +209,7 @@ class BatchedEvaluator(Evaluator):
         other = object.__new__(BatchedEvaluator)
         vars(other).update(vars(self), _local=threading.local())
         other.estimator = replace(self.estimator, **changes)
-        other.traits = replace(traits_of(other.estimator), grain=self.traits.grain)
+        other.traits = self._suited(traits_of(other.estimator))
         other.particles = other.traits.particles or other.traits.usual_particles
         if "reference" in changes:
             vars(other).pop("_reference", None)
