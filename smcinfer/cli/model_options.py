@@ -105,7 +105,9 @@ class Parts:
             if options.get(option)
         }
         if (measure := options.get("realised")) == RANGE:
-            tables["realised"] = range_of(self._reader("realised"), *self._reading.series)
+            reader, returns = self._reader("realised"), self._reading.returns
+            used = returns.index if isinstance(returns, pd.Series) else None
+            tables["realised"] = range_of(reader, *self._reading.series, used=used)
             tell(tables["realised"].attrs["account"])
         elif measure is not None:
             tables["realised"] = self._column("realised", measure).rename(measure)

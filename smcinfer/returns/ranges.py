@@ -83,32 +83,42 @@ def read_range(
 
 @only_input_errors
 def range_of(
-    reader: Reader, column: Name | None, kind: str | None, named: tuple[Name, Name] | None = None
+    reader: Reader,
+    column: Name | None,
+    kind: str | None,
+    named: tuple[Name, Name] | None = None,
+    used: pd.Index | None = None,
 ) -> "pd.Series[float]":
-    """For the series whose returns `reader.returns(column, kind)` gives."""
+    """For the series whose returns `reader.returns(column, kind)` gives.
+
+    If only the returns at `used` are wanted, the faults of other rows bring no warning.
+    """
     names = named or _high_and_low(reader, column, kind)
     high, low = (reader.beside_returns(name, column, kind) for name in names)
     high, low = high.align(low)
     of_levels = kind == "differences"
     faulty = ((high < low) | ((low <= 0) & (not of_levels)) | np.isinf(high)).to_numpy()
-    if faulty.any():
-        fault = (
-            f"{_rows(high.index, faulty)}, {high.name!r} is below {low.name!r} or one of them is "
-            "not a positive price"
-        )
-        if faulty.mean() > _MOST_FAULTY and (high < low).sum() > 1:
-            raise InputError(f"{fault}, so they cannot be the high and the low.")
-        warn(f"{fault}: the range is taken as missing there.")
-    high, closes = high.mask(faulty), _closes(reader, column, kind, names[0])
-    high = high.mask(_beyond_the_close(high, low, closes))
+    fault = f"{high.name!r} is below {low.name!r} or one of them is not a positive price"
+    if faulty.mean() > _MOST_FAULTY and (high < low).sum() > 1:
+        rows = _rows(high.index, faulty)
+        raise InputError(f"{rows}, {fault}, so they cannot be the high and the low.")
+
+    def without(values: "pd.Series[float]", rows: np.ndarray, why: str) -> "pd.Series[float]":
+        wanted = np.ones(len(values), bool) if used is None else values.index.isin(used)
+        if rows[wanted].any():
+            where = _rows(values.index[wanted], rows[wanted])
+            warn(f"{where}, {why}: the range is taken as missing there.")
+        return values.mask(rows)
 
     def distance(one: "pd.Series[float]", other: "pd.Series[float]") -> "pd.Series[float]":
         return (one - other if of_levels else 100 * np.log(one / other)).abs()
 
+    high, closes = without(high, faulty, fault), _closes(reader, column, kind, names[0])
+    high = without(high, *_beyond_the_close(high, low, closes))
     known = [close[(close > 0) | of_levels].dropna() for close in closes]
     moves = [distance(close, close.shift()) for close in known]
     widths = distance(high, low)
-    variances = widths.mask(_incredible(widths, moves)) ** 2 / (4 * math.log(2))
+    variances = without(widths, *_incredible(widths, moves)) ** 2 / (4 * math.log(2))
     if not (usable := int((variances > 0).sum())):
         raise InputError(f"{high.name!r} is never above {low.name!r}, so there is no range.")
     found = pd.Series(variances, name=RANGE)
@@ -128,8 +138,8 @@ def _rows(index: pd.Index, faulty: np.ndarray) -> str:
 
 def _beyond_the_close(
     high: "pd.Series[float]", low: "pd.Series[float]", closes: "list[pd.Series[float]]"
-) -> np.ndarray:
-    """The rows whose high and low leave out the close, with a warning if there are any.
+) -> tuple[np.ndarray, str]:
+    """The rows whose high and low leave out the close, and that fault in words.
 
     A close that is often outside them is on another scale, as an adjusted one is, and says nothing.
     """
@@ -140,16 +150,14 @@ def _beyond_the_close(
         found[close.name] = (outside & (high > low)).to_numpy()
     name = min(found, key=lambda name: found[name].sum(), default=None)
     if name is None or not 0 < found[name].sum() <= max(_MOST_FAULTY * len(high), 2):
-        return np.zeros(len(high), bool)
-    warn(
-        f"{_rows(high.index, found[name])}, {name!r} is outside {low.name!r} to {high.name!r}: "
-        "the range is taken as missing there."
-    )
-    return found[name]
+        return np.zeros(len(high), bool), ""
+    return found[name], f"{name!r} is outside {low.name!r} to {high.name!r}"
 
 
-def _incredible(widths: "pd.Series[float]", moves: "list[pd.Series[float]]") -> np.ndarray:
-    """The rows whose range is far beyond those before it, with a warning if there are any.
+def _incredible(
+    widths: "pd.Series[float]", moves: "list[pd.Series[float]]"
+) -> tuple[np.ndarray, str]:
+    """The rows whose range is far beyond those before it, and that fault in words.
 
     No later row is used, so a row keeps its verdict as a file grows. The widest and the narrowest
     of the recent ranges are passed over, as they may be faults too. A crash is told from a wrong
@@ -161,14 +169,10 @@ def _incredible(widths: "pd.Series[float]", moves: "list[pd.Series[float]]") -> 
     for move in moves:
         wide = wide.clip(lower=move.rolling(_RECENT, min_periods=1).max().reindex(wide.index))
     beyond = (positive > _INCREDIBLE * wide) | (positive < narrow / _INCREDIBLE)
-    found = beyond.reindex(widths.index, fill_value=False).to_numpy()
-    if found.any():
-        warn(
-            f"{_rows(widths.index, found)}, the range is over {_INCREDIBLE} times as wide or as "
-            "narrow as nearly all those just before it, so the high or the low is probably wrong: "
-            "the range is taken as missing there."
-        )
-    return found
+    return beyond.reindex(widths.index, fill_value=False).to_numpy(), (
+        f"the range is over {_INCREDIBLE} times as wide or as narrow as nearly all those just "
+        "before it, so the high or the low is probably wrong"
+    )
 
 
 def _closes(

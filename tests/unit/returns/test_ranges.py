@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import smcinfer as smc
+from smcinfer.returns.ranges import range_of
+from smcinfer.returns.reading import Reader
 from tests.helpers import allow
 
 pytestmark = allow.short_series
@@ -129,3 +131,10 @@ def test_a_crash_and_the_wild_days_after_it_keep_their_ranges():
     high = close * np.where(np.arange(30) < 20, 1.005, 1.35)
     found = smc.read_range(csv({"High": high, "Low": 0.995 * close, "Close": close}))
     assert found.notna().all()
+
+
+def test_a_fault_outside_the_dates_that_are_used_brings_no_warning():
+    bars = {"High": HIGH, "Low": np.where(np.arange(30) == 2, 0.0, LOW), "Close": CLOSE}
+    assert range_of(Reader(csv(bars)), None, None, used=DATES[3:]).isna().sum() == 1
+    with pytest.warns(smc.SmcinferWarning, match="1 of 28 rows"):
+        range_of(Reader(csv(bars)), None, None, used=DATES[2:])
