@@ -16,7 +16,10 @@ _OTHERWISE = {
         "Look at the largest residuals for bad prices, or for events that a volatility regressor "
         "could mark."
     ],
-    "persistence": ["Try seasonal= or volatility_regressors=, or a shorter period."],
+    "persistence": [
+        "Try seasonal= or volatility_regressors=, or a shorter period. If the period has a crisis, "
+        "no option may help, and a backtest shows whether the fault matters."
+    ],
     "measure_tails": [_MEASURE],
     "measure_return": ["If you fixed realised_size or realised_taper, leave them free.", _MEASURE],
     "measure_persistence": [_MEASURE],
