@@ -15,6 +15,8 @@ def test_a_session_from_fit_to_forecast(run, eurusd):
         "forecast fit --json",
         f"fit {short} --draws 20 --warmup 20 --sampler emcee",
         f"mle {short} --out mle",
+        f"nested {short} --param-particles 50 --state state.nc",
+        "backtest eurusd --models gjr,egarch --start 2016-12 --seed 1",
     ):
         status, out, err = run(line)
         assert (status, bool(out)) == (0, True), err
