@@ -8,7 +8,9 @@ from tests.helpers.exact import kalman
 from tests.helpers.problems import VECTOR, vector_data
 
 # Each filter compiles a bank of its own, and these carry nothing that another does not.
-BANKS = [e for e in ONLINE if not isinstance(e, smc.ProperNuPF | smc.OptimalPF | smc.ImplicitPF)]
+# PSPF's other updates take over a minute to compile.
+SPARED = smc.ProperNuPF | smc.OptimalPF | smc.ImplicitPF | smc.PSPF
+BANKS = [smc.PSPF(50, update="grid"), *(e for e in ONLINE if not isinstance(e, SPARED))]
 
 
 @pytest.mark.parametrize("estimator", [*BANKS, smc.GridFilter()], ids=str)
