@@ -166,11 +166,12 @@ class NoisyRoute(Route):
     def summit(
         self, best: Optimum, axes: Floats, edges: list[int], repeats: int, pool: Workers
     ) -> Summit:
-        route, suspects, edges = self._measured_at(best), list(edges), []
+        """A seeming edge stays one unless its profile shows a strict maximum inside."""
+        route, seeming, suspects, edges = self._measured_at(best), edges, list(edges), []
         while (axis := suspects.pop(0) if suspects else self._irregular(axes, edges)) is not None:
             crest = crest_of(route, best, axes, axis, _DEPTH + 3 * best.error)
             best, axes = crest.top, crest.across
-            if not crest.is_at_bound:
+            if not (crest.is_at_bound or (axis in seeming and crest.along is None)):
                 break
             edges.append(axis)
         found = route._polished(best, holding(axes, suspects), repeats)

@@ -58,3 +58,12 @@ def test_a_maximum_on_its_bound_is_reached(sd):
         found = near_a_bound(-0.5, sd)
     assert found.params["a"] < 0.02
     assert found.bse["b"] == pytest.approx(1 / 3, rel=0.15)
+
+
+@allow.simulation_error
+@allow.warning("boundary for a", "log-likelihood has an sd")
+def test_a_profile_that_is_too_noisy_to_read_leaves_the_others_their_errors():
+    priors = {"a": stats.uniform(0.5, 0.5), "b": stats.norm()}
+    for seed in range(8):
+        found = maximise(lambda a, b: 8 * a - b**2 / 2, priors, 1.7, starts=1, seed=seed)
+        assert found.bse.isna().tolist() == [True, False]
