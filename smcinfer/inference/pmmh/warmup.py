@@ -33,6 +33,8 @@ from smcinfer.parallel.workers import Workers
 _ROUND_SHARE = 1 / 8  # the first rounds of adaptation, as a share of the chains' warm-up
 _PAIRS_AT_A_MODE, _PAIRS_OVER_THE_POSTERIOR = 16, 96
 _NOISE_RUNS = 100
+# It will do for adaptation. Less can be very dear at a first mode, which may suit the filter ill.
+_EXPLORING_NOISE = 0.8
 _GOOD_EFFICIENCY = 0.6  # the effective size of the candidates' weights, as a share of their number
 _MOST_MOVES, _MOST_WORK = 32, 3e5  # for a kept draw; the work is in the units of `run_cost`
 
@@ -53,11 +55,12 @@ def first_position(choice: Choice, given: Mapping[str, float] | None = None) -> 
 
 
 def approach(
-    evaluator: Evaluator, start: Position, rng: np.random.Generator
+    evaluator: Evaluator, start: Position, rng: np.random.Generator, noise: float = 0.0
 ) -> tuple[Target, Mode]:
     """A mode, and the posterior under settings of the filter that suit it."""
     mode = find_mode(Target(_near(evaluator, start)), start, rng)
-    return _suited(evaluator, np.tile(mode.position, (_PAIRS_AT_A_MODE, 1)), rng), mode
+    rows = np.tile(mode.position, (_PAIRS_AT_A_MODE, 1))
+    return _suited(evaluator, rows, rng, noise=noise), mode
 
 
 def adapt(choice: Choice, settings: SamplerSettings, seed: int, workers: Workers) -> Warmed:
@@ -68,7 +71,7 @@ def adapt(choice: Choice, settings: SamplerSettings, seed: int, workers: Workers
     origin, *others = dict.fromkeys(own or first_position(choice) for own in given)
 
     workers.announce("pilot run")
-    target, mode = approach(choice.evaluator, origin, rng)
+    target, mode = approach(choice.evaluator, origin, rng, _EXPLORING_NOISE)
     duration.review(target.evaluator, mode.position)
 
     workers.announce("warm-up")
@@ -110,14 +113,20 @@ def _frozen(first: Independence, sample: Sample, chains: list[Chain], cost: floa
 
 
 def _suited(
-    evaluator: Evaluator, positions: Floats, rng: np.random.Generator, particles: int = 0
+    evaluator: Evaluator,
+    positions: Floats,
+    rng: np.random.Generator,
+    particles: int = 0,
+    noise: float = 0.0,
 ) -> Target:
-    """The posterior under a filter that is quick and quiet enough at these rows."""
+    """The posterior under a filter that is quick and quiet enough at these rows.
+
+    It need be no quieter than `noise`.
+    """
     near = _near(evaluator, _centre(positions))
     if evaluator.is_tunable:
-        near = tuned(
-            near.with_particles(particles or near.particles), positions, near.traits.best_noise, rng
-        )
+        wanted = max(near.traits.best_noise, noise)
+        near = tuned(near.with_particles(particles or near.particles), positions, wanted, rng)
     return Target(near)
 
 
