@@ -119,7 +119,8 @@ def choose_for_maximising(y: Data, model: Model | None, estimator: Estimator | N
     """A continuous one where that suits the model, and otherwise an unbiased one."""
     if estimator is not None:
         return _named_for_maximising(bind(y, model, estimator))
-    spec = spec_of(checked_model(model))
+    model = checked_model(model)
+    spec = spec_of(model)
     if spec.family.transition is not None and len(spec.family.transition.branches) > 1:
         # A particle's branch flips as the parameters move.
         return Choice(bind(y, model, GridFilter()))
