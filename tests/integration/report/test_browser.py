@@ -24,6 +24,7 @@ def browser():
 
 @allow.short_series
 @allow.short_chains
+@allow.wild_forecast
 def test_a_report_is_whole_by_itself_and_shows_a_name_as_text(browser, run, eurusd, tmp_path):
     eurusd[:80].rename(NAME).to_csv("returns.csv")
     assert run("fit returns.csv --kind returns --draws 300 --seed 1 --out out")[0] == 0

@@ -8,7 +8,7 @@ from benchmarks.calibration import calibrate, p_values
 )
 def test_simulation_based_calibration(case):
     """Between them these have every option of an SV model. The benchmark has all the variants."""
-    table = calibrate(case, range(60), 40, stratified=True, draws=1000, warmup=400, chains=2)
+    table = calibrate(case, range(60), 40, stratified=True, draws=1000, chains=2)
     found, coverage = p_values(table), table["coverage"]
     assert found.min() > 0.005 / len(found)
     assert abs(coverage.mean() - 0.9) < 4 * coverage.sem() < 0.08
