@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import numbers
-import threading
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -24,6 +23,7 @@ from smcinfer.filters.engine.plan import Plan, StepError
 from smcinfer.filters.engine.runner import Runner
 from smcinfer.filters.estimator import Estimator, Evaluator, Traits
 from smcinfer.kernels.compiler.generator import DrawError
+from smcinfer.kernels.per_thread import PerThread
 from smcinfer.kernels.resampling import SCHEMES
 from smcinfer.limits import require_memory, require_within
 from smcinfer.models.compiler.program import BoundModel, Program
@@ -196,7 +196,7 @@ class FilterEvaluator(Evaluator):
             self.spec.require_noise_alone(str(estimator))
         self._roles = estimator._needs(self.model)
         self._program: Program | None = None
-        self._local = threading.local()
+        self._local = PerThread()
 
     def run(self, values: dict[str, float], seed: int) -> float:
         return self._advance(self.runner_at(values), values, seed, None)

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,6 +20,7 @@ from smcinfer.filters.grid.workspace import COUNT, PROBLEM, TIME, TOTAL, GridRec
 from smcinfer.filters.particle.bootstrap import BPF
 from smcinfer.kernels.compiler.calls import CallbackError
 from smcinfer.kernels.compiler.jit import Floats
+from smcinfer.kernels.per_thread import PerThread
 from smcinfer.models.compiler.program import BoundModel, Program
 from smcinfer.models.model import Model
 from smcinfer.series.observations import Data
@@ -94,8 +94,8 @@ class GridEvaluator(Evaluator):
         choices = grid.CAUTIOUS if self._transition is None else (grid.PRECISE, grid.QUICK)
         self.accuracy = choices[quick]
         self._bootstrap = bind_filter(self.y, self.model, BPF())
-        self._local, self._no_record = threading.local(), grid.new_grid_record()
-        self._scratch = threading.local()  # its workspace holds nothing from one run to the next
+        self._local, self._no_record = PerThread(), grid.new_grid_record()
+        self._scratch = PerThread()  # its workspace holds nothing from one run to the next
         self._lanes: LaneGrids | None = None
         self._checked, self._warned = self._transition is not None, False
 

@@ -5,7 +5,6 @@ grid wanting goes back to its origin with a better one, in company with any othe
 is beyond the lanes is left to that filter, for good: the header's TIME then says since when.
 """
 
-import threading
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -49,6 +48,7 @@ from smcinfer.filters.grid.workspace import (
 from smcinfer.filters.guided.nodes import evaluate
 from smcinfer.kernels.compiler.jit import Floats, entry_point, kernel
 from smcinfer.kernels.compiler.lanes import LANES, any_lane, load, store
+from smcinfer.kernels.per_thread import PerThread
 from smcinfer.models.compiler.lanes import LaneProgram, load_batch
 from smcinfer.models.compiler.program import BoundModel
 from smcinfer.models.model import Model
@@ -210,7 +210,7 @@ class LaneGrids:
         self, model: Model, values: dict[str, float], padded: Floats, accuracy: Accuracy
     ) -> None:
         self._program, self._accuracy = LaneProgram(model, (), values, padded), accuracy
-        self._local = threading.local()
+        self._local = PerThread()
 
     def advance(
         self,

@@ -1,6 +1,5 @@
 """The guided filter for many parameter values at once, with one in each vector lane."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -25,6 +24,7 @@ from smcinfer.filters.guided.lane_filter import (
 from smcinfer.filters.guided.windows import Reference, as_reference, new_lane_guide
 from smcinfer.kernels.compiler.jit import Floats, Words
 from smcinfer.kernels.compiler.lanes import LANES
+from smcinfer.kernels.per_thread import PerThread
 from smcinfer.kernels.random import Stream, new_stream
 from smcinfer.limits import require_memory
 from smcinfer.models.compiler.lanes import LaneProgram
@@ -135,7 +135,7 @@ class BatchedEvaluator(Evaluator):
 
     def __init__(self, alone: FilterEvaluator, estimator: BatchedGuidedPF) -> None:
         super().__init__(alone.y, alone.model, estimator)
-        self._alone, self._local = alone, threading.local()
+        self._alone, self._local = alone, PerThread()
         self._program: LaneProgram | None = None
         self.traits = self._suited(self.traits)
 
@@ -207,7 +207,7 @@ class BatchedEvaluator(Evaluator):
 
     def with_settings(self, **changes: Any) -> "BatchedEvaluator":
         other = object.__new__(BatchedEvaluator)
-        vars(other).update(vars(self), _local=threading.local())
+        vars(other).update(vars(self), _local=PerThread())
         other.estimator = replace(self.estimator, **changes)
         other.traits = self._suited(traits_of(other.estimator))
         other.particles = other.traits.particles or other.traits.usual_particles
