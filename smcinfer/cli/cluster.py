@@ -40,15 +40,17 @@ def _connect(address: str, workers: int | None) -> Any:
 
     if address == "local":
         count = None if workers is None else require_count("workers", workers)
-        return Client(
-            n_workers=count,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # or it takes port 8787 anyway
-            set_as_default=False,
-            silence_logs=logging.ERROR,
-        )
+        # Nobody sees the profile, and taking it can deadlock Python 3.11; see `PerThread`.
+        with config.set({"distributed.worker.profile.enabled": False}):
+            return Client(
+                n_workers=count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # or it takes port 8787
+                set_as_default=False,
+                silence_logs=logging.ERROR,
+            )
     try:
         with config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS}):
             return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -21,6 +21,7 @@ T = TypeVar("T")
 Tick: TypeAlias = Callable[[int], None]
 _REFRESH_SECONDS = 0.2
 _TASKS_FOR_AN_EXECUTOR = 16
+_UNSEEN = Console(quiet=True)  # one for all, as each holds a `threading.local`; see `PerThread`
 
 
 def thread_count(evaluator: Evaluator, values: dict[str, float], workers: int | None = None) -> int:
@@ -65,7 +66,7 @@ class Workers:
         self.tasks = count if self.executor is None else _TASKS_FOR_AN_EXECUTOR
         self._stopping = threading.Event()
         self._title, self._finished = title, 0
-        console = Console(stderr=True)
+        console = Console(stderr=True) if progress else _UNSEEN
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),

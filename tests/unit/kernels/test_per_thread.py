@@ -1,19 +1,10 @@
-import subprocess
-import sys
+import gc
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import smcinfer as smc
 from smcinfer.kernels.per_thread import PerThread
-
-PROFILED = """
-import gc, sys
-from smcinfer.kernels.per_thread import PerThread
-gc.set_threshold(3)
-for _ in range(20000):
-    cycle = [PerThread()]
-    cycle.append(cycle)
-    del cycle
-    sys._current_frames()
-"""
+from tests.helpers import allow
 
 
 def test_each_thread_has_its_own_attributes():
@@ -25,5 +16,19 @@ def test_each_thread_has_its_own_attributes():
         assert (own.buffer, pool.submit(getattr, own, "buffer").result()) == (1, 2)
 
 
-def test_collecting_one_under_a_profiler_does_not_deadlock():
-    assert subprocess.run([sys.executable, "-c", PROFILED], timeout=60).returncode == 0
+@allow.short_chains
+def test_a_fit_leaves_no_thread_local_to_collect(eurusd):
+    def count():
+        return sum(isinstance(each, threading.local) for each in gc.get_objects())
+
+    def fit():
+        return smc.fit(eurusd, draws=10, warmup=10, seed=1, progress=False).volatility()
+
+    fit()  # its imports may make some that last
+    gc.disable()
+    try:
+        before = count()
+        fit()
+        assert count() == before
+    finally:
+        gc.enable()
