@@ -18,17 +18,18 @@ def test_each_thread_has_its_own_attributes():
 
 @allow.short_chains
 def test_a_fit_leaves_no_thread_local_to_collect(eurusd):
-    def count():
-        return sum(isinstance(each, threading.local) for each in gc.get_objects())
+    def present():
+        found = (each for each in gc.get_objects() if issubclass(type(each), threading.local))
+        return {id(each): each for each in found}
 
     def fit():
-        return smc.fit(eurusd, draws=10, warmup=10, seed=1, progress=False).volatility()
+        return smc.fit(eurusd, draws=10, warmup=10, seed=1, progress=False)
 
     fit()  # its imports may make some that last
     gc.disable()
     try:
-        before = count()
+        before = present()
         fit()
-        assert count() == before
+        assert present().keys() == before.keys()
     finally:
         gc.enable()
